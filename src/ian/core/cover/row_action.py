@@ -1,0 +1,274 @@
+"""The linear program, by proximal row action, with a certified duality gap.
+
+With `u` the farthest-neighbour distance and `w = C r`, the slot from `a` to `b` gives the row
+
+    (w / u[a]) σ[a] + σ[b] ≥ w + w² / u[a],    0 ≤ σ ≤ u.
+
+Each proximal step takes one sweep of Hildreth's dual ascent over the nearly tight rows. The
+multipliers give a lower bound, and the gap to it is a sum over cells. After pruning, only the
+surroundings of the removed edges are solved again, for as long as the whole gap stays small.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import parallel
+from ..graph import NEVER, Graph
+from ..jit import Array, finite_kernel
+
+#: No solve ends with a larger relative duality gap, unless it runs out of rounds.
+GAP = 8e-4
+#: Rows with less relative slack than this take part in a round.
+_MARGIN = 0.04
+#: The proximal step, as a share of each cell's bound.
+_STEP = 0.2
+_SWEEPS = 24
+#: A cell on the rim of a local solve joins it when it moves by this share of its scale.
+_PULL = 4e-3
+
+
+class Program(NamedTuple):
+    """The program and the present solution, as the kernels take them."""
+
+    indptr: Array
+    cells: Array
+    lengths: Array
+    twins: Array
+    removed_at: Array
+    c: float
+    costs: Array
+    bounds: Array
+    scales: Array
+    #: For each slot, the multiplier of its row and of its twin's.
+    multipliers: Array
+
+
+class RowAction:
+    """Keeps its scales and multipliers from one call to the next."""
+
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+        self.gap = np.nan
+        self._c = 0.0
+        self._scales = graph.farthest.copy()
+        self._multipliers = np.zeros((len(graph.cells), 2), np.float32)
+        self._degrees, self._costs = graph.degrees.copy(), np.zeros(graph.n)
+        self._gaps = np.zeros(graph.n)
+        self._totals = np.bincount(graph.cells, graph.lengths, graph.n)
+        self._place = np.full(graph.n, -1, np.int32)
+
+    def solve(self, c: float, costs: Array) -> Array:
+        """Return scales that meet every row, and set `gap`."""
+        graph = self.graph
+        changed = np.flatnonzero((graph.degrees != self._degrees) | (costs != self._costs))
+        local = c == self._c and len(changed) < graph.n // 32
+        self._scales *= c / self._c if self._c else 0.9 * c
+        self._c, self._degrees, self._costs = c, graph.degrees.copy(), costs.copy()
+        np.minimum(self._scales, graph.farthest, out=self._scales)
+        solution = self._scales, self._multipliers
+        program = Program(
+            *graph.rows, graph.twins, graph.removed_at, c, costs, graph.farthest, *solution
+        )
+        # On a small graph a much smaller gap costs next to nothing.
+        target = min(GAP / 2, 1e-7 * graph.n)
+        if local and len(changed):
+            free = self._reach(program, self._reach(program, changed.astype(np.int32)))
+            self._relax(program, free, target, rounds=8)
+        if not local or self.gap > 2 * target:
+            self._relax(program, np.arange(graph.n, dtype=np.int32), target, rounds=200)
+        return self._scales.copy()
+
+    def _relax(self, program: Program, free: Array, target: float, rounds: int) -> None:
+        """Move the `free` cells until their gap is below `target`, then mend what is violated."""
+        touched = np.zeros(self.graph.n, bool)
+        for done in range(rounds):
+            rows = self._shuffled(self._tight(program, free))
+            cells = _reached(free, rows, self._place)
+            rim = cells[len(free) :]
+            before = self._scales[rim]
+            _ascend(program, rows, cells, len(free), self._place)
+            touched[cells] = True
+            pulled = rim[np.abs(self._scales[rim] - before) > _PULL * before]
+            if len(pulled):
+                free = np.union1d(free, pulled)
+            elif (done % 2 or len(rim)) and self._is_close(program, free, target):
+                break
+        # The bounds meet every row, so a step toward them mends any violation.
+        cells = self._reach(program, np.flatnonzero(touched).astype(np.int32))
+        steps = self._audit(program, cells)[:, 1]
+        self._scales[cells] += steps * (program.bounds[cells] - self._scales[cells])
+        touched[self._reach(program, cells)] = True
+        cells = np.flatnonzero(touched).astype(np.int32)
+        self._gaps[cells] = self._audit(program, cells)[:, 0]
+        self.gap = float(self._gaps.sum() / max(program.costs @ self._scales, 1e-300))
+
+    def _is_close(self, program: Program, cells: Array, target: float) -> bool:
+        """Tell whether the gap of these cells, once they are mended, is below `target`."""
+        gaps, steps = self._audit(program, cells).T
+        costs, bounds, scales = program.costs[cells], program.bounds[cells], self._scales[cells]
+        gaps = gaps + costs * steps * (bounds - scales)
+        # The shares hold dense regions, which add little to the sum, to account.
+        shares = gaps / (costs * (scales + 0.1 * bounds)).clip(1e-300)
+        return bool(gaps.sum() <= target * (costs @ scales) and shares.mean() <= 2 * target)
+
+    def _shuffled(self, rows: Array) -> Array:
+        """Order rows by lengths alone, so that the order of the input cannot matter.
+
+        Neighbouring rows then seldom share a cell, and the processor overlaps them. Sorting in
+        blocks keeps a large graph's sweep within the cache.
+        """
+
+        def in_order(span: slice) -> Array:
+            part = rows[span]
+            keys = self._totals[part[:, 1]] + 100 * self.graph.lengths[part[:, 0]]
+            return part.take(np.argsort(keys), axis=0)
+
+        return parallel.over(in_order, len(rows), 2**17)
+
+    def _reach(self, program: Program, cells: Array) -> Array:
+        """Return these cells, and those that share a nearly tight row with them."""
+        if len(cells) == self.graph.n:
+            return cells
+        return _reached(cells, self._tight(program, cells), self._place)
+
+    def _audit(self, program: Program, cells: Array) -> Array:
+        return parallel.over(lambda span: _audit(program, cells[span]), len(cells), 2048)
+
+    def _tight(self, program: Program, cells: Array) -> Array:
+        """Return the nearly tight rows of these cells, each once, as (slot, a, b)."""
+        self._place[cells] = 0
+        rows = parallel.over(
+            lambda span: _tight_rows(program, cells[span], self._place), len(cells), 2048
+        )
+        self._place[cells] = -1
+        return rows
+
+
+@finite_kernel
+def _met(w: float, scale: float, bound: float, other: float, other_bound: float, by: float) -> bool:
+    """Tell, without a branch or a division, whether both rows of an edge are met `by` a factor."""
+    first = w * scale + bound * other > by * w * (bound + w)
+    return first & (w * other + other_bound * scale > by * w * (other_bound + w))
+
+
+@finite_kernel
+def _audit(program: Program, chosen: Array) -> Array:
+    """Return each cell's share of the gap, and the step toward its bound that mends its rows."""
+    indptr, cells, lengths, _, removed_at, c, costs, bounds, scales, multipliers = program
+    out = np.zeros((len(chosen), 2))
+    for r in range(len(chosen)):
+        i = chosen[r]
+        price, gap, step = costs[i], 0.0, 0.0
+        for p in range(indptr[i], indptr[i + 1]):
+            j, w = cells[p], c * lengths[p]
+            idle = multipliers[p, 0] + multipliers[p, 1] == 0
+            loose = _met(w, scales[i], bounds[i], scales[j], bounds[j], 1.0)
+            if (removed_at[p] != NEVER) | (idle & loose):
+                continue
+            for side in range(2):
+                a, b = (i, j) if side == 0 else (j, i)
+                slope = w / bounds[a]
+                need = w * (1 + slope)
+                slack = slope * scales[a] + scales[b] - need
+                price -= multipliers[p, side] * (slope if side == 0 else 1.0)
+                # Each end answers for half of the row's slack.
+                gap += multipliers[p, side] * slack / 2
+                if slack < 0:
+                    room = slope * (bounds[a] - scales[a]) + bounds[b] - scales[b]
+                    step = max(step, 1.0 if room <= -slack else -slack / room)
+        gap += price * scales[i] if price > 0 else price * (scales[i] - bounds[i])
+        out[r, 0], out[r, 1] = gap, step
+    return out
+
+
+@finite_kernel
+def _tight_rows(program: Program, chosen: Array, place: Array) -> Array:
+    indptr, cells, lengths, twins, removed_at, c, _, bounds, scales, multipliers = program
+    count = 0
+    for i in chosen:
+        count += 2 * (indptr[i + 1] - indptr[i])
+    rows = np.empty((count, 3), np.int64)
+    count = 0
+    for i in chosen:
+        for p in range(indptr[i], indptr[i + 1]):
+            j, w = cells[p], c * lengths[p]
+            idle = multipliers[p, 0] + multipliers[p, 1] == 0
+            loose = _met(w, scales[i], bounds[i], scales[j], bounds[j], 1 + _MARGIN)
+            if (removed_at[p] != NEVER) | (idle & loose):
+                continue
+            # A chosen neighbour lists the twin's row itself.
+            for side in range(1 + (place[j] < 0)):
+                a, b = (i, j) if side == 0 else (j, i)
+                slope = w / bounds[a]
+                met = slope * scales[a] + scales[b] > (1 + _MARGIN) * w * (1 + slope)
+                if multipliers[p, side] > 0 or not met:
+                    rows[count, 0] = p if side == 0 else twins[p]
+                    rows[count, 1], rows[count, 2] = a, b
+                    count += 1
+    return rows[:count].copy()
+
+
+@finite_kernel
+def _reached(chosen: Array, rows: Array, place: Array) -> Array:
+    """Return `chosen`, followed by the other cells of `rows`."""
+    out = np.empty(len(chosen) + len(rows), np.int32)
+    count = 0
+    for i in chosen:
+        out[count], place[i] = i, 0
+        count += 1
+    for r in range(len(rows)):
+        for i in (rows[r, 1], rows[r, 2]):
+            if place[i] < 0:
+                out[count], place[i] = i, 0
+                count += 1
+    for i in out[:count]:
+        place[i] = -1
+    return out[:count]
+
+
+@finite_kernel
+def _ascend(program: Program, rows: Array, cells: Array, free: int, place: Array) -> None:
+    """Take proximal steps for the first `free` of `cells`, and only one for the others.
+
+    The others, the rim, have rows that are not listed, and are taken to start in balance. Held
+    still, they would let the multipliers of their rows drift, and so spoil the lower bound.
+    """
+    _, _, lengths, twins, _, c, costs, bounds, scales, multipliers = program
+    # For each cell: where the multipliers would put it, its bound, its mobility, its centre.
+    state = np.zeros((len(cells), 4), np.float32)
+    for q in range(len(cells)):
+        i = cells[q]
+        place[i] = q
+        state[q, 0] = scales[i] - (_STEP * bounds[i] if q < free else 0.0)
+        state[q, 1], state[q, 2], state[q, 3] = bounds[i], _STEP * bounds[i] / costs[i], scales[i]
+    ends = np.empty((len(rows), 2), np.uint32)
+    # For each row: its slope, its need, its step size, its multiplier.
+    terms = np.empty((len(rows), 4), np.float32)
+    for r in range(len(rows)):
+        a, b = place[rows[r, 1]], place[rows[r, 2]]
+        w, multiplier = c * lengths[rows[r, 0]], multipliers[rows[r, 0], 0]
+        slope = w / state[a, 1]
+        ends[r, 0], ends[r, 1] = a, b
+        terms[r, 0], terms[r, 1] = slope, w * (1 + slope)
+        terms[r, 2], terms[r, 3] = 1 / (slope * slope * state[a, 2] + state[b, 2]), multiplier
+        state[a, 0] += state[a, 2] * slope * multiplier * (a < free)
+        state[b, 0] += state[b, 2] * multiplier * (b < free)
+    for _ in range(_SWEEPS):
+        for r in range(len(rows)):
+            a, b, slope = ends[r, 0], ends[r, 1], terms[r, 0]
+            met = slope * min(state[a, 0], state[a, 1]) + min(state[b, 0], state[b, 1])
+            change = max((terms[r, 1] - met) * terms[r, 2], -terms[r, 3])
+            terms[r, 3] += change
+            state[a, 0] += state[a, 2] * slope * change
+            state[b, 0] += state[b, 2] * change
+        for q in range(free):
+            centre = min(max(state[q, 0], np.float32(0)), state[q, 1])
+            state[q, 0] += centre - state[q, 3]
+            state[q, 3] = centre
+    for q in range(len(cells)):
+        found = state[q, 3] if q < free else max(state[q, 0], 0.0)
+        scales[cells[q]] = min(found, bounds[cells[q]])
+        place[cells[q]] = -1
+    for r in range(len(rows)):
+        multipliers[rows[r, 0], 0] = multipliers[twins[rows[r, 0]], 1] = terms[r, 3]

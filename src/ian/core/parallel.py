@@ -1,0 +1,106 @@
+"""Threads: kernels run on blocks in an ordinary thread pool.
+
+numba's own thread layers are unsafe either under fork (OpenMP) or when entered from two threads
+(workqueue). Blocks never depend on the thread count, so neither do results.
+"""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .jit import Array
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_count: ContextVar[int] = ContextVar("ian_threads", default=1)
+
+
+@cache
+def _controller() -> Any:
+    import scipy.linalg  # noqa: F401  # Loads the BLAS that numba's matrix product calls.
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+class _SerialBlas:
+    """Holds BLAS to one thread while any call is running. Its limit is global to the process."""
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit = _controller().limit(limits=1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.restore_original_limits()
+
+
+_serial_blas = _SerialBlas()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_serial_blas.reset)
+
+
+@contextmanager
+def threads(count: int) -> Iterator[None]:
+    """Use at most `count` threads in all, BLAS included."""
+    token = _count.set(count)
+    try:
+        with _serial_blas:
+            yield
+    finally:
+        _count.reset(token)
+
+
+def thread_count() -> int:
+    """Return the number of threads that the current call may use."""
+    return _count.get()
+
+
+def spans(n: int, size: int) -> list[slice]:
+    """Cut `range(n)` into blocks of `size`. An empty range gives one empty block."""
+    size = max(1, size)
+    return [slice(start, min(start + size, n)) for start in range(0, max(n, 1), size)]
+
+
+def run(task: Callable[[T], R], jobs: Iterable[T]) -> list[R]:
+    """Apply `task` to each job, and return the results in order."""
+    jobs = list(jobs)
+    count = min(thread_count(), len(jobs))
+    if count <= 1:
+        return [task(job) for job in jobs]
+    results: list[R] = []
+    # Few jobs wait at a time, so that an error or Ctrl-C ends the run soon.
+    waiting: deque[Future[R]] = deque()
+    with ThreadPoolExecutor(count, thread_name_prefix="ian") as pool:
+        for job in jobs:
+            waiting.append(pool.submit(task, job))
+            if len(waiting) >= 8 * count:
+                results.append(waiting.popleft().result())
+        results.extend(future.result() for future in waiting)
+    return results
+
+
+def over(task: Callable[[slice], Array], n: int, size: int) -> Array:
+    """Apply `task` to blocks of `range(n)`, and join the arrays that it returns."""
+    return np.concatenate(run(task, spans(n, size)))

@@ -1,0 +1,104 @@
+"""Squared distances inside numba kernels, whatever form the input has."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import Array, kernel, summing_kernel
+
+#: The kinds of ruler. `SQUARED` takes the squared Euclidean distance as the distance.
+EUCLIDEAN, SQUARED, MINKOWSKI, DENSE, SPARSE = range(5)
+
+
+class Ruler(NamedTuple):
+    """The arrays behind a distance. All kinds have one numba type, so kernels compile once."""
+
+    kind: int
+    #: Coordinates; the squared distances (`DENSE`); or one row of the stored ones (`SPARSE`).
+    table: Array
+    p: float = 2.0
+    indptr: Array = np.zeros(0, np.int64)
+    indices: Array = np.zeros(0, np.int32)
+
+
+@summing_kernel
+def measure(ruler: Ruler, i: int, cells: Array, out: Array) -> None:
+    """Write the squared distances from `i` to `cells` into `out`: infinity where unknown."""
+    table = ruler.table
+    if ruler.kind == DENSE:
+        for q in range(len(cells)):
+            out[q] = table[i, cells[q]]
+    elif ruler.kind == SPARSE:
+        for q in range(len(cells)):
+            low, high = ruler.indptr[i], ruler.indptr[i + 1]
+            out[q] = 0.0 if cells[q] == i else np.inf
+            while low < high:
+                middle = (low + high) // 2
+                if ruler.indices[middle] == cells[q]:
+                    out[q] = table[0, middle]
+                    break
+                if ruler.indices[middle] < cells[q]:
+                    low = middle + 1
+                else:
+                    high = middle
+    elif ruler.kind == MINKOWSKI:
+        for q in range(len(cells)):
+            j = cells[q]
+            total = 0.0
+            if ruler.p == 1:
+                for t in range(table.shape[1]):
+                    total += abs(table[i, t] - table[j, t])
+            else:
+                for t in range(table.shape[1]):
+                    total = max(total, abs(table[i, t] - table[j, t]))
+                if ruler.p < np.inf and total > 0:
+                    powers = 0.0
+                    for t in range(table.shape[1]):
+                        powers += (abs(table[i, t] - table[j, t]) / total) ** ruler.p
+                    total *= powers ** (1 / ruler.p)
+            out[q] = total * total
+    else:
+        for q in range(len(cells)):
+            j = cells[q]
+            total = 0.0
+            for t in range(table.shape[1]):
+                step = table[i, t] - table[j, t]
+                total += step * step
+            out[q] = total * total if ruler.kind == SQUARED else total
+
+
+@summing_kernel
+def _euclidean_block(table: Array, rows: Array, columns: Array) -> Array:
+    """Measure against transposed tiles, which uses SIMD however few the dimensions are."""
+    out = np.zeros((len(rows), len(columns)))
+    tile = np.empty((table.shape[1], 256))
+    for start in range(0, len(columns), 256):
+        width = min(256, len(columns) - start)
+        for q in range(width):
+            j = columns[start + q]
+            for t in range(table.shape[1]):
+                tile[t, q] = table[j, t]
+        for r in range(len(rows)):
+            line = out[r, start : start + width]
+            for t in range(table.shape[1]):
+                x = table[rows[r], t]
+                for q in range(width):
+                    step = tile[t, q] - x
+                    line[q] += step * step
+    return out
+
+
+@kernel
+def _any_block(ruler: Ruler, rows: Array, columns: Array) -> Array:
+    out = np.empty((len(rows), len(columns)))
+    for r in range(len(rows)):
+        measure(ruler, np.int64(rows[r]), columns, out[r])
+    return out
+
+
+def block(ruler: Ruler, rows: Array, columns: Array) -> Array:
+    """Return the squared distances from each of `rows` to each of `columns`."""
+    rows, columns = rows.astype(np.int32, copy=False), columns.astype(np.int32, copy=False)
+    if ruler.kind == EUCLIDEAN and len(rows) >= 4:
+        return _euclidean_block(ruler.table, rows, columns)
+    return _any_block(ruler, rows, columns)

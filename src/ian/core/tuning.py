@@ -1,0 +1,112 @@
+"""Volume ratios, and the tuning of C that brings their median to 1 (section 3.5)."""
+
+import numpy as np
+
+from .cover import make_cover
+from .graph import NEVER, Graph
+from .horizon import Horizon
+from .jit import Array, kernel
+from .options import Options
+
+LOWEST_C, HIGHEST_C = 0.5, 1.0
+#: How far from 1 the median ratio may be.
+TOLERANCE = 0.1
+
+# The normalisation in terms of the degree: (2 / √π) ** log2(degree) / degree.
+_EXPONENT = np.log2(2 / np.sqrt(np.pi)) - 1
+
+
+class Tuner:
+    """Holds C and the scales, and recomputes only the volumes whose scale has moved."""
+
+    def __init__(self, graph: Graph, horizon: Horizon, options: Options) -> None:
+        self.graph, self.horizon, self.options = graph, horizon, options
+        self.cover = make_cover(graph, options.solver)
+        self.c = _first_c(graph) if options.c is None else float(options.c)
+        self.scales = np.zeros(graph.n)
+        self._costs = np.ones(graph.n)
+        self._volumes, self._summed_at = np.ones(graph.n), np.zeros(graph.n)
+
+    def solve(self) -> None:
+        """Find the scales of the graph as it is now."""
+        if self.options.objective == "weighted":
+            self._costs = _footnote_costs(self.graph, self.horizon)
+        self.scales = self.cover.solve(self.c, self._costs)
+
+    def ratios(self, multiscale: bool = False) -> Array:
+        """Return each cell's normalised volume ratio: NaN for an isolated cell."""
+        if multiscale:
+            return self._ratios_at(self.scales, multiscale)
+        moved = np.flatnonzero(self.scales != self._summed_at).astype(np.int32)
+        self._volumes[moved] = self.horizon.volumes(moved, self.scales, False)
+        self._summed_at = self.scales
+        return self._normalise(self._volumes)
+
+    def tune(self, multiscale: bool = False) -> Array:
+        """Bisect C until the median ratio is near 1 or C is at a bound. Return the ratios."""
+        low, high = LOWEST_C, HIGHEST_C
+        first = True
+        while True:
+            ratios = self.ratios(multiscale)
+            error = median(ratios) - 1
+            if self.options.c is not None or not abs(error) > TOLERANCE:
+                return ratios
+            low, high = (low, self.c) if error > 0 else (self.c, high)
+            bound = LOWEST_C if error > 0 else HIGHEST_C
+            if self.c == bound or (high - low < 1e-3 and bound not in (low, high)):
+                return ratios
+            # Scales are nearly proportional to C, which tells whether to go straight to a bound.
+            straight = high - low < 1e-2 and bound in (low, high)
+            if first and not straight:
+                guess = median(self._ratios_at(self.scales * (bound / self.c), multiscale)) - 1
+                straight = guess * np.sign(error) > TOLERANCE
+            self.c, first = bound if straight else (low + high) / 2, False
+            self.solve()
+
+    def _ratios_at(self, scales: Array, multiscale: bool) -> Array:
+        everyone = self.horizon.space.everyone()
+        return self._normalise(self.horizon.volumes(everyone, scales, multiscale))
+
+    def _normalise(self, volumes: Array) -> Array:
+        degrees = self.graph.degrees
+        factors = np.arange(degrees.max() + 1.0).clip(2) ** _EXPONENT
+        factors[0] = np.nan
+        return volumes * factors[degrees]
+
+
+def median(ratios: Array) -> float:
+    """Return the median over the cells that are not isolated."""
+    known = ratios[~np.isnan(ratios)]
+    return float(np.median(known)) if len(known) else np.nan
+
+
+def _first_c(graph: Graph) -> float:
+    """Start from the typical ratio of a cell's median edge to its longest."""
+    linked = graph.degrees > 0
+    start, degrees = graph.indptr[:-1][linked], graph.degrees[linked]
+    middle = (graph.lengths[start + (degrees - 1) // 2] + graph.lengths[start + degrees // 2]) / 2
+    return float(np.clip(np.median(middle / graph.farthest[linked]), 0.55, 0.95))
+
+
+def _footnote_costs(graph: Graph, horizon: Horizon) -> Array:
+    """Weigh each cell by the distance to its nearest non-neighbour over that to its farthest."""
+    nearest = _nearest_strangers(graph.indptr, graph.cells, graph.removed_at, *horizon.near)
+    return np.divide(nearest, graph.farthest, out=np.ones(graph.n), where=graph.degrees > 0)
+
+
+@kernel
+def _nearest_strangers(
+    starts: Array, neighbours: Array, removed_at: Array, indptr: Array, cells: Array, squared: Array
+) -> Array:
+    """Where every listed cell is a neighbour, the last of them stands in."""
+    nearest = np.zeros(len(starts) - 1)
+    marks = np.full(len(nearest), -1)
+    for i in range(len(nearest)):
+        for p in range(starts[i], starts[i + 1]):
+            if removed_at[p] == NEVER:
+                marks[neighbours[p]] = i
+        for p in range(indptr[i], indptr[i + 1]):
+            nearest[i] = np.sqrt(squared[p])
+            if marks[cells[p]] != i:
+                break
+    return nearest
