@@ -83,8 +83,16 @@ class Coordinates(Space):
         return self.partition or Partition(self.fetch(np.zeros(1, int)), np.array([0, self.n]))
 
     def remoteness(self) -> Array:
-        """Rank cells by their distance from the mean, which is also their order by row sums."""
-        return self.each(_from_point, np.asarray(self.points.mean(axis=0)))
+        """Return the squared distance from the mean."""
+        return self.each(_from_point, self.mean())
+
+    def mean(self) -> Array:
+        """Return the mean point."""
+        return np.asarray(self.points.mean(axis=0))
+
+    def times(self, matrix: Array) -> Any:
+        """Return the points multiplied by a matrix."""
+        return self.points @ matrix
 
     def nearest(self, k: int, cells: Array | None = None, *, exact: bool = True) -> Lists:
         """Find the `k` nearest other cells of each of `cells` (all, by default)."""

@@ -76,8 +76,18 @@ class Space(ABC):
         return self.take(kept)
 
     def remoteness(self) -> Array:
-        """Rank cells from the middle outward, in a way that their order cannot change."""
+        """Return a number that grows with a cell's mean squared distance from all the others."""
         return np.concatenate(self.map_rows(_row_sums, self.everyone()))
+
+    def sample(self, size: int) -> Array:
+        """Choose cells evenly from the middle outward. The order of the cells plays no part."""
+        order = np.argsort(self.remoteness(), kind="stable")
+        size = min(size, self.n)
+        return order[((np.arange(size) + 0.5) * self.n / size).astype(int)].astype(np.int32)
+
+    def rows(self, cells: Array) -> Array:
+        """Return the squared distances from a few cells to all."""
+        return np.concatenate(self.map_rows(_as_they_are, cells))
 
     def between(self, rows: Array, columns: Array) -> Array:
         """Return the squared distances from each of `rows` to each of `columns`."""
@@ -103,7 +113,7 @@ class Space(ABC):
         self, function: PatchKernel, make: Callable[[slice], Patch], n: int, *arguments: Any
     ) -> Array:
         """Run a kernel on `n` lists, which `make` builds a block at a time."""
-        return parallel.over(lambda span: self.on_patch(function, make(span), *arguments), n, 512)
+        return parallel.over(lambda span: self.on_patch(function, make(span), *arguments), n, int(np.clip(n // 16, 16, 512)))
 
     def on_patch(self, function: PatchKernel, patch: Patch, *arguments: Any) -> Array:
         """Run a kernel on one patch."""
@@ -120,6 +130,16 @@ class Space(ABC):
             return Patch.plain(starts, members.astype(np.int32), np.ones(len(own), np.int64))
 
         return self.map_patches(_from_first, make, len(indptr) - 1)
+
+    def measured(self, indptr: Array, cells: Array) -> Lists:
+        """Measure each cell's candidates, and sort them."""
+        lists = Lists(indptr.astype(np.int64), cells.astype(np.int32), self.along(indptr, cells))
+        lists.sort()
+        return lists
+
+
+def _as_they_are(space: Space, cells: Array, rows: Array) -> Array:
+    return rows
 
 
 def _row_sums(space: Space, cells: Array, rows: Array) -> Array:
