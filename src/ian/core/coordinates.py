@@ -71,10 +71,11 @@ class Coordinates(Space):
         return space, owner
 
     def merge(self, kept: Array, owner: Array) -> Self:
-        """Keep the cells `kept`, which are in ascending order, and their buckets."""
+        """Keep the cells `kept`. If there are buckets, they must be in ascending order."""
         space = self.take(kept)
-        centres, offsets = self.buckets
-        space.partition = Partition(centres, np.searchsorted(kept, offsets))
+        if self.partition is not None:
+            centres, offsets = self.partition
+            space.partition = Partition(centres, np.searchsorted(kept, offsets))
         return space
 
     @property

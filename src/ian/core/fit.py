@@ -15,6 +15,7 @@ from .graph import NEVER, Graph
 from .inputs import as_space
 from .jit import Array
 from .options import Options
+from .space import Space
 from .step import Step
 from .tuning import LOWEST_C, Tuner
 
@@ -32,6 +33,8 @@ class Result:
     volume_ratios: Array
     components: Array
     plan: regime.Plan
+    #: Whether the horizon, not the geometry, set the degrees.
+    limited: bool
     #: The covering constant of `scales`, and their certified duality gap.
     c: float
     duality_gap: float
@@ -40,22 +43,23 @@ class Result:
     history: dict[str, Array]
 
 
+def load(
+    data: Any, metric: Any, keywords: Mapping[str, Any] | None, options: Options, label: Label
+) -> Space:
+    """Check the input of a run, starting with what takes no time."""
+    if len(shape := getattr(data, "shape", ())) and not (metric == "precomputed" and issparse(data)):
+        regime.refuse_oversize(shape[0], options)
+    return as_space(data, metric, keywords, label)
+
+
 def fit(
-    data: Any,
-    metric: Any,
-    keywords: Mapping[str, Any] | None,
-    options: Options,
-    label: Label,
-    report: Callable[[str], None],
+    space: Space, options: Options, label: Label, report: Callable[[str], None]
 ) -> Generator[Step, None, Result]:
     """Prune the Gabriel graph until no cell's volume ratio is an outlier.
 
     Yields each iteration, returns the result, and calls `report` as each stage begins.
     """
-    report("input")
-    if not (metric == "precomputed" and issparse(data)):
-        regime.refuse_oversize(data.shape[0] if hasattr(data, "shape") else len(data), options)
-    horizon, owner, plan = regime.prepare(as_space(data, metric, keywords, label), options, label, report)
+    horizon, owner, plan = regime.prepare(space, options, label, report)
     space = horizon.space
 
     report("gabriel")
@@ -74,6 +78,8 @@ def fit(
     for iteration in range(options.max_iter + 1):
         tuner.solve()
         step = Step(iteration, tuner, owner)
+        if not len(step._slots) and tuner.polish():
+            step = Step(iteration, tuner, owner)
         if iteration == options.max_iter:
             break
         yield step
@@ -87,6 +93,7 @@ def fit(
 
     report("kernel")
     tuner.tune(multiscale=True)
+    tuner.polish()
     scales = weights.positive_scales(tuner.scales, horizon.near)
     lengths = graph.matrix(graph.lengths, graph.removed_at == NEVER)
     labels = connected_components(lengths, connection="strong")[1]
@@ -104,6 +111,7 @@ def fit(
         volume_ratios=np.nan_to_num(step.volume_ratios),
         components=_largest_first(labels[owner]),
         plan=plan,
+        limited=regime.limits_degree(plan, horizon.near, graph.degrees),
         c=tuner.c,
         duality_gap=tuner.cover.gap,
         converged=converged,

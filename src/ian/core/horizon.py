@@ -11,6 +11,8 @@ from .jit import Array, kernel, summing_kernel
 from .lists import Lists, join, select
 from .space import Space
 
+_NEGLIGIBLE = 40.0
+
 
 class Horizon(Protocol):
     """Sums and selections over each cell's candidates."""
@@ -23,7 +25,10 @@ class Horizon(Protocol):
         """Return the Gabriel edges."""
 
     def volumes(self, cells: Array, scales: Array, multiscale: bool) -> Array:
-        """Sum the kernel of each of `cells` over its candidates and itself."""
+        """Sum exp(-x), and x exp(-x), over each of `cells` itself and its candidates.
+
+        Here x is the squared distance over the squared scale, or over the product of both scales.
+        """
 
     def strongest(self, scales: Array, floor: float, limit: int) -> Lists:
         """List each cell's `limit` largest weights of at least `floor`, as their exponents."""
@@ -43,7 +48,7 @@ class Candidates:
         return gabriel.within(self.space, self.near)
 
     def volumes(self, cells: Array, scales: Array, multiscale: bool) -> Array:
-        """Sum the kernel of each of `cells` over its candidates and itself."""
+        """Sum over the lists."""
         inverse = _inverse(scales)
         return parallel.over(
             lambda span: _sum_lists(*self.lists, cells[span], inverse, multiscale), len(cells), 8192
@@ -72,7 +77,7 @@ class AllPairs:
         return gabriel.among_all(self.space, self.near)
 
     def volumes(self, cells: Array, scales: Array, multiscale: bool) -> Array:
-        """Sum the kernel of each of `cells` over all cells."""
+        """Sum over whole rows."""
         return np.concatenate(self.space.map_rows(_row_volumes, cells, _inverse(scales), multiscale))
 
     def strongest(self, scales: Array, floor: float, limit: int) -> Lists:
@@ -100,8 +105,8 @@ def _row_strongest(
 
 @summing_kernel
 def _decay(x: float) -> float:
-    """Return exp(-x) to within 1e-12, by arithmetic alone so that loops over it use SIMD."""
-    y = min(x, 40.0) / -64
+    """Return exp(-x) to 1e-12 up to `_NEGLIGIBLE`, by arithmetic alone so that it uses SIMD."""
+    y = x / -64
     series = 1 / 120 + y * (1 / 720 + y * (1 / 5040 + y * (1 / 40320)))
     series = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * series))))
     for _ in range(6):
@@ -111,13 +116,15 @@ def _decay(x: float) -> float:
 
 @summing_kernel
 def _sum_rows(rows: Array, own: Array, inverse: Array, multiscale: bool) -> Array:
-    sums = np.empty(len(rows))
+    sums = np.empty((len(rows), 2))
     for r in range(len(rows)):
-        total, mine = 0.0, own[r]
+        total, moment, mine = 0.0, 0.0, own[r]
         for j in range(rows.shape[1]):
             other = inverse[j]
-            total += _decay(rows[r, j] * mine * (other if multiscale else mine))
-        sums[r] = total
+            x = min(rows[r, j] * mine * (other if multiscale else mine), _NEGLIGIBLE)
+            total += _decay(x)
+            moment += x * _decay(x)
+        sums[r, 0], sums[r, 1] = total, moment
     return sums
 
 
@@ -125,18 +132,16 @@ def _sum_rows(rows: Array, own: Array, inverse: Array, multiscale: bool) -> Arra
 def _sum_lists(
     indptr: Array, cells: Array, squared: Array, chosen: Array, inverse: Array, multiscale: bool
 ) -> Array:
-    sums = np.empty(len(chosen))
+    sums = np.empty((len(chosen), 2))
     for r in range(len(chosen)):
         i = chosen[r]
         row, others = squared[indptr[i] : indptr[i + 1]], cells[indptr[i] : indptr[i + 1]]
-        total, mine = 1.0, inverse[i]
-        if multiscale:
-            for p in range(len(row)):
-                total += _decay(row[p] * mine * inverse[others[p]])
-        else:
-            for p in range(len(row)):
-                total += _decay(row[p] * mine * mine)
-        sums[r] = total
+        total, moment, mine = 1.0, 0.0, inverse[i]
+        for p in range(len(row)):
+            x = min(row[p] * mine * (inverse[others[p]] if multiscale else mine), _NEGLIGIBLE)
+            total += _decay(x)
+            moment += x * _decay(x)
+        sums[r, 0], sums[r, 1] = total, moment
     return sums
 
 

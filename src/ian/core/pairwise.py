@@ -9,8 +9,7 @@ import numpy as np
 
 from . import checks
 from .jit import Array
-from .ruler import DENSE, Ruler
-from .space import Patch, PatchKernel, Space
+from .space import Patch, PatchKernel, Space, on_each_list
 
 
 @dataclass(eq=False)
@@ -83,13 +82,4 @@ class Pairwise(Space):
 
     def on_patch(self, function: PatchKernel, patch: Patch, *arguments: Any) -> Array:
         """Run a kernel on each list in turn, with that list's own small matrix."""
-        results = []
-        for i, lead in enumerate(patch.lead):
-            entries = slice(patch.indptr[i], patch.indptr[i + 1])
-            cells = patch.cells[entries]
-            ruler = Ruler(DENSE, self.between(cells[:lead], cells))
-            local = np.arange(len(cells), dtype=np.int32)
-            indptr, one = np.array([0, len(cells)]), slice(i, i + 1)
-            single = Patch(indptr, local, patch.lead[one], patch.values[entries], patch.extras[one])
-            results.append(function(ruler, *single, *arguments))
-        return np.concatenate(results)
+        return on_each_list(self.between, function, patch, *arguments)

@@ -23,9 +23,6 @@ EXACT_LIMIT = 100_000
 QUADRATIC_LIMIT = 200_000
 DEFAULT_NEIGHBORS = 20
 
-#: The regimes in which the horizon, not the geometry, sets the degree.
-LIMITED = ("local", "adaptive", "given")
-
 
 class Plan(NamedTuple):
     """A regime (exact, wide, local, adaptive or given), its list size, and why it was chosen."""
@@ -75,6 +72,13 @@ def prepare(
     return Prepared(Candidates(space, near, lists), owner, plan)
 
 
+def limits_degree(plan: Plan, near: Lists, degrees: Array) -> bool:
+    """Tell whether so many candidates passed that more candidates would raise the degree."""
+    if plan.regime in ("local", "given"):
+        return bool(np.median(degrees) > 0.5 * np.median(near.sizes))
+    return plan.regime == "adaptive"
+
+
 def median_degree(space: Space, sample: int = 128, horizon: int = 512) -> float:
     """Measure the median Gabriel degree on a sample, among each cell's `horizon` nearest."""
     cells = space.sample(sample)
@@ -101,7 +105,7 @@ def choose(space: Space, options: Options) -> Plan:
         return Plan("adaptive", k or adaptive.DEFAULT_KEPT, f"{reason} or more, above {DEGREE_LIMIT}")
     if space.n <= SMALL:
         return Plan("exact", 128, reason)
-    size = max(96, 32 * int(np.ceil(degree / 4)))
+    size = max(96, 32 * round(degree / 5))
     return Plan("wide", size, f"{reason}, and there are over {SMALL:,} cells")
 
 

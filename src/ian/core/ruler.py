@@ -70,21 +70,25 @@ def measure(ruler: Ruler, i: int, cells: Array, out: Array) -> None:
 @summing_kernel
 def _euclidean_block(table: Array, rows: Array, columns: Array) -> Array:
     """Measure against transposed tiles, which uses SIMD however few the dimensions are."""
+    d = table.shape[1]
     out = np.zeros((len(rows), len(columns)))
-    tile = np.empty((table.shape[1], 256))
+    # Padded with zeros, so that four dimensions can be taken in each pass.
+    tile, x = np.zeros(((d + 3) // 4 * 4, 256)), np.zeros((d + 3) // 4 * 4)
     for start in range(0, len(columns), 256):
         width = min(256, len(columns) - start)
         for q in range(width):
             j = columns[start + q]
-            for t in range(table.shape[1]):
+            for t in range(d):
                 tile[t, q] = table[j, t]
         for r in range(len(rows)):
             line = out[r, start : start + width]
-            for t in range(table.shape[1]):
-                x = table[rows[r], t]
+            for t in range(d):
+                x[t] = table[rows[r], t]
+            for t in range(0, d, 4):
+                x0, x1, x2, x3 = x[t], x[t + 1], x[t + 2], x[t + 3]
                 for q in range(width):
-                    step = tile[t, q] - x
-                    line[q] += step * step
+                    first = (tile[t, q] - x0) ** 2 + (tile[t + 1, q] - x1) ** 2
+                    line[q] += first + (tile[t + 2, q] - x2) ** 2 + (tile[t + 3, q] - x3) ** 2
     return out
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from . import parallel
 from .jit import Array, kernel
 from .lists import Lists, join
-from .ruler import Ruler, block, measure
+from .ruler import DENSE, Ruler, block, measure
 
 R = TypeVar("R")
 
@@ -136,6 +136,21 @@ class Space(ABC):
         lists = Lists(indptr.astype(np.int64), cells.astype(np.int32), self.along(indptr, cells))
         lists.sort()
         return lists
+
+
+def on_each_list(
+    between: Callable[[Array, Array], Array], function: PatchKernel, patch: Patch, *arguments: Any
+) -> Array:
+    """Run a kernel on one list at a time, with a small matrix that `between` fills."""
+    results = []
+    for i, lead in enumerate(patch.lead):
+        entries, one = slice(patch.indptr[i], patch.indptr[i + 1]), slice(i, i + 1)
+        cells = patch.cells[entries]
+        ruler = Ruler(DENSE, between(cells[:lead], cells))
+        indptr, local = np.array([0, len(cells)]), np.arange(len(cells), dtype=np.int32)
+        single = Patch(indptr, local, patch.lead[one], patch.values[entries], patch.extras[one])
+        results.append(function(ruler, *single, *arguments))
+    return np.concatenate(results)
 
 
 def _as_they_are(space: Space, cells: Array, rows: Array) -> Array:

@@ -25,7 +25,7 @@ class Tuner:
         self.c = _first_c(graph) if options.c is None else float(options.c)
         self.scales = np.zeros(graph.n)
         self._costs = np.ones(graph.n)
-        self._volumes, self._summed_at = np.ones(graph.n), np.zeros(graph.n)
+        self._sums, self._summed_at = np.ones((graph.n, 2)), np.full(graph.n, np.inf)
 
     def solve(self) -> None:
         """Find the scales of the graph as it is now."""
@@ -33,14 +33,24 @@ class Tuner:
             self._costs = _footnote_costs(self.graph, self.horizon)
         self.scales = self.cover.solve(self.c, self._costs)
 
+    def polish(self) -> bool:
+        """Solve to full accuracy. Tell whether the scales have changed."""
+        scales = self.cover.polish()
+        self.scales = self.scales if scales is None else scales
+        return scales is not None
+
     def ratios(self, multiscale: bool = False) -> Array:
         """Return each cell's normalised volume ratio: NaN for an isolated cell."""
         if multiscale:
             return self._ratios_at(self.scales, multiscale)
-        moved = np.flatnonzero(self.scales != self._summed_at).astype(np.int32)
-        self._volumes[moved] = self.horizon.volumes(moved, self.scales, False)
-        self._summed_at = self.scales
-        return self._normalise(self._volumes)
+        # Most scales barely move. Their volumes follow from the last sum and its slope, to 1e-4.
+        linked = self.scales > 0
+        moved = linked & (np.abs(self.scales - self._summed_at) > 0.004 * self.scales)
+        cells = np.flatnonzero(moved).astype(np.int32)
+        self._sums[cells] = self.horizon.volumes(cells, self.scales, False)
+        self._summed_at[cells] = self.scales[cells]
+        growth = self.scales / self._summed_at
+        return self._normalise(self._sums[:, 0] * growth ** (2 * self._sums[:, 1] / self._sums[:, 0]))
 
     def tune(self, multiscale: bool = False) -> Array:
         """Bisect C until the median ratio is near 1 or C is at a bound. Return the ratios."""
@@ -65,7 +75,7 @@ class Tuner:
 
     def _ratios_at(self, scales: Array, multiscale: bool) -> Array:
         everyone = self.horizon.space.everyone()
-        return self._normalise(self.horizon.volumes(everyone, scales, multiscale))
+        return self._normalise(self.horizon.volumes(everyone, scales, multiscale)[:, 0])
 
     def _normalise(self, volumes: Array) -> Array:
         degrees = self.graph.degrees

@@ -18,6 +18,9 @@ class Cover(Protocol):
     def solve(self, c: float, costs: Array) -> Array:
         """Return a new array of scales that minimise `costs @ scales`; 0 for an isolated cell."""
 
+    def polish(self) -> Array | None:
+        """Return more accurate scales for the last call, or `None` if it was accurate enough."""
+
 
 def make_cover(graph: Graph, solver: str) -> Cover:
     """Return the solver of this name."""

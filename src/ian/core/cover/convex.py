@@ -59,3 +59,6 @@ class Convex:
         steps = np.zeros(graph.n)
         np.maximum.at(steps, np.append(a, b), np.tile((short / room.clip(1e-300)).clip(0, 1), 2))
         return u * (found + steps * (1 - found))
+
+    def polish(self) -> None:
+        """Do nothing: the solver has its own tolerance."""

@@ -23,6 +23,9 @@ class Greedy:
         there = self.graph.removed_at[self.slots] == NEVER
         return _split(self.ends, c * self.lengths, there, self.graph.farthest)
 
+    def polish(self) -> None:
+        """Do nothing: splitting has no tolerance."""
+
 
 @kernel
 def _split(ends: Array, widths: Array, there: Array, farthest: Array) -> Array:

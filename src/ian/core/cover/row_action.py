@@ -17,8 +17,9 @@ from .. import parallel
 from ..graph import NEVER, Graph
 from ..jit import Array, finite_kernel
 
-#: No solve ends with a larger relative duality gap, unless it runs out of rounds.
-GAP = 8e-4
+#: The relative duality gap that `polish` reaches, unless it runs out of rounds.
+GAP = 6e-4
+_ROUNDS = 200
 #: Rows with less relative slack than this take part in a round.
 _MARGIN = 0.04
 #: The proximal step, as a share of each cell's bound.
@@ -26,6 +27,8 @@ _STEP = 0.2
 _SWEEPS = 24
 #: A cell on the rim of a local solve joins it when it moves by this share of its scale.
 _PULL = 4e-3
+#: The most rounds of a local solve.
+_LOCAL = 3
 
 
 class Program(NamedTuple):
@@ -56,6 +59,9 @@ class RowAction:
         self._degrees, self._costs = graph.degrees.copy(), np.zeros(graph.n)
         self._gaps = np.zeros(graph.n)
         self._totals = np.bincount(graph.cells, graph.lengths, graph.n)
+        # The gap that is aimed for between iterations. On a small graph, less costs nothing.
+        self._rough = min(3 * GAP, 1e-5 + 2e-8 * len(graph.cells))
+        self._block = 1 + 2**16 * graph.n // len(graph.cells)
         self._place = np.full(graph.n, -1, np.int32)
 
     def solve(self, c: float, costs: Array) -> Array:
@@ -70,13 +76,20 @@ class RowAction:
         program = Program(
             *graph.rows, graph.twins, graph.removed_at, c, costs, graph.farthest, *solution
         )
-        # On a small graph a much smaller gap costs next to nothing.
-        target = min(GAP / 2, 1e-7 * graph.n)
         if local and len(changed):
-            free = self._reach(program, self._reach(program, changed.astype(np.int32)))
-            self._relax(program, free, target, rounds=8)
-        if not local or self.gap > 2 * target:
-            self._relax(program, np.arange(graph.n, dtype=np.int32), target, rounds=200)
+            free = self._reach(program, changed.astype(np.int32), _MARGIN)
+            self._relax(program, self._reach(program, free, _MARGIN), self._rough, _LOCAL)
+        if not local or self.gap > 3 * self._rough:
+            self._relax(program, np.arange(graph.n, dtype=np.int32), self._rough, _ROUNDS)
+        self._program = program
+        return self._scales.copy()
+
+    def polish(self) -> Array | None:
+        """Bring the last solution's gap below `GAP`. Return `None` if it is there already."""
+        target = min(self._rough, GAP)
+        if self.gap <= target:
+            return None
+        self._relax(self._program, np.arange(self.graph.n, dtype=np.int32), 0.8 * target, _ROUNDS)
         return self._scales.copy()
 
     def _relax(self, program: Program, free: Array, target: float, rounds: int) -> None:
@@ -95,10 +108,10 @@ class RowAction:
             elif (done % 2 or len(rim)) and self._is_close(program, free, target):
                 break
         # The bounds meet every row, so a step toward them mends any violation.
-        cells = self._reach(program, np.flatnonzero(touched).astype(np.int32))
+        cells = self._reach(program, np.flatnonzero(touched).astype(np.int32), margin=0.0)
         steps = self._audit(program, cells)[:, 1]
         self._scales[cells] += steps * (program.bounds[cells] - self._scales[cells])
-        touched[self._reach(program, cells)] = True
+        touched[self._reach(program, cells[steps > 0], margin=0.0)] = touched[cells] = True
         cells = np.flatnonzero(touched).astype(np.int32)
         self._gaps[cells] = self._audit(program, cells)[:, 0]
         self.gap = float(self._gaps.sum() / max(program.costs @ self._scales, 1e-300))
@@ -126,30 +139,29 @@ class RowAction:
 
         return parallel.over(in_order, len(rows), 2**17)
 
-    def _reach(self, program: Program, cells: Array) -> Array:
+    def _reach(self, program: Program, cells: Array, margin: float = _MARGIN) -> Array:
         """Return these cells, and those that share a nearly tight row with them."""
         if len(cells) == self.graph.n:
             return cells
-        return _reached(cells, self._tight(program, cells), self._place)
+        return _reached(cells, self._tight(program, cells, margin), self._place)
 
     def _audit(self, program: Program, cells: Array) -> Array:
-        return parallel.over(lambda span: _audit(program, cells[span]), len(cells), 2048)
+        return parallel.over(lambda span: _audit(program, cells[span]), len(cells), self._block)
 
-    def _tight(self, program: Program, cells: Array) -> Array:
+    def _tight(self, program: Program, cells: Array, margin: float = _MARGIN) -> Array:
         """Return the nearly tight rows of these cells, each once, as (slot, a, b)."""
         self._place[cells] = 0
         rows = parallel.over(
-            lambda span: _tight_rows(program, cells[span], self._place), len(cells), 2048
+            lambda span: _tight_rows(program, cells[span], self._place, margin), len(cells), self._block
         )
         self._place[cells] = -1
         return rows
 
 
 @finite_kernel
-def _met(w: float, scale: float, bound: float, other: float, other_bound: float, by: float) -> bool:
-    """Tell, without a branch or a division, whether both rows of an edge are met `by` a factor."""
-    first = w * scale + bound * other > by * w * (bound + w)
-    return first & (w * other + other_bound * scale > by * w * (other_bound + w))
+def _row(indptr: Array, i: int) -> range:
+    """Return a cell's slots. Unsigned indices spare numba its test for negative ones."""
+    return range(np.uint64(indptr[i]), np.uint64(indptr[i + 1]))
 
 
 @finite_kernel
@@ -158,54 +170,50 @@ def _audit(program: Program, chosen: Array) -> Array:
     indptr, cells, lengths, _, removed_at, c, costs, bounds, scales, multipliers = program
     out = np.zeros((len(chosen), 2))
     for r in range(len(chosen)):
-        i = chosen[r]
-        price, gap, step = costs[i], 0.0, 0.0
-        for p in range(indptr[i], indptr[i + 1]):
-            j, w = cells[p], c * lengths[p]
+        i = np.uint32(chosen[r])
+        price, gap, step, own = costs[i], 0.0, 0.0, scales[i]
+        for p in _row(indptr, i):
+            j, w = np.uint32(cells[p]), c * lengths[p]
             idle = multipliers[p, 0] + multipliers[p, 1] == 0
-            loose = _met(w, scales[i], bounds[i], scales[j], bounds[j], 1.0)
-            if (removed_at[p] != NEVER) | (idle & loose):
+            if (idle & (min(own, scales[j]) >= w)) or removed_at[p] != NEVER:
                 continue
             for side in range(2):
                 a, b = (i, j) if side == 0 else (j, i)
-                slope = w / bounds[a]
-                need = w * (1 + slope)
-                slack = slope * scales[a] + scales[b] - need
-                price -= multipliers[p, side] * (slope if side == 0 else 1.0)
+                slope, multiplier = w / bounds[a], multipliers[p, side]
+                slack = slope * (scales[a] - w) + scales[b] - w
+                price -= multiplier * (slope if side == 0 else 1.0)
                 # Each end answers for half of the row's slack.
-                gap += multipliers[p, side] * slack / 2
+                gap += multiplier * slack / 2
                 if slack < 0:
                     room = slope * (bounds[a] - scales[a]) + bounds[b] - scales[b]
                     step = max(step, 1.0 if room <= -slack else -slack / room)
-        gap += price * scales[i] if price > 0 else price * (scales[i] - bounds[i])
-        out[r, 0], out[r, 1] = gap, step
+        out[r, 0], out[r, 1] = gap + price * (own if price > 0 else own - bounds[i]), step
     return out
 
 
 @finite_kernel
-def _tight_rows(program: Program, chosen: Array, place: Array) -> Array:
+def _tight_rows(program: Program, chosen: Array, place: Array, margin: float) -> Array:
     indptr, cells, lengths, twins, removed_at, c, _, bounds, scales, multipliers = program
     count = 0
     for i in chosen:
         count += 2 * (indptr[i + 1] - indptr[i])
     rows = np.empty((count, 3), np.int64)
     count = 0
-    for i in chosen:
-        for p in range(indptr[i], indptr[i + 1]):
-            j, w = cells[p], c * lengths[p]
+    for r in range(len(chosen)):
+        i = np.uint32(chosen[r])
+        own = scales[i]
+        for p in _row(indptr, i):
+            j, w = np.uint32(cells[p]), c * lengths[p]
             idle = multipliers[p, 0] + multipliers[p, 1] == 0
-            loose = _met(w, scales[i], bounds[i], scales[j], bounds[j], 1 + _MARGIN)
-            if (removed_at[p] != NEVER) | (idle & loose):
+            if (idle & (min(own, scales[j]) > (1 + margin) * w)) or removed_at[p] != NEVER:
                 continue
             # A chosen neighbour lists the twin's row itself.
             for side in range(1 + (place[j] < 0)):
                 a, b = (i, j) if side == 0 else (j, i)
-                slope = w / bounds[a]
-                met = slope * scales[a] + scales[b] > (1 + _MARGIN) * w * (1 + slope)
-                if multipliers[p, side] > 0 or not met:
-                    rows[count, 0] = p if side == 0 else twins[p]
-                    rows[count, 1], rows[count, 2] = a, b
-                    count += 1
+                met = w * scales[a] + bounds[a] * scales[b] > (1 + margin) * w * (bounds[a] + w)
+                rows[count, 0] = np.int64(p) if side == 0 else twins[p]
+                rows[count, 1], rows[count, 2] = a, b
+                count += (multipliers[p, side] > 0) | (not met)
     return rows[:count].copy()
 
 

@@ -1,0 +1,1 @@
+"""Reading from and writing to AnnData, for `pp`, `tl`, `pl` and `get`."""

@@ -1,0 +1,63 @@
+"""Writing to an AnnData all at once, or not at all."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from anndata import AnnData
+
+from ..core import checks
+
+_ABSENT = object()
+
+
+def check_writable(adata: Any, copy: bool = False) -> None:
+    """Refuse, before any work, what could not take the results."""
+    checks.flag("copy", copy)
+    if not isinstance(adata, AnnData):
+        msg = f"Expected an AnnData, not {type(adata).__name__}. For plain arrays use `ian.IAN`."
+        raise TypeError(msg)
+    if adata.is_view and adata.isbacked and not copy:
+        msg = "A view of a backed AnnData cannot hold results. Call `.to_memory()` on it first."
+        raise ValueError(msg)
+
+
+@dataclass
+class Changes:
+    """Entries to set or to delete, by slot and key."""
+
+    entries: dict[tuple[str, str], Any] = field(default_factory=dict)
+
+    def put(self, slot: str, key: str, value: Any) -> None:
+        """Plan to set `adata.<slot>[key]`."""
+        self.entries[slot, key] = value
+
+    def drop(self, slot: str, key: str) -> None:
+        """Plan to delete `adata.<slot>[key]`, if it is there."""
+        self.entries[slot, key] = _ABSENT
+
+    def apply(self, adata: AnnData, copy: bool = False) -> AnnData | None:
+        """Make the changes, in a copy that is returned if `copy`. On any error, undo them."""
+        if copy:
+            adata = adata.to_memory(copy=True) if adata.isbacked else adata.copy()
+        elif adata.is_view:
+            # Setting a whole slot detaches a view from its parent.
+            adata.obs = adata.obs.copy()
+        columns = list(adata.obs.columns)
+        before = {(slot, key): getattr(adata, slot).get(key, _ABSENT) for slot, key in self.entries}
+        try:
+            _write(adata, self.entries)
+        except BaseException:
+            _write(adata, before)
+            adata.obs = adata.obs[columns]
+            raise
+        return adata if copy else None
+
+
+def _write(adata: AnnData, entries: dict[tuple[str, str], Any]) -> None:
+    for (slot, key), value in entries.items():
+        container = getattr(adata, slot)
+        if value is not _ABSENT:
+            # Not by index: cell names may repeat.
+            container[key] = value.array if slot == "obs" and hasattr(value, "iloc") else value
+        elif key in container:
+            del container[key]

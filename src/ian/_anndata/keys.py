@@ -1,0 +1,69 @@
+"""The name of every AnnData slot that the package reads or writes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+#: The layout of what is stored. A reader accepts this version and all earlier ones.
+FORMAT_VERSION = 1
+
+DEFAULT = "ian"
+#: scanpy's default graph, and where a graph displaced from there is kept.
+NEIGHBORS, DISTANCES, CONNECTIVITIES = "neighbors", "distances", "connectivities"
+PREVIOUS = "ian_previous"
+#: Where scanpy keeps a PCA, by its `obsm` key: the loadings in `varm`.
+LOADINGS = {"X_pca": "PCs", "pca": "pca"}
+ROOT = "iroot"
+
+#: The results of `tl`, by their name after the graph's key, and the slot that each goes to.
+RESULTS = {
+    "dimension": "obs",
+    "dimension_mle": "obs",
+    "geodesic": "obs",
+    "diffmap": "obsm",
+    "isomap": "obsm",
+    "tsne": "obsm",
+}
+
+
+@dataclass(frozen=True)
+class Keys:
+    """The slots of the graph whose record is `uns[key]`."""
+
+    key: str = DEFAULT
+
+    def __getitem__(self, name: str) -> str:
+        """Return the name of a column of `obs`, or of a matrix in `obsp`."""
+        return f"{self.key}_{name}"
+
+    def result(self, name: str) -> str:
+        """Return where a result of `tl` goes by default."""
+        return f"X_{self[name]}" if RESULTS[name] == "obsm" else self[name]
+
+
+def record_of(output: str) -> str:
+    """Return the `uns` key that describes a result of `tl`."""
+    return output.removeprefix("X_")
+
+
+def is_graph(entry: Any) -> bool:
+    """Tell whether an entry of `uns` is the record of an IAN graph, of any version."""
+    return isinstance(entry, Mapping) and "format_version" in entry and "distances_key" in entry
+
+
+def is_result(entry: Any) -> bool:
+    """Tell whether an entry of `uns` is the record of a result of `tl`."""
+    return isinstance(entry, Mapping) and "ian_graph" in entry
+
+
+def missing(slot: str, key: Any, present: Any, advice: str = "") -> KeyError:
+    """Return the error for a key that is not there, which lists those that are."""
+    there = ", ".join(repr(name) for name in present if name is not None) or "nothing"
+    return UnknownKeyError(f"`{slot}[{key!r}]` does not exist; `{slot}` holds {there}. {advice}".strip())
+
+
+class UnknownKeyError(KeyError, ValueError):
+    """scanpy raises `ValueError` for some unknown keys and `KeyError` for others."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])

@@ -1,0 +1,86 @@
+"""Reading a stored graph back, and noticing when it no longer fits the cells."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from anndata import AnnData
+from scipy.sparse import csr_matrix, issparse
+
+from .. import _runtime
+from ..core.inputs import as_space
+from ..core.manifold import Manifold
+from ..core.regime import Plan
+from . import keys, store
+from .keys import Keys
+from .source import UNSTORABLE, Source
+
+
+class Stored(NamedTuple):
+    """The names and the record of a graph that fits its cells."""
+
+    names: Keys
+    record: Mapping[str, Any]
+
+    @property
+    def source(self) -> Source:
+        """The input of the run."""
+        return Source.from_record(self.record["input"])
+
+
+def _again(reason: str) -> ValueError:
+    return ValueError(f"The IAN graph no longer fits: {reason}. Run `ian.pp.neighbors` again.")
+
+
+def find(adata: AnnData, key: str, *, whole: bool = True) -> Stored:
+    """Check that there is a graph of this key, and if `whole`, that it is of these very cells."""
+    if not isinstance(adata, AnnData):
+        msg = f"Expected an AnnData, not {type(adata).__name__}. For plain arrays use `ian.IAN`."
+        raise TypeError(msg)
+    if key == keys.NEIGHBORS and keys.is_graph(adata.uns.get(key)):
+        key = keys.DEFAULT
+    if not keys.is_graph(record := adata.uns.get(key)):
+        others = [k for k, v in adata.uns.items() if keys.is_graph(v) and k != keys.NEIGHBORS]
+        msg = f"There is no IAN graph in `uns[{key!r}]`. Run `ian.pp.neighbors` first"
+        msg += f", or pass one of {others} as `neighbors_key`." if others else "."
+        raise keys.UnknownKeyError(msg)
+    store.check_version(record, key)
+    names = Keys(key)
+    for name in (names[keys.DISTANCES], names[keys.CONNECTIVITIES]):
+        if not issparse(adata.obsp.get(name)):
+            raise _again(f"obsp[{name!r}] is gone")
+    if names["scale"] not in adata.obs:
+        raise _again(f"obs[{names['scale']!r}] is gone")
+    if whole and (n := int(record["digest"][0])) != adata.n_obs:
+        raise _again(f"it was built on {n:,} cells, and there are now {adata.n_obs:,}")
+    now = store.digest(adata.obsp[names[keys.DISTANCES]], adata.obs[names["scale"]])
+    if whole and not store.same_digest(record["digest"], now):
+        raise _again("its cells or its edges have changed")
+    return Stored(names, record)
+
+
+def manifold(adata: AnnData, stored: Stored) -> Manifold:
+    """Read the graph, and check it against its input where that is still there."""
+    names, record, source = *stored, stored.source
+    space = None
+    if source.metric != UNSTORABLE and source.exists(adata):
+        try:
+            space = as_space(source.read(adata), source.metric, source.metric_kwds, source.label(adata))
+        except ValueError as error:
+            raise _again(f"its input has changed ({str(error).split('. ')[0]})") from error
+    else:
+        _runtime.log(f"    {source} or its metric is gone: path lengths stand in for distances")
+    found = Manifold.of(
+        csr_matrix(adata.obsp[names[keys.DISTANCES]]),
+        csr_matrix(adata.obsp[names[keys.CONNECTIVITIES]]),
+        np.asarray(adata.obs[names["scale"]], dtype=np.float64),
+        space,
+        Plan(str(record["regime"]), int(record["regime_size"]), "as stored"),
+        limited=bool(record["horizon_limited"]),
+        c=float(record["c"]),
+        threshold=float(record["history"]["threshold"][-1]),
+        seed=int(record["params"]["random_state"]),
+    )
+    if not found.fits_space():
+        raise _again(f"{source} has changed since it was built")
+    return found

@@ -1,0 +1,190 @@
+"""Choosing the input of `pp.neighbors`."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from anndata import AnnData
+from scipy.sparse import csr_matrix, issparse
+
+from .. import _runtime
+from ..core import checks
+from ..core.inputs import as_space, is_dask
+from ..core.space import Space
+from . import keys, store
+from .changes import Changes
+from .source import UNSTORABLE, Source, has_x
+
+
+def from_matrix(adata: AnnData, distances_key: str) -> Source:
+    """Resolve `distances_key`."""
+    if distances_key not in adata.obsp:
+        raise keys.missing("obsp", distances_key, adata.obsp, "Pass one as `distances_key`.")
+    records = [entry for entry in adata.uns.values() if isinstance(entry, Mapping)]
+    if distances_key.endswith(keys.CONNECTIVITIES) or any(
+        distances_key == str(record.get("connectivities_key")) for record in records
+    ):
+        msg = f"obsp[{distances_key!r}] holds similarities, not distances. Pass its graph's distances."
+        raise ValueError(msg)
+    if distances_key == keys.DISTANCES and store.holds_default_slots(adata):
+        return from_context(adata)
+    if any(keys.is_graph(r) and r["distances_key"] == distances_key != keys.DISTANCES for r in records):
+        msg = (
+            f"obsp[{distances_key!r}] is a graph that IAN has already pruned. Pass the input "
+            "that it came from, or leave `distances_key` out."
+        )
+        raise ValueError(msg)
+    return Source.matrix(distances_key)
+
+
+def from_coordinates(
+    adata: AnnData,
+    use_rep: str | None = None,
+    n_pcs: int | None = None,
+    metric: Any = "euclidean",
+    metric_kwds: Mapping[str, Any] | None = None,
+) -> Source:
+    """Apply scanpy's rule. The source that it returns may be a PCA that is still to compute."""
+    from scanpy import settings
+
+    if n_pcs is not None:
+        checks.whole_number("n_pcs", n_pcs, 0)
+    source = Source("X", "", None, metric, dict(metric_kwds or {}))
+    if use_rep is None and n_pcs != 0 and metric != "precomputed":
+        present = [key for key in keys.LOADINGS if key in adata.obsm]
+        if adata.n_vars > settings.N_PCS or (present and not has_x(adata)):
+            use_rep = (present or list(keys.LOADINGS))[0]
+            return replace(source, slot="obsm", key=use_rep, n_pcs=n_pcs and int(n_pcs))
+    if use_rep is not None and use_rep in adata.obsm:
+        return replace(source, slot="obsm", key=use_rep, n_pcs=int(n_pcs) if n_pcs else None)
+    if use_rep not in (None, "X"):
+        raise keys.missing("obsm", use_rep, adata.obsm, "Pass one of those, or 'X', as `use_rep`.")
+    # Like scanpy, take all of a narrow X, but do not pass over a request that it cannot meet.
+    if n_pcs and has_x(adata):
+        replace(source, n_pcs=n_pcs).read(adata)
+    return source
+
+
+def from_accessor(adata: AnnData, use: Any, *arguments: Any) -> Source:
+    """Resolve scanpy's `use`: `"obsm.X_pca"`, `"layers.counts"`, `"X"`, or their accessors."""
+    if isinstance(use, str):
+        slot, _, key = use.partition(".")
+    else:
+        key = getattr(use, "k", None) or ""
+        slot = {"MultiAcc": "obsm", "LayerAcc": "layers" if key else "X"}.get(type(use).__name__, "")
+    checks.one_of("use", slot, ["X", "obsm", "layers"])
+    source = from_coordinates(adata, key if slot == "obsm" else "X", *arguments)
+    return replace(source, slot=slot, key=key)
+
+
+def from_context(adata: AnnData) -> Source:
+    """Find the input when the call names none."""
+    if store.holds_default_slots(adata):
+        record = adata.uns.get(keys.NEIGHBORS)
+        if not keys.is_graph(record):
+            return from_coordinates(adata)
+        store.check_version(record, keys.NEIGHBORS)
+        source = Source.from_record(record["input"])
+        if source.metric == UNSTORABLE:
+            msg = "The last run's metric could not be stored. Pass `metric` or `use_rep` again."
+            raise ValueError(msg)
+        return source
+    if keys.DISTANCES not in adata.obsp:
+        return from_coordinates(adata)
+    return _behind_scanpy_graph(adata) or Source.matrix(keys.DISTANCES)
+
+
+def _behind_scanpy_graph(adata: AnnData) -> Source | None:
+    """Return the coordinates of which `obsp["distances"]` is simply the kNN graph."""
+    record, matrix = adata.uns.get(keys.NEIGHBORS), adata.obsp[keys.DISTANCES]
+    if not issparse(matrix) or not isinstance(record, Mapping) or keys.is_graph(record):
+        return None
+    # Old files hold each number and string as an array of one.
+    params = {
+        name: value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
+        for name, value in record.get("params", {}).items()
+    }
+    if "method" not in params or "bbknn" in params:
+        return None
+    arguments = params.get("n_pcs"), params.get("metric") or "euclidean", params.get("metric_kwds")
+    try:
+        if "layer" in params:
+            source = from_accessor(adata, f"layers.{params['layer']}", *arguments)
+        else:
+            source = from_coordinates(adata, params.get("use_rep"), *arguments)
+        cells = np.unique(np.linspace(0, adata.n_obs - 1, 48).astype(np.int32))
+        sample = csr_matrix(matrix)[cells]
+        sample.eliminate_zeros()
+        source = _with_matching_width(source, source.read(adata), cells, sample)
+        space = as_space(source.read(adata), source.metric, source.metric_kwds, source.label(adata))
+    except (ValueError, TypeError):
+        # The coordinates are gone or unusable. The matrix is still good.
+        return None
+    same_lengths, nearest = _compare(space, cells, sample)
+    if not same_lengths:
+        msg = (
+            f"obsp['distances'] is recorded as scanpy's graph of {source}, but no longer matches "
+            "it. It is used as it is. To use the coordinates, pass `use_rep`."
+        )
+        warnings.warn(msg, UserWarning, stacklevel=5)
+    return source if same_lengths and nearest else None
+
+
+def _with_matching_width(source: Source, data: Any, cells: Any, sample: csr_matrix) -> Source:
+    """Old versions of scanpy did not record `n_pcs`. Read it from the lengths."""
+    unknown = source.slot == "obsm" and source.n_pcs is None and source.metric == "euclidean"
+    if not unknown or not isinstance(data, np.ndarray) or not sample.nnz:
+        return source
+    steps = data[np.repeat(cells, np.diff(sample.indptr))] - data[sample.indices].astype(float)
+    errors = np.abs(np.sqrt(np.cumsum(steps**2, axis=1)) - sample.data[:, None]).mean(axis=0)
+    matches = errors[-1] > 1e-3 * sample.data.mean() > errors.min()
+    return replace(source, n_pcs=int(errors.argmin()) + 1) if matches else source
+
+
+def _compare(space: Space, cells: Any, sample: csr_matrix) -> tuple[bool, bool]:
+    """Tell whether the sampled rows have the space's lengths, and list its nearest cells."""
+    sizes = np.diff(sample.indptr)
+    if not sample.nnz:
+        return True, True
+    indptr = np.zeros(space.n + 1, np.int64)
+    indptr[cells + 1] = sizes
+    lengths = np.sqrt(space.along(np.cumsum(indptr), sample.indices)) * space.unit
+    same = np.isclose(lengths, sample.data, rtol=1e-2, atol=1e-3 * np.median(sample.data))
+    near = space.nearest(int(sizes.max()), cells).squared.reshape(len(cells), -1)
+    radii = np.sqrt(near[np.arange(len(cells)), sizes.clip(1, near.shape[1]) - 1]) * space.unit
+    # An approximate search misses a few, but puts cells hardly farther in their place.
+    within = lengths <= np.repeat(radii, sizes) * 1.01
+    return bool(same.mean() > 0.95), bool(within.mean() > 0.9)
+
+
+def read(adata: AnnData, source: Source, changes: Changes, n_jobs: int | None) -> Any:
+    """Read the source. If it is a missing PCA, compute it and add it to `changes`."""
+    if source.slot != "obsm" or source.key not in keys.LOADINGS or source.exists(adata):
+        return source.read(adata)
+    import scanpy as sc
+
+    x = Source("X").read(adata)
+    label = Source("X").label(adata)
+    checks.enough_cells(adata.n_obs, label)
+    if not is_dask(x):
+        x = (csr_matrix(x) if issparse(x) else checks.as_table(x, label)).astype(np.float32)
+        with np.errstate(invalid="ignore"):
+            label.refuse_not_finite(~np.isfinite(x @ np.zeros(x.shape[1])))
+    used = int(adata.var["highly_variable"].sum()) if "highly_variable" in adata.var else x.shape[1]
+    most = min(adata.n_obs, used) - 1
+    if source.n_pcs is not None and source.n_pcs > most:
+        msg = f"`n_pcs={source.n_pcs}`, but X has only {most} principal components. Lower `n_pcs`."
+        raise ValueError(msg)
+    _runtime.log(f"    X has {adata.n_vars:,} variables and there is no PCA: computing one", "warning")
+    scratch = AnnData(x, var=adata.var.set_axis(np.arange(adata.n_vars).astype(str)))
+    with _runtime.library_threads(n_jobs):
+        sc.pp.pca(scratch, n_comps=source.n_pcs or min(most, sc.settings.N_PCS))
+    (scores,), (loadings,), (summary,) = (
+        slot.values() for slot in (scratch.obsm, scratch.varm, scratch.uns)
+    )
+    changes.put("obsm", source.key, scores)
+    changes.put("varm", keys.LOADINGS[source.key], loadings)
+    changes.put("uns", "pca", summary)
+    return scores

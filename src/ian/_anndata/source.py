@@ -1,0 +1,88 @@
+"""Where in an AnnData a graph's input is, and how to read it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+from anndata import AnnData
+
+from ..core.checks import Label
+from . import keys
+
+#: Recorded in place of a metric that a file cannot hold.
+UNSTORABLE = "callable"
+
+
+@dataclass(frozen=True)
+class Source:
+    """`adata.X`, or an entry of `layers`, `obsm` or `obsp`, with the metric to use on it."""
+
+    slot: str
+    key: str = ""
+    n_pcs: int | None = None
+    metric: Any = "euclidean"
+    metric_kwds: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def matrix(cls, key: str) -> Self:
+        """Return the source for a matrix of distances."""
+        return cls("obsp", key, metric="precomputed")
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Self:
+        """Read back what `to_record` stored."""
+        n_pcs = int(record["n_pcs"]) if "n_pcs" in record else None
+        slot, key, metric = (str(record[name]) for name in ("slot", "key", "metric"))
+        return cls(slot, key, n_pcs, metric, dict(record.get("metric_kwds", {})))
+
+    def to_record(self) -> dict[str, Any]:
+        """Describe this source in types that `uns` can store."""
+        record: dict[str, Any] = {"slot": self.slot, "key": self.key, "metric": UNSTORABLE}
+        values = {name: np.array(value) for name, value in self.metric_kwds.items()}
+        if isinstance(self.metric, str) and all(v.dtype.kind in "biuf" for v in values.values()):
+            record["metric"] = self.metric
+            if values:
+                record["metric_kwds"] = {name: value[()] for name, value in values.items()}
+        return record if self.n_pcs is None else record | {"n_pcs": self.n_pcs}
+
+    def __str__(self) -> str:
+        return "X" if self.slot == "X" else f"{self.slot}[{self.key!r}]"
+
+    def label(self, adata: AnnData) -> Label:
+        """Return what to call this source, and its cells, in errors."""
+        return Label(str(self), adata.obs_names)
+
+    def exists(self, adata: AnnData) -> bool:
+        """Tell whether `read` has something to return."""
+        return has_x(adata) if self.slot == "X" else self.key in getattr(adata, self.slot)
+
+    def read(self, adata: AnnData) -> Any:
+        """Return the array, in memory unless it is a Dask array."""
+        if not self.exists(adata):
+            if self.slot == "X":
+                there = ", ".join(map(repr, [*adata.obsm, *adata.obsp])) or "nothing else"
+                msg = f"`X` is empty. Pass `use_rep` or `distances_key`; the AnnData holds {there}."
+                raise ValueError(msg)
+            raise keys.missing(self.slot, self.key, getattr(adata, self.slot))
+        data = adata.X if self.slot == "X" else getattr(adata, self.slot)[self.key]
+        if hasattr(data, "to_memory"):
+            data = data.to_memory()
+        elif type(data).__module__.startswith(("h5py", "zarr")):
+            data = data[...]
+        if self.n_pcs is None or len(data.shape) != 2:
+            return data
+        if self.n_pcs > data.shape[1]:
+            msg = (
+                f"`n_pcs={self.n_pcs}`, but {self} has only {data.shape[1]} columns. "
+                "Lower `n_pcs`, or compute more components."
+            )
+            raise ValueError(msg)
+        if self.n_pcs == data.shape[1]:
+            return data
+        return data.iloc[:, : self.n_pcs] if hasattr(data, "iloc") else data[:, : self.n_pcs]
+
+
+def has_x(adata: AnnData) -> bool:
+    """Tell whether there is an expression matrix."""
+    return adata.n_vars > 0 and adata.X is not None

@@ -1,0 +1,209 @@
+"""Storing a graph and the results computed on it."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy.sparse import issparse
+
+from ..core.fit import Result
+from ..core.jit import Array
+from ..core.options import Options
+from . import keys
+from .changes import Changes
+from .keys import Keys
+from .source import Source
+
+# UMAP uses the metric only to place separate components, and fails on many others.
+_UMAP_METRICS = ("chebyshev", "correlation", "cosine", "euclidean", "manhattan")
+_DEFAULT_MATRICES = (keys.DISTANCES, keys.CONNECTIVITIES)
+
+
+def digest(distances: Any, scales: Any = ()) -> Array:
+    """Summarise a graph in numbers that reordering its cells leaves alone."""
+    total = distances.data.sum(dtype=np.float64)
+    return np.array([distances.shape[0], distances.nnz, total, np.sum(np.asarray(scales, float))])
+
+
+def same_digest(left: Any, right: Any, fields: int = 4) -> bool:
+    """Compare two digests: the counts exactly, and the sums within rounding."""
+    counts = np.array_equal(left[:2], right[:2])
+    return counts and np.allclose(left[2:fields], right[2:fields], rtol=1e-7, atol=0)
+
+
+def check_version(record: Mapping[str, Any], key: str) -> None:
+    """Refuse a record that a later release wrote."""
+    if (version := int(record["format_version"])) > keys.FORMAT_VERSION:
+        msg = (
+            f"`uns[{key!r}]` has format version {version}, and this release of scanpy-ian reads "
+            f"up to version {keys.FORMAT_VERSION}. Upgrade scanpy-ian, or run `ian.pp.neighbors` "
+            "again with `use_rep` or `distances_key`."
+        )
+        raise ValueError(msg)
+
+
+def holds_default_slots(adata: AnnData) -> bool:
+    """Tell whether scanpy's default graph is one that IAN put there."""
+    record, matrix = adata.uns.get(keys.NEIGHBORS), adata.obsp.get(keys.DISTANCES)
+    if matrix is None or not issparse(matrix):
+        return matrix is None and keys.is_graph(record)
+    if keys.is_graph(record) and same_digest(record.get("digest", ()), digest(matrix), 3):
+        return True
+    # Subsetting changes the digest, and concatenation drops it. The twin goes through the same.
+    twin = adata.obsp.get(Keys()[keys.DISTANCES])
+    return issparse(twin) and twin.nnz == matrix.nnz and not (twin != matrix).nnz
+
+
+def check_key(adata: AnnData, key: Any) -> None:
+    """Refuse a `key_added` that a file cannot hold, or whose place is taken by something else."""
+    check_name(key)
+    entry = adata.uns.get(key, {"distances_key": ""})
+    if key == keys.PREVIOUS or not (isinstance(entry, Mapping) and "distances_key" in entry):
+        msg = f"`uns[{key!r}]` is in use for something else. Pass another `key_added`."
+        raise ValueError(msg)
+
+
+def check_name(key: Any) -> None:
+    """Refuse a `key_added` that a file cannot hold."""
+    if not isinstance(key, str) or not key or "/" in key:
+        msg = f"`key_added={key!r}` cannot name a slot. Pass a string without '/'."
+        raise ValueError(msg)
+
+
+def put_graph(
+    adata: AnnData,
+    changes: Changes,
+    result: Result,
+    source: Source,
+    options: Options,
+    key_added: str | None,
+) -> None:
+    """Plan all the writes of `pp.neighbors`."""
+    names = Keys(key_added or keys.DEFAULT)
+    if key_added is None and not holds_default_slots(adata):
+        _keep_previous(adata, changes)
+        if source == Source.matrix(keys.DISTANCES):
+            source = _previous_source()
+    record = {
+        "connectivities_key": names[keys.CONNECTIVITIES],
+        "distances_key": names[keys.DISTANCES],
+        "format_version": keys.FORMAT_VERSION,
+        "params": _params(adata, result, source, options),
+        "input": source.to_record(),
+        "regime": result.plan.regime,
+        "regime_size": result.plan.size,
+        "horizon_limited": result.limited,
+        "c": result.c,
+        "converged": result.converged,
+        "history": result.history,
+        "digest": digest(result.distances, result.scales),
+    }
+    if not np.isnan(result.duality_gap):
+        record["duality_gap"] = result.duality_gap
+    else:
+        del result.history["duality_gap"]
+    _drop_old_results(adata, changes, names, record["digest"])
+    changes.put("uns", names.key, record)
+    for name in (*_DEFAULT_MATRICES, "pruned"):
+        changes.put("obsp", names[name], getattr(result, name))
+    changes.put("obs", names["scale"], result.scales)
+    changes.put("obs", names["degree"], result.degrees)
+    changes.put("obs", names["volume_ratio"], result.volume_ratios)
+    changes.put("obs", names["component"], pd.Categorical(result.components, ordered=True))
+    changes.put("obs", names["isolated"], result.degrees == 0)
+    if key_added is None:
+        # Real copies: scanpy 1.11 ignores pointers here, and its UMAP writes into the matrix.
+        pointers = {f"{name}_key": name for name in _DEFAULT_MATRICES}
+        changes.put("uns", keys.NEIGHBORS, deepcopy(record) | pointers)
+        for name in _DEFAULT_MATRICES:
+            changes.put("obsp", name, getattr(result, name).copy())
+
+
+def _params(adata: AnnData, result: Result, source: Source, options: Options) -> dict[str, Any]:
+    """Return what scanpy's tools read, followed by the options of the run."""
+    params: dict[str, Any] = {
+        "n_neighbors": max(1, int(np.median(result.degrees))),
+        # Any other value makes `sc.tl.umap` log a warning.
+        "method": "umap",
+        "metric": source.metric if source.metric in _UMAP_METRICS else "euclidean",
+        "use_rep": "X",
+        "random_state": options.seed,
+    }
+    if source.slot == "obsm":
+        params["use_rep"] = source.key
+        # scanpy slices by `n_pcs`, which a DataFrame does not allow.
+        if source.n_pcs is not None and not hasattr(adata.obsm.get(source.key), "iloc"):
+            params["n_pcs"] = source.n_pcs
+    elif source.slot == "obsp":
+        params["use_rep"] = next((key for key in keys.LOADINGS if key in adata.obsm), "X")
+    chosen = asdict(replace(options, search=None, n_neighbors=None))
+    return params | {k: v for k, v in chosen.items() if v is not None and k != "seed"}
+
+
+def _previous_source() -> Source:
+    return Source.matrix(Keys(keys.PREVIOUS)[keys.DISTANCES])
+
+
+def _keep_previous(adata: AnnData, changes: Changes) -> None:
+    """Move whatever is in scanpy's default slots to the key `ian_previous`."""
+    old = adata.uns.get(keys.NEIGHBORS)
+    if old is None and not any(name in adata.obsp for name in _DEFAULT_MATRICES):
+        return
+    ours = keys.is_graph(old)
+    record = deepcopy(dict(old)) if isinstance(old, Mapping) and not ours else {}
+    for name in _DEFAULT_MATRICES:
+        moved = Keys(keys.PREVIOUS)[name]
+        if record.get(f"{name}_key", name) == name:
+            record[f"{name}_key"] = moved
+        if name in adata.obsp:
+            changes.put("obsp", moved, adata.obsp[name].copy())
+        else:
+            changes.drop("obsp", moved)
+    changes.put("uns", keys.PREVIOUS, record)
+    for key, other in adata.uns.items():
+        if keys.is_graph(other) and other.get("input") == Source.matrix(keys.DISTANCES).to_record():
+            changes.put("uns", key, dict(other) | {"input": _previous_source().to_record()})
+
+
+def _drop_old_results(adata: AnnData, changes: Changes, names: Keys, new: Array) -> None:
+    """Remove what `tl` computed on an earlier graph of this key, unless that is the same graph."""
+    described = set()
+    for key, record in adata.uns.items():
+        if not keys.is_result(record):
+            continue
+        described.update(record["outputs"])
+        if record["ian_graph"] == names.key and not same_digest(record["digest"], new):
+            changes.drop("uns", key)
+            for output in record["outputs"]:
+                changes.drop(record["slot"], output)
+    # Concatenation keeps the columns and drops their records.
+    for name, slot in keys.RESULTS.items():
+        if names.result(name) not in described:
+            changes.drop(slot, names.result(name))
+
+
+def put_result(
+    adata: AnnData,
+    graph_key: str,
+    slot: str,
+    outputs: Mapping[str, Any],
+    summary: Mapping[str, Any],
+    copy: bool,
+) -> AnnData | None:
+    """Write a result of `tl`, with a record that ties it to its graph. The first output names it."""
+    changes = Changes()
+    key = keys.record_of(next(iter(outputs)))
+    if keys.is_result(old := adata.uns.get(key)):
+        for output in old["outputs"]:
+            changes.drop(old["slot"], output)
+    elif old is not None:
+        key = f"{key}_{keys.DEFAULT}"
+    for output, values in outputs.items():
+        changes.put(slot, output, values)
+    link = {"ian_graph": graph_key, "digest": np.array(adata.uns[graph_key]["digest"])}
+    changes.put("uns", key, {**summary, **link, "slot": slot, "outputs": list(outputs)})
+    return changes.apply(adata, copy)

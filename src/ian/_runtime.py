@@ -1,0 +1,134 @@
+"""What a call takes from its surroundings: threads, seeds, logging and the progress bar."""
+
+import os
+import sys
+import time
+from collections.abc import Generator, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
+
+import numpy as np
+
+from .core import checks, parallel
+from .core.checks import Label
+from .core.fit import Result, fit
+from .core.options import Options
+from .core.space import Space
+from .core.step import Step
+
+
+def job_count(n_jobs: int | None) -> int:
+    """Resolve `n_jobs`. `None` is `scanpy.settings.n_jobs`; -1 is every core, as in joblib."""
+    if n_jobs is None:
+        from scanpy import settings
+
+        n_jobs = settings.n_jobs
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, int | np.integer) or n_jobs == 0:
+        msg = f"`n_jobs={n_jobs!r}` is out of range. Pass a positive integer, or -1 for every core."
+        raise ValueError(msg)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return int(n_jobs) if n_jobs > 0 else max(1, cores + 1 + int(n_jobs))
+
+
+def threads(n_jobs: int | None) -> AbstractContextManager[None]:
+    """Limit the kernels and BLAS, together, to `n_jobs` threads."""
+    return parallel.threads(job_count(n_jobs))
+
+
+@contextmanager
+def library_threads(n_jobs: int | None) -> Iterator[None]:
+    """Limit another library's BLAS and numba threads to `n_jobs`."""
+    import numba
+
+    count, before = job_count(n_jobs), numba.get_num_threads()
+    numba.set_num_threads(min(count, numba.config.NUMBA_NUM_THREADS))
+    try:
+        with parallel.threads(count):
+            yield
+    finally:
+        numba.set_num_threads(before)
+
+
+def seed_of(random_state: Any) -> int:
+    """Turn any of NumPy's ways to give randomness into one seed."""
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**31 - 1))
+    if random_state is None or isinstance(random_state, np.random.Generator | np.random.SeedSequence):
+        return int(np.random.default_rng(random_state).integers(2**31 - 1))
+    checks.whole_number("random_state", random_state, 0, 2**32 - 1)
+    return int(random_state)
+
+
+def log(message: str, level: str = "info") -> None:
+    """Log through scanpy, and so at `scanpy.settings.verbosity`."""
+    from scanpy import logging
+
+    getattr(logging, level)(message)
+
+
+class Progress:
+    """A bar that appears after two seconds, in a terminal or a notebook."""
+
+    def __init__(self) -> None:
+        from scanpy import settings
+        from tqdm.auto import tqdm
+
+        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        self._bar = tqdm(
+            bar_format="IAN: {desc} [{elapsed}]",
+            delay=2,
+            leave=False,
+            miniters=0,
+            disable=not watched or settings.verbosity < 1,
+        )
+        self._stage, self._since = "", time.perf_counter()
+
+    def stage(self, name: str) -> None:
+        """Note that a stage begins."""
+        now = time.perf_counter()
+        if self._stage:
+            log(f"    {self._stage}: {now - self._since:.2f} s", "debug")
+        self._stage, self._since = name, now
+        self._show(name)
+
+    def step(self, step: Step) -> None:
+        """Show an iteration. The outliers that are left tell how far there is to go."""
+        outliers = int((step._ratios > step.threshold).sum())
+        self._first = outliers if not step.iteration else max(self._first, outliers)
+        done = int(20 * (1 - np.log1p(outliers) / np.log1p(max(self._first, 1))))
+        self._show(f"|{'█' * done:<20}| iteration {step.iteration}, {outliers:,} outliers left")
+
+    def _show(self, text: str) -> None:
+        self._bar.set_description_str(text, refresh=False)
+        self._bar.update()
+
+    def close(self) -> None:
+        """Remove the bar."""
+        self.stage("")
+        self._bar.close()
+
+
+def run(
+    space: Space, options: Options, label: Label, n_jobs: int | None
+) -> Generator[Step, None, Result]:
+    """Yield the iterations and return the result. The thread limit holds only between yields."""
+    progress = Progress()
+    steps = fit(space, options, label, progress.stage)
+    del space
+    try:
+        while True:
+            with threads(n_jobs) if options.search is None else library_threads(n_jobs):
+                step = next(steps)
+            progress.step(step)
+            yield step
+    except StopIteration as end:
+        result: Result = end.value
+    finally:
+        progress.close()
+    regime, size, reason = result.plan
+    log(f"    mode: {regime}{f' ({size} candidates)' if regime in ('wide', 'local') else ''}: {reason}")
+    log(
+        f"    {len(result.history['c'])} iterations pruned {result.history['n_pruned'].sum():,} edges; "
+        f"median degree {np.median(result.degrees):.0f}, {result.components.max() + 1} components"
+    )
+    return result

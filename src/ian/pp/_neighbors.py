@@ -1,0 +1,231 @@
+"""`ian.pp.neighbors`."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, Literal
+
+from anndata import AnnData
+
+from .. import _runtime
+from .._anndata import keys, resolve, store
+from .._anndata.changes import Changes, check_writable
+from .._anndata.source import Source
+from ..core.fit import load
+from ..core.options import Options
+from ..core.step import Step
+from ..core.transformers import as_search
+
+_NOT_NEEDED = {
+    "method": "IAN's weights are its own Gaussian kernel, from the scales that it finds",
+    "knn": "IAN finds each cell's neighbours from the data, and `mode` sets how far it looks",
+}
+
+
+def neighbors(
+    adata: AnnData,
+    n_neighbors: int | None = None,
+    n_pcs: int | None = None,
+    *,
+    use_rep: str | None = None,
+    distances_key: str | None = None,
+    metric: str | Callable[..., float] | None = "euclidean",
+    metric_kwds: Mapping[str, Any] | None = None,
+    transformer: Any = None,
+    mode: Literal["auto", "exact", "local"] = "auto",
+    solver: str = "auto",
+    objective: Literal["sum", "weighted"] = "sum",
+    c: float | None = None,
+    n_stds: float = 4.5,
+    prune: float = 0.1,
+    max_iter: int = 2000,
+    convergence: Literal["discrete", "multiscale"] = "discrete",
+    keep_connected: bool = False,
+    callback: Callable[[Step], object] | None = None,
+    key_added: str | None = None,
+    random_state: Any = 0,
+    n_jobs: int | None = None,
+    copy: bool = False,
+    **scanpy_kwds: Any,
+) -> AnnData | None:
+    """Infer each cell's neighbourhood from the data, in place of `scanpy.pp.neighbors`.
+
+    Starts from the Gabriel graph, finds the smallest Gaussian scales that cover its edges, and
+    prunes the edges of cells whose scale covers too many others, until none does
+    (Dyballa and Zucker 2023). On an error or an interrupt, `adata` is left as it was.
+
+    The input is the first of: `distances_key`; coordinates, if `use_rep`, `n_pcs` or `metric` is
+    given; the input of the IAN run that holds the default slots; `obsp["distances"]`, or the
+    coordinates of which that is scanpy's graph; `X` up to 50 variables, and otherwise its PCA.
+
+    Parameters
+    ----------
+    adata
+        The cells.
+    n_neighbors
+        In local mode, the candidates of each cell (20 by default). Where `"auto"` finds noisy
+        high-dimensional data, the candidates that every cell keeps (15). It has no effect where
+        the geometry limits the neighbourhoods.
+    n_pcs
+        Use this many columns of the PCA, or of `use_rep`.
+    use_rep
+        `"X"`, or a key of `obsm`. It may hold a Dask array.
+    distances_key
+        A key of `obsp` that holds distances. In a sparse matrix, a missing entry is unknown.
+    metric, metric_kwds
+        Any metric of :func:`sklearn.metrics.pairwise_distances`, and its options.
+    transformer
+        The search for candidates: `"sklearn"` (exact), `"pynndescent"`, or an object like
+        :class:`sklearn.neighbors.KNeighborsTransformer`, whose neighbours and metric then serve
+        for local mode. The built-in search is the default.
+    mode
+        `"exact"` considers all pairs of cells, as the paper does, and `"local"` the
+        `n_neighbors` nearest. `"auto"` chooses from the data's size and Gabriel degree.
+    solver
+        `"auto"` solves the paper's linear program to a certified duality gap under 0.1%.
+        `"greedy"` is its appendix's greedy splitting. Any other name is a cvxpy solver.
+    objective
+        Minimise the `"sum"` of the scales, or the `"weighted"` sum of the paper's footnote.
+    c
+        Fix the covering constant C, in (0, 1]. By default it is tuned.
+    n_stds
+        How many deviations above the mean a volume ratio must be to count as an outlier.
+    prune
+        The outliers that lose an edge in each iteration: a share (float) or a count (int).
+    max_iter
+        Stop, with a warning, after this many iterations.
+    convergence
+        Stop when the `"discrete"` volume ratio has no outlier, or as soon as the `"multiscale"`
+        one has none.
+    keep_connected
+        Never remove an edge that would split the graph, and join the parts that a limited
+        horizon leaves apart.
+    callback
+        Called with each :class:`ian.Step`. It may set the step's `threshold`.
+    key_added
+        Write under this prefix in place of `ian`, and leave scanpy's default graph alone.
+    random_state
+        Seeds the approximate search, which is used above 20,000 cells.
+    n_jobs
+        The threads to use, BLAS included. The default is `scanpy.settings.n_jobs`.
+    copy
+        Return a changed copy, and leave `adata` alone.
+    **scanpy_kwds
+        scanpy's `rng`, `use` and `distances` work. Its `method` and `knn` draw a warning.
+
+    Returns
+    -------
+    :
+        `None`, or the copy, with these fields:
+
+        `obsp["ian_distances"]`
+            The graph G*, with edge lengths in the input's units.
+        `obsp["ian_connectivities"]`
+            The kernel `exp(-d² / (σᵢ σⱼ))`.
+        `obsp["ian_pruned"]`
+            The removed edges, with the iteration (from 1) that removed each.
+        `obs["ian_scale"]`, `"ian_degree"`, `"ian_volume_ratio"`, `"ian_component"`, `"ian_isolated"`
+            Each cell's σ, and its place in G*.
+        `uns["ian"]`
+            The parameters and the convergence history.
+
+        Without `key_added` this also becomes scanpy's default graph, and a graph that was there
+        is kept under the neighbours key `"ian_previous"`.
+
+    Examples
+    --------
+    >>> import ian
+    >>> adata = ian.datasets.spiral()
+    >>> ian.pp.neighbors(adata)
+    >>> int(adata.obs["ian_degree"].max())
+    2
+    """
+    check_writable(adata, copy)
+    use, matrix, rng = (scanpy_kwds.pop(name, None) for name in ("use", "distances", "rng"))
+    _explain_the_rest(scanpy_kwds)
+    key_added = None if key_added == keys.NEIGHBORS else key_added
+    store.check_key(adata, keys.DEFAULT if key_added is None else key_added)
+    metric = "euclidean" if metric is None else metric
+    if hasattr(transformer, "fit_transform"):
+        mode = "local" if mode == "auto" else mode
+        if metric == "euclidean":
+            metric, metric_kwds = _metric_of(transformer)
+    seed = _runtime.seed_of(random_state if rng is None else rng)
+    options = Options(
+        n_neighbors, mode, solver, objective, c, n_stds, prune, max_iter, convergence, keep_connected,
+        seed, as_search(transformer, seed),
+    )  # fmt: skip
+
+    changes = Changes()
+    with _runtime.threads(n_jobs):
+        if matrix is not None:
+            source = Source.matrix(keys.Keys(key_added or keys.DEFAULT)["input"])
+            data = _own_matrix(adata, matrix)
+            changes.put("obsp", source.key, data)
+        else:
+            source = _choose(adata, distances_key, use, use_rep, n_pcs, metric, metric_kwds)
+            data = resolve.read(adata, source, changes, n_jobs)
+        _runtime.log(f"computing IAN neighbors from {source}")
+        label = source.label(adata)
+        steps = _runtime.run(
+            load(data, source.metric, source.metric_kwds, options, label), options, label, n_jobs
+        )
+    if source.slot == "obsm":
+        source = replace(source, n_pcs=int(data.shape[1]))
+    try:
+        while True:
+            try:
+                step = next(steps)
+            except StopIteration as end:
+                result = end.value
+                break
+            if callback is not None:
+                callback(step)
+    finally:
+        steps.close()
+    if unknown := int((result.connectivities.getnnz(axis=1) == 0).sum()):
+        msg = f"{source} holds no distance for {unknown:,} cells, so they are joined to no other."
+        warnings.warn(msg, UserWarning, stacklevel=2)
+    store.put_graph(adata, changes, result, source, options, key_added)
+    return changes.apply(adata, copy)
+
+
+def _choose(
+    adata: AnnData, distances_key: str | None, use: Any, use_rep: str | None, *arguments: Any
+) -> Source:
+    n_pcs, metric, metric_kwds = arguments
+    if distances_key is not None:
+        return resolve.from_matrix(adata, distances_key)
+    if use is not None:
+        return resolve.from_accessor(adata, use, *arguments)
+    if metric == "precomputed" and use_rep is None and adata.n_vars != adata.n_obs:
+        return resolve.from_matrix(adata, keys.DISTANCES)
+    if use_rep is not None or n_pcs is not None or metric != "euclidean" or metric_kwds:
+        return resolve.from_coordinates(adata, use_rep, *arguments)
+    return resolve.from_context(adata)
+
+
+def _own_matrix(adata: AnnData, matrix: Any) -> Any:
+    if getattr(matrix, "shape", None) != (adata.n_obs, adata.n_obs):
+        msg = f"`distances` must be a square matrix over the {adata.n_obs:,} cells."
+        raise ValueError(msg)
+    return matrix.tocsr(copy=True) if hasattr(matrix, "tocsr") else matrix.copy()
+
+
+def _metric_of(transformer: Any) -> tuple[Any, dict[str, Any]]:
+    metric = getattr(transformer, "metric", "euclidean")
+    keywords = getattr(transformer, "metric_params", None) or getattr(transformer, "metric_kwds", None)
+    keywords = dict(keywords or {})
+    if metric == "minkowski" and keywords.setdefault("p", getattr(transformer, "p", 2)) == 2:
+        return "euclidean", {}
+    return metric, keywords
+
+
+def _explain_the_rest(keywords: Mapping[str, Any]) -> None:
+    for name in keywords:
+        if name not in _NOT_NEEDED:
+            hint = " Use `key_added` to choose where results go." if name == "out" else ""
+            msg = f"neighbors() got an unexpected keyword argument {name!r}.{hint}"
+            raise TypeError(msg)
+        msg = f"scanpy's `{name}` does not apply, and is ignored: {_NOT_NEEDED[name]}."
+        warnings.warn(msg, UserWarning, stacklevel=3)
