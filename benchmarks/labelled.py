@@ -38,7 +38,9 @@ def as_counts(latent, rng):
     """Draw counts of 1,000 genes at varying depth, and reduce them to 50 PCs as scanpy would."""
     from sklearn.decomposition import PCA
 
-    loadings = rng.normal(0, 0.17, (latent.shape[1], 1000)) * (rng.random((latent.shape[1], 1000)) < 0.2)
+    loadings = rng.normal(0, 0.17, (latent.shape[1], 1000)) * (
+        rng.random((latent.shape[1], 1000)) < 0.2
+    )
     rates = np.exp(rng.normal(0, 1, 1000) + latent @ loadings)
     depths = rng.lognormal(np.log(900), 0.35, (len(latent), 1))
     counts = rng.poisson(depths * rates / rates.sum(axis=1, keepdims=True))

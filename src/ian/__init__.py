@@ -1,9 +1,11 @@
 """Iterated Adaptive Neighborhoods: a neighbour graph for AnnData with no k to guess."""
 
-from importlib.metadata import version
+from importlib.metadata import version as _version
 
-from . import datasets, pp
+from . import datasets, get, pl, pp, tl
+from ._estimator import IAN
+from .core.placement import Placement
 from .core.step import Step
 
-__all__ = ["Step", "datasets", "pp"]
-__version__ = version("scanpy-ian")
+__all__ = ["IAN", "Placement", "Step", "datasets", "get", "pl", "pp", "tl"]
+__version__ = _version("scanpy-ian")

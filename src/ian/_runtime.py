@@ -3,6 +3,7 @@
 import os
 import sys
 import time
+import warnings
 from collections.abc import Generator, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
@@ -26,7 +27,9 @@ def job_count(n_jobs: int | None) -> int:
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, int | np.integer) or n_jobs == 0:
         msg = f"`n_jobs={n_jobs!r}` is out of range. Pass a positive integer, or -1 for every core."
         raise ValueError(msg)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
     return int(n_jobs) if n_jobs > 0 else max(1, cores + 1 + int(n_jobs))
 
 
@@ -53,7 +56,9 @@ def seed_of(random_state: Any) -> int:
     """Turn any of NumPy's ways to give randomness into one seed."""
     if isinstance(random_state, np.random.RandomState):
         return int(random_state.randint(2**31 - 1))
-    if random_state is None or isinstance(random_state, np.random.Generator | np.random.SeedSequence):
+    if random_state is None or isinstance(
+        random_state, np.random.Generator | np.random.SeedSequence
+    ):
         return int(np.random.default_rng(random_state).integers(2**31 - 1))
     checks.whole_number("random_state", random_state, 0, 2**32 - 1)
     return int(random_state)
@@ -81,6 +86,7 @@ class Progress:
             miniters=0,
             disable=not watched or settings.verbosity < 1,
         )
+        self._first = 0
         self._stage, self._since = "", time.perf_counter()
 
     def stage(self, name: str) -> None:
@@ -126,9 +132,18 @@ def run(
     finally:
         progress.close()
     regime, size, reason = result.plan
-    log(f"    mode: {regime}{f' ({size} candidates)' if regime in ('wide', 'local') else ''}: {reason}")
+    candidates = f" with {size} candidates" if regime in ("wide", "local") else ""
+    log(f"    {regime} mode{candidates}: {reason}")
     log(
-        f"    {len(result.history['c'])} iterations pruned {result.history['n_pruned'].sum():,} edges; "
-        f"median degree {np.median(result.degrees):.0f}, {result.components.max() + 1} components"
+        f"    iterations: {len(result.history['c'])}, edges pruned: "
+        f"{result.history['n_pruned'].sum():,}, median degree: {np.median(result.degrees):.0f}, "
+        f"components: {result.components.max() + 1}"
     )
     return result
+
+
+def note_lower_bound(caveat: str) -> None:
+    """Say that a dimension estimate is only a lower bound, if it is."""
+    if caveat:
+        msg = f"The dimension is only a lower bound: {caveat}."
+        warnings.warn(msg, UserWarning, stacklevel=3)

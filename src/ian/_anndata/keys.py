@@ -15,6 +15,12 @@ PREVIOUS = "ian_previous"
 LOADINGS = {"X_pca": "PCs", "pca": "pca"}
 ROOT = "iroot"
 
+#: The columns of `obs` that belong to a graph, by their name after its key.
+COLUMNS = ("scale", "degree", "volume_ratio", "component", "isolated")
+#: What `tl.ingest` writes to the query, and the embeddings that it maps unless told which.
+NOVELTY, INGEST_SCALE = "ian_novelty", "ian_ingest_scale"
+EMBEDDINGS = ("X_umap", "umap", "X_tsne", "tsne", "X_diffmap", "X_draw_graph_fa", "X_draw_graph_fr")
+
 #: The results of `tl`, by their name after the graph's key, and the slot that each goes to.
 RESULTS = {
     "dimension": "obs",
@@ -56,10 +62,20 @@ def is_result(entry: Any) -> bool:
     return isinstance(entry, Mapping) and "ian_graph" in entry
 
 
+def basis(obsm: Mapping[str, Any], name: str, slot: str = "obsm") -> str:
+    """Return the key of an embedding, which may be named with or without `X_`."""
+    for key in (name, f"X_{name}"):
+        if key in obsm:
+            return key
+    raise missing(slot, name, obsm)
+
+
 def missing(slot: str, key: Any, present: Any, advice: str = "") -> KeyError:
     """Return the error for a key that is not there, which lists those that are."""
     there = ", ".join(repr(name) for name in present if name is not None) or "nothing"
-    return UnknownKeyError(f"`{slot}[{key!r}]` does not exist; `{slot}` holds {there}. {advice}".strip())
+    return UnknownKeyError(
+        f"`{slot}[{key!r}]` does not exist; `{slot}` holds {there}. {advice}".strip()
+    )
 
 
 class UnknownKeyError(KeyError, ValueError):

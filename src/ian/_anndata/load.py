@@ -65,7 +65,9 @@ def manifold(adata: AnnData, stored: Stored) -> Manifold:
     space = None
     if source.metric != UNSTORABLE and source.exists(adata):
         try:
-            space = as_space(source.read(adata), source.metric, source.metric_kwds, source.label(adata))
+            space = as_space(
+                source.read(adata), source.metric, source.metric_kwds, source.label(adata)
+            )
         except ValueError as error:
             raise _again(f"its input has changed ({str(error).split('. ')[0]})") from error
     else:

@@ -26,11 +26,13 @@ def from_matrix(adata: AnnData, distances_key: str) -> Source:
     if distances_key.endswith(keys.CONNECTIVITIES) or any(
         distances_key == str(record.get("connectivities_key")) for record in records
     ):
-        msg = f"obsp[{distances_key!r}] holds similarities, not distances. Pass its graph's distances."
+        msg = f"obsp[{distances_key!r}] holds similarities, not distances. Pass the distances."
         raise ValueError(msg)
     if distances_key == keys.DISTANCES and store.holds_default_slots(adata):
         return from_context(adata)
-    if any(keys.is_graph(r) and r["distances_key"] == distances_key != keys.DISTANCES for r in records):
+    if any(
+        keys.is_graph(r) and r["distances_key"] == distances_key != keys.DISTANCES for r in records
+    ):
         msg = (
             f"obsp[{distances_key!r}] is a graph that IAN has already pruned. Pass the input "
             "that it came from, or leave `distances_key` out."
@@ -73,7 +75,9 @@ def from_accessor(adata: AnnData, use: Any, *arguments: Any) -> Source:
         slot, _, key = use.partition(".")
     else:
         key = getattr(use, "k", None) or ""
-        slot = {"MultiAcc": "obsm", "LayerAcc": "layers" if key else "X"}.get(type(use).__name__, "")
+        slot = {"MultiAcc": "obsm", "LayerAcc": "layers" if key else "X"}.get(
+            type(use).__name__, ""
+        )
     checks.one_of("use", slot, ["X", "obsm", "layers"])
     source = from_coordinates(adata, key if slot == "obsm" else "X", *arguments)
     return replace(source, slot=slot, key=key)
@@ -177,7 +181,9 @@ def read(adata: AnnData, source: Source, changes: Changes, n_jobs: int | None) -
     if source.n_pcs is not None and source.n_pcs > most:
         msg = f"`n_pcs={source.n_pcs}`, but X has only {most} principal components. Lower `n_pcs`."
         raise ValueError(msg)
-    _runtime.log(f"    X has {adata.n_vars:,} variables and there is no PCA: computing one", "warning")
+    _runtime.log(
+        f"    X has {adata.n_vars:,} variables and there is no PCA: computing one", "warning"
+    )
     scratch = AnnData(x, var=adata.var.set_axis(np.arange(adata.n_vars).astype(str)))
     with _runtime.library_threads(n_jobs):
         sc.pp.pca(scratch, n_comps=source.n_pcs or min(most, sc.settings.N_PCS))

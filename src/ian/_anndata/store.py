@@ -67,6 +67,14 @@ def check_key(adata: AnnData, key: Any) -> None:
         raise ValueError(msg)
 
 
+def check_output(names: Keys, output: Any) -> None:
+    """Refuse to write a result over a column of the graph."""
+    check_name(output)
+    if output in [names[column] for column in keys.COLUMNS]:
+        msg = f"`obs[{output!r}]` is part of the graph. Pass another `key_added`."
+        raise ValueError(msg)
+
+
 def check_name(key: Any) -> None:
     """Refuse a `key_added` that a file cannot hold."""
     if not isinstance(key, str) or not key or "/" in key:
@@ -88,7 +96,7 @@ def put_graph(
         _keep_previous(adata, changes)
         if source == Source.matrix(keys.DISTANCES):
             source = _previous_source()
-    record = {
+    record: dict[str, Any] = {
         "connectivities_key": names[keys.CONNECTIVITIES],
         "distances_key": names[keys.DISTANCES],
         "format_version": keys.FORMAT_VERSION,
@@ -110,11 +118,10 @@ def put_graph(
     changes.put("uns", names.key, record)
     for name in (*_DEFAULT_MATRICES, "pruned"):
         changes.put("obsp", names[name], getattr(result, name))
-    changes.put("obs", names["scale"], result.scales)
-    changes.put("obs", names["degree"], result.degrees)
-    changes.put("obs", names["volume_ratio"], result.volume_ratios)
-    changes.put("obs", names["component"], pd.Categorical(result.components, ordered=True))
-    changes.put("obs", names["isolated"], result.degrees == 0)
+    components = pd.Categorical(result.components, ordered=True)
+    columns = result.scales, result.degrees, result.volume_ratios, components, result.degrees == 0
+    for name, values in zip(keys.COLUMNS, columns, strict=True):
+        changes.put("obs", names[name], values)
     if key_added is None:
         # Real copies: scanpy 1.11 ignores pointers here, and its UMAP writes into the matrix.
         pointers = {f"{name}_key": name for name in _DEFAULT_MATRICES}
@@ -194,7 +201,7 @@ def put_result(
     summary: Mapping[str, Any],
     copy: bool,
 ) -> AnnData | None:
-    """Write a result of `tl`, with a record that ties it to its graph. The first output names it."""
+    """Write a result of `tl`, with a record of its graph under the first output's name."""
     changes = Changes()
     key = keys.record_of(next(iter(outputs)))
     if keys.is_result(old := adata.uns.get(key)):

@@ -104,13 +104,19 @@ def one_of(name: str, value: Any, choices: Collection[Any]) -> None:
 
 def whole_number(name: str, value: Any, least: int, most: float = np.inf) -> None:
     """Refuse anything but an integer in `[least, most]`."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
         limits = f"of at least {least}" if most == np.inf else f"from {least} to {most}"
         msg = f"`{name}={value!r}` is out of range. Pass an integer {limits}."
         raise ValueError(msg)
 
 
-def number(name: str, value: Any, low: float, high: float = np.inf, *, closed: bool = False) -> None:
+def number(
+    name: str, value: Any, low: float, high: float = np.inf, *, closed: bool = False
+) -> None:
     """Refuse anything but a finite number in `(low, high]`, or in `[low, high]` if `closed`."""
     real = isinstance(value, Real) and not isinstance(value, bool)
     if not (real and np.isfinite(value) and low <= value <= high and (closed or value != low)):
@@ -125,3 +131,17 @@ def flag(name: str, value: Any) -> None:
     if not isinstance(value, bool | np.bool_):
         msg = f"`{name}={value!r}` is not a switch. Pass True or False."
         raise ValueError(msg)
+
+
+def cell_indices(name: str, cells: Any, n: int) -> Array:
+    """Return the positions that an index, a list of them or a mask stands for."""
+    given = np.atleast_1d(np.asarray(sorted(cells) if isinstance(cells, set) else cells))
+    if given.dtype == bool and given.shape == (n,):
+        given = np.flatnonzero(given)
+    if not given.size:
+        msg = f"`{name}` selects no cell. Pass at least one."
+        raise ValueError(msg)
+    if given.dtype.kind not in "iu" or given.ndim > 1 or given.min() < -n or given.max() >= n:
+        msg = f"`{name}` is out of range. Pass indices from 0 to {n - 1}, or a mask of length {n}."
+        raise ValueError(msg)
+    return given.astype(np.int64) % n

@@ -13,7 +13,7 @@ from .jit import Array, summing_kernel
 from .lists import Lists
 from .metrics import Gauge
 from .partition import Partition
-from .ruler import MINKOWSKI, SQUARED, Ruler
+from .ruler import MINKOWSKI, Ruler
 from .space import Space
 
 
@@ -50,7 +50,9 @@ class Coordinates(Space):
 
     def take(self, cells: Array) -> Self:
         """Return the space of these cells alone, in this order."""
-        return replace(self, points=self.points[cells], rounding=self.rounding[cells], partition=None)
+        return replace(
+            self, points=self.points[cells], rounding=self.rounding[cells], partition=None
+        )
 
     def distinct(self, seed: int) -> tuple[Self, Array]:
         """Merge equal cells, and sort the rest into an order that the input's cannot change."""
@@ -104,7 +106,9 @@ class Coordinates(Space):
             return self.nearest_to(self.fetch(cells), k, own=cells)
         return self._listed(self.scan(None, self.everyone(), k, self._probes(k, exact)))
 
-    def nearest_to(self, points: Array, k: int, own: Array | None = None, exact: bool = True) -> Lists:
+    def nearest_to(
+        self, points: Array, k: int, own: Array | None = None, exact: bool = True
+    ) -> Lists:
         """Find the `k` nearest cells of each point, apart from the cell that is its `own`."""
         own = np.full(len(points), -1) if own is None else own
         # Queries that are close share buckets, and so make full matrix products.
@@ -133,9 +137,7 @@ class Coordinates(Space):
     def _listed(self, found: search.Found) -> Lists:
         lists = Lists.from_table(*found)
         lists.sort()
-        if self.gauge.kind == SQUARED:
-            np.square(lists.squared, out=lists.squared)
-        return lists
+        return lists._replace(squared=self.gauge.squared(lists.squared))
 
 
 @summing_kernel

@@ -54,7 +54,10 @@ def denoise(space: Space) -> Denoised | None:
     matrix = axes * np.sqrt(shares.clip(_LEAST_SHARE))
     centres, offsets = cloud.buckets
     shrunk = replace(
-        cloud, points=cloud.times(matrix), gauge=_PLAIN, partition=Partition(centres @ matrix, offsets)
+        cloud,
+        points=cloud.times(matrix),
+        gauge=_PLAIN,
+        partition=Partition(centres @ matrix, offsets),
     )
     return Denoised(shrunk, matrix if cloud is space else None)
 

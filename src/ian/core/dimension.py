@@ -141,7 +141,7 @@ def _estimate(
     weights: Array,
     moments: Array,
 ) -> Array:
-    """Steps 1 to 5: re-centre, then take the steepest slope of log Z against log σ."""
+    """Re-centre, then take the steepest slope of log Z against log σ (steps 1 to 5)."""
     slopes = np.zeros(len(lead))
     counts = np.empty(_BINS + 1)
     for i in range(len(lead)):

@@ -86,7 +86,9 @@ class Distributed(Coordinates):
         """Pass each block of queries over every chunk in turn, starting with its own."""
         chunks, starts = self._chunks()
         partition = dask.delayed(_Whole(self.buckets))
-        indexes = [_task(_index, c, partition, start) for c, start in zip(chunks, starts, strict=False)]
+        indexes = [
+            _task(_index, c, partition, start) for c, start in zip(chunks, starts, strict=False)
+        ]
         blocks = chunks if queries is None else [dask.delayed(_Whole(queries))]
         bounds = starts if queries is None else [0, len(own)]
         results = []
@@ -190,7 +192,9 @@ def _start(queries: Array, own: Array, partition: Partition, k: int, probes: int
     return _Whole((own, reach, search.Found.empty(len(own), k)))
 
 
-def _advance(index: search.Index, queries: Array, state: tuple[Array, Array, search.Found]) -> _Whole:
+def _advance(
+    index: search.Index, queries: Array, state: tuple[Array, Array, search.Found]
+) -> _Whole:
     own, reach, found = state
     found = search.Found(found.cells.copy(), found.squared.copy())
     return _Whole((own, reach, search.scan(index, queries, own, reach, found)))

@@ -47,7 +47,9 @@ def load(
     data: Any, metric: Any, keywords: Mapping[str, Any] | None, options: Options, label: Label
 ) -> Space:
     """Check the input of a run, starting with what takes no time."""
-    if len(shape := getattr(data, "shape", ())) and not (metric == "precomputed" and issparse(data)):
+    if len(shape := getattr(data, "shape", ())) and not (
+        metric == "precomputed" and issparse(data)
+    ):
         regime.refuse_oversize(shape[0], options)
     return as_space(data, metric, keywords, label)
 

@@ -58,7 +58,9 @@ class Graph:
 
     def slots(self) -> Array:
         """Return one slot of each edge that is still there."""
-        return np.flatnonzero((self.removed_at == NEVER) & (self.twins > np.arange(len(self.twins))))
+        return np.flatnonzero(
+            (self.removed_at == NEVER) & (self.twins > np.arange(len(self.twins)))
+        )
 
     def matrix(self, values: Array, keep: Array) -> csr_matrix:
         """Return the `values` of the slots marked in `keep`, as a matrix."""

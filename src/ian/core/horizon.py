@@ -78,7 +78,9 @@ class AllPairs:
 
     def volumes(self, cells: Array, scales: Array, multiscale: bool) -> Array:
         """Sum over whole rows."""
-        return np.concatenate(self.space.map_rows(_row_volumes, cells, _inverse(scales), multiscale))
+        return np.concatenate(
+            self.space.map_rows(_row_volumes, cells, _inverse(scales), multiscale)
+        )
 
     def strongest(self, scales: Array, floor: float, limit: int) -> Lists:
         """List each cell's `limit` largest weights of at least `floor`, as their exponents."""
@@ -91,7 +93,9 @@ def _inverse(scales: Array) -> Array:
     return 1 / np.maximum(scales, 1e-150)
 
 
-def _row_volumes(space: Space, cells: Array, rows: Array, inverse: Array, multiscale: bool) -> Array:
+def _row_volumes(
+    space: Space, cells: Array, rows: Array, inverse: Array, multiscale: bool
+) -> Array:
     return _sum_rows(rows, inverse[cells], inverse, multiscale)
 
 

@@ -12,6 +12,7 @@ from . import duplicates
 from .jit import Array
 from .regime import Plan
 from .space import Space
+from .weights import TIE, fragment_limit
 
 
 @dataclass
@@ -51,6 +52,9 @@ class Manifold:
         lengths = distances[cells][:, cells].astype(np.float64, copy=False)
         weights = connectivities[cells][:, cells]
         weights.eliminate_zeros()
+        # SciPy sorts in place when it needs to, which would part entries from their partners.
+        lengths.sort_indices()
+        weights.sort_indices()
         space = None if space is None else space.merge(cells, owner)
         return cls(lengths, scales[cells], weights, cells, owner, space, plan, **run)
 
@@ -84,6 +88,12 @@ class Manifold:
         """Mark the entries of `weights` whose two cells G* connects."""
         own = np.repeat(self.components, np.diff(self.weights.indptr))
         return own == self.components[self.weights.indices]
+
+    def ties(self) -> Array:
+        """Mark the entries of `weights` that tie a fragment to the rest."""
+        small = np.bincount(self.components)[self.components] < fragment_limit(self.n)
+        either = np.repeat(small, np.diff(self.weights.indptr)) | small[self.weights.indices]
+        return either & ~self.within_components() & (self.weights.data >= np.float32(TIE))
 
     def fits_space(self) -> bool:
         """Tell whether the input still gives every edge its stored length."""

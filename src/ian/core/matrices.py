@@ -101,7 +101,9 @@ class SparseMatrix(Space):
         label.refuse_not_finite(marked(~np.isfinite(values)))
         off = rows != columns
         if not off.any():
-            msg = f"{label} stores no distance between two cells. Pass a neighbour graph's distances."
+            msg = (
+                f"{label} stores no distance between two cells. Pass a neighbour graph's distances."
+            )
             raise ValueError(msg)
         noise = 1e-3 * np.median(np.abs(values[off]))
         _refuse_diagonal(entries.diagonal(), 50 * noise, label)

@@ -63,8 +63,12 @@ class Gauge:
         # Between unit vectors, 1 - cos is half the squared chord.
         return 0.5 if self.angular else self.scale**2 if self.kind == SQUARED else self.scale
 
+    def squared(self, euclidean: Array) -> Array:
+        """Turn squared Euclidean distances between points into squared ruler distances."""
+        return euclidean**2 if self.kind == SQUARED else euclidean
+
     def inspect(self, rows: Array) -> Array:
-        """Return each row's largest magnitude: NaN if it is not finite, 0 if it is directionless."""
+        """Return each row's largest magnitude: NaN if not finite, and 0 if directionless."""
         rows = rows.astype(np.float64, copy=False)
         low, high = rows.min(axis=1), rows.max(axis=1)
         size = np.maximum(-low, high)

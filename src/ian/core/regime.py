@@ -66,10 +66,14 @@ def prepare(
         if len(kept) == space.n:
             break
         space, owner = space.merge(kept, place), place[owner]
+    return Prepared(horizon_of(space, near, plan), owner, plan)
+
+
+def horizon_of(space: Space, near: Lists, plan: Plan) -> Horizon:
+    """Wrap the candidates. Wide lists are long enough as they are; others are made symmetric."""
     if plan.regime == "exact":
-        return Prepared(AllPairs(space, near), owner, plan)
-    lists = near if plan.regime == "wide" else near.union()
-    return Prepared(Candidates(space, near, lists), owner, plan)
+        return AllPairs(space, near)
+    return Candidates(space, near, near if plan.regime == "wide" else near.union())
 
 
 def limits_degree(plan: Plan, near: Lists, degrees: Array) -> bool:
@@ -97,12 +101,16 @@ def choose(space: Space, options: Options) -> Plan:
         return Plan("local", k or DEFAULT_NEIGHBORS, "as asked")
     if options.mode == "exact":
         edges = space.n * median_degree(space, 16, space.n) / 2
-        memory.require(200 * edges, f"Exact mode, with about {edges:,.0f} edges,", "Use `mode='auto'`.")
+        memory.require(
+            200 * edges, f"Exact mode, with about {edges:,.0f} edges,", "Use `mode='auto'`."
+        )
         return Plan("exact", 128, "as asked")
     degree = median_degree(space)
     reason = f"the median Gabriel degree is {degree:.0f}"
     if degree > DEGREE_LIMIT:
-        return Plan("adaptive", k or adaptive.DEFAULT_KEPT, f"{reason} or more, above {DEGREE_LIMIT}")
+        return Plan(
+            "adaptive", k or adaptive.DEFAULT_KEPT, f"{reason} or more, above {DEGREE_LIMIT}"
+        )
     if space.n <= SMALL:
         return Plan("exact", 128, reason)
     size = max(96, 32 * round(degree / 5))

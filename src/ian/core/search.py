@@ -161,7 +161,10 @@ def _scan(
         count = 0
         for q in range(n):
             # A query whose list is not yet full looks beyond its reach.
-            if bounds[b, q] <= min(reach[q], (worst[q] + index.radii[b]) ** 2) or worst[q] == np.inf:
+            if (
+                bounds[b, q] <= min(reach[q], (worst[q] + index.radii[b]) ** 2)
+                or worst[q] == np.inf
+            ):
                 chosen[count] = q
                 count += 1
         if count == 0:

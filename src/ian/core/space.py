@@ -113,7 +113,11 @@ class Space(ABC):
         self, function: PatchKernel, make: Callable[[slice], Patch], n: int, *arguments: Any
     ) -> Array:
         """Run a kernel on `n` lists, which `make` builds a block at a time."""
-        return parallel.over(lambda span: self.on_patch(function, make(span), *arguments), n, int(np.clip(n // 16, 16, 512)))
+        return parallel.over(
+            lambda span: self.on_patch(function, make(span), *arguments),
+            n,
+            int(np.clip(n // 16, 16, 512)),
+        )
 
     def on_patch(self, function: PatchKernel, patch: Patch, *arguments: Any) -> Array:
         """Run a kernel on one patch."""

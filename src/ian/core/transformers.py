@@ -53,7 +53,10 @@ def _with_pynndescent(seed: int, space: Space, k: int) -> Lists:
         metric = {"metric": space.metric, "metric_kwds": dict(space.keywords)}
     elif space.ruler.kind == MINKOWSKI:
         name = {1: "manhattan", np.inf: "chebyshev"}.get(space.ruler.p)
-        metric = {"metric": name or "minkowski", "metric_kwds": {} if name else {"p": space.ruler.p}}
+        metric = {
+            "metric": name or "minkowski",
+            "metric_kwds": {} if name else {"p": space.ruler.p},
+        }
     jobs = parallel.thread_count()
     table = NNDescent(points, n_neighbors=k + 1, random_state=seed, n_jobs=jobs, **metric)
     cells = table.neighbor_graph[0]

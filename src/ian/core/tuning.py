@@ -12,9 +12,6 @@ LOWEST_C, HIGHEST_C = 0.5, 1.0
 #: How far from 1 the median ratio may be.
 TOLERANCE = 0.1
 
-# The normalisation in terms of the degree: (2 / √π) ** log2(degree) / degree.
-_EXPONENT = np.log2(2 / np.sqrt(np.pi)) - 1
-
 
 class Tuner:
     """Holds C and the scales, and recomputes only the volumes whose scale has moved."""
@@ -50,7 +47,9 @@ class Tuner:
         self._sums[cells] = self.horizon.volumes(cells, self.scales, False)
         self._summed_at[cells] = self.scales[cells]
         growth = self.scales / self._summed_at
-        return self._normalise(self._sums[:, 0] * growth ** (2 * self._sums[:, 1] / self._sums[:, 0]))
+        return self._normalise(
+            self._sums[:, 0] * growth ** (2 * self._sums[:, 1] / self._sums[:, 0])
+        )
 
     def tune(self, multiscale: bool = False) -> Array:
         """Bisect C until the median ratio is near 1 or C is at a bound. Return the ratios."""
@@ -79,9 +78,14 @@ class Tuner:
 
     def _normalise(self, volumes: Array) -> Array:
         degrees = self.graph.degrees
-        factors = np.arange(degrees.max() + 1.0).clip(2) ** _EXPONENT
+        factors = ratio_factor(np.arange(degrees.max() + 1))
         factors[0] = np.nan
         return volumes * factors[degrees]
+
+
+def ratio_factor(degrees: Array) -> Array:
+    """Return what turns a volume into a normalised ratio: (2 / √π) ** log2(degree) / degree."""
+    return degrees.clip(2) ** (np.log2(2 / np.sqrt(np.pi)) - 1)
 
 
 def median(ratios: Array) -> float:

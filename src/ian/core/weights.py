@@ -12,7 +12,7 @@ from .space import Space
 #: scanpy 1.11's UMAP zeroes, in place, the weights below 1/200 of the largest.
 FLOOR = 0.005
 STRONGEST = 64
-#: A component is a fragment if it has fewer cells than this, and under a twentieth of all.
+#: Every fragment has fewer cells than this.
 FRAGMENT = 10
 #: The weight that ties a fragment: that of two cells one scale apart.
 TIE = np.exp(-1)
@@ -49,12 +49,17 @@ def positive_scales(scales: Array, near: Lists) -> Array:
     return filled
 
 
+def fragment_limit(n: int) -> float:
+    """Return the size below which a component is a fragment, and not a real cluster."""
+    return min(FRAGMENT, max(2, n / 20))
+
+
 def ties(space: Space, labels: Array) -> csr_matrix:
     """Tie each fragment to its nearest outside cell, until it is part of something larger.
 
     Only fragments reach out, each by one tie, so no two real clusters are ever joined.
     """
-    n, limit = space.n, min(FRAGMENT, max(2, space.n / 20))
+    n, limit = space.n, fragment_limit(space.n)
     cells = np.flatnonzero(np.bincount(labels)[labels] < limit)
     heads, tails = np.zeros((2, 0), int)
     if len(cells):
@@ -68,7 +73,9 @@ def ties(space: Space, labels: Array) -> csr_matrix:
                 break
             best = leaving[np.unique(labels[starts[leaving]], return_index=True)[1]]
             heads, tails = np.append(heads, starts[best]), np.append(tails, ends[best])
-            joined = csr_matrix((np.ones(len(best)), (labels[starts[best]], labels[ends[best]])), (n, n))
+            joined = csr_matrix(
+                (np.ones(len(best)), (labels[starts[best]], labels[ends[best]])), (n, n)
+            )
             labels = connected_components(joined, directed=False)[1][labels]
     tied = csr_matrix((np.full(len(heads), TIE, np.float32), (heads, tails)), (n, n))
     return tied.maximum(tied.T)

@@ -10,7 +10,7 @@ from ._sampling import even_sample, generator, package
 
 
 def spiral(n_obs: int = 200, *, random_state: Any = 0) -> AnnData:
-    """Two turns of an Archimedean spiral, at nearly even steps of its length."""
+    """Sample two turns of an Archimedean spiral, at nearly even steps of its length."""
     rng = generator(n_obs, random_state)
     angles = np.linspace(np.pi / 2, 4.5 * np.pi, 100_000)
     lengths = (angles * np.hypot(1, angles) + np.arcsinh(angles)) / 2
@@ -21,9 +21,9 @@ def spiral(n_obs: int = 200, *, random_state: Any = 0) -> AnnData:
 
 
 def bent_plane(n_obs: int = 1000, *, random_state: Any = 0) -> AnnData:
-    """A rectangle folded along a catenary, so that its two ends face each other."""
+    """Sample a rectangle folded along a catenary, so that its two ends face each other."""
     rng = generator(n_obs, random_state)
-    half = np.array([1.5, 0.75])
+    half = np.array([1.3, 0.8])
     flat, _ = even_sample(n_obs, lambda p: (np.abs(p) < half).all(axis=1), -half, half, rng)
     bend = 0.1
     along, across = flat.T
@@ -32,7 +32,10 @@ def bent_plane(n_obs: int = 1000, *, random_state: Any = 0) -> AnnData:
 
 
 def cylinder(n_obs: int = 8403, *, random_state: Any = 0) -> AnnData:
-    """The 5-D cylinder ℝ × S⁴, of length 3 and radius 1. The intrinsic coordinate is its axis."""
+    """Sample the 5-D cylinder ℝ × S⁴, of length 3 and radius 1.
+
+    Its intrinsic coordinate is the place along its axis.
+    """
     rng = generator(n_obs, random_state)
     axis, sphere = rng.uniform(0, 3, n_obs), rng.normal(size=(n_obs, 5))
     sphere /= np.linalg.norm(sphere, axis=1, keepdims=True)
@@ -40,7 +43,7 @@ def cylinder(n_obs: int = 8403, *, random_state: Any = 0) -> AnnData:
 
 
 def stingray(n_obs: int = 200, *, random_state: Any = 0) -> AnnData:
-    """A flat body with a tail that curls back toward it. `obs["part"]` tells them apart."""
+    """Sample a flat body with a tail that curls back toward it. `obs["part"]` tells them apart."""
     rng = generator(n_obs, random_state)
     n_tail = max(6, round(1.25 * np.sqrt(n_obs)))
 
@@ -55,10 +58,16 @@ def stingray(n_obs: int = 200, *, random_state: Any = 0) -> AnnData:
 
 
 def swiss_cheese(n_obs: int = 3000, *, random_state: Any = 0) -> AnnData:
-    """A unit square with round holes. Each row of `uns["holes"]` is a centre and a radius."""
+    """Sample a unit square with round holes. Each row of `uns["holes"]` is a centre and a radius."""
     rng = generator(n_obs, random_state)
     holes = np.array(
-        [[0.25, 0.27, 0.15], [0.72, 0.22, 0.11], [0.7, 0.68, 0.17], [0.22, 0.75, 0.1], [0.44, 0.52, 0.07]]
+        [
+            [0.25, 0.27, 0.15],
+            [0.72, 0.22, 0.11],
+            [0.7, 0.68, 0.17],
+            [0.22, 0.75, 0.1],
+            [0.44, 0.52, 0.07],
+        ]
     )
 
     def inside(p: Array) -> Array:
@@ -71,7 +80,7 @@ def swiss_cheese(n_obs: int = 3000, *, random_state: Any = 0) -> AnnData:
 
 
 def horseshoe(n_obs: int = 300, *, random_state: Any = 0) -> AnnData:
-    """A flat band that nearly closes into a ring.
+    """Sample a flat band that nearly closes into a ring.
 
     Its intrinsic coordinates are the angle and the radius.
     """
@@ -89,7 +98,10 @@ def horseshoe(n_obs: int = 300, *, random_state: Any = 0) -> AnnData:
 
 
 def three_clusters(n_obs: int = 400, *, random_state: Any = 0) -> AnnData:
-    """Three Gaussian clusters of different densities, cut at 2.2 deviations; see `obs["cluster"]`."""
+    """Sample three Gaussian clusters of different densities, named in `obs["cluster"]`.
+
+    Each is cut at 2.2 deviations, so that no stray point lies between them.
+    """
     rng = generator(n_obs, random_state)
     labels = np.sort(np.arange(n_obs) % 3)
     centres, widths = np.array([[0, 0], [3, 7.5], [8, 0]]), np.array([0.5, 0.7, 1.1])
@@ -100,7 +112,7 @@ def three_clusters(n_obs: int = 400, *, random_state: Any = 0) -> AnnData:
 
 
 def tiara(n_obs: int = 700, *, random_state: Any = 0) -> AnnData:
-    """A ring that is a wide band in front and narrows to a curve behind.
+    """Sample a ring that is a wide band in front and narrows to a curve behind.
 
     Its intrinsic coordinates are the angle and the height.
     """
@@ -113,17 +125,19 @@ def tiara(n_obs: int = 700, *, random_state: Any = 0) -> AnnData:
     band, _ = even_sample(n_obs - n_curve, inside, [-1.9, -0.8], [1.9, 0.8], rng)
     curve = np.column_stack([np.linspace(1.9, 2 * np.pi - 1.9, n_curve), np.zeros(n_curve)])
     angle, height = (flat := np.vstack([band, curve])).T
-    points = np.column_stack([np.cos(angle), np.sin(angle), height])
+    points = np.column_stack([np.sin(angle), -np.cos(angle), height])
     return package(points, np.repeat([2, 1], [len(band), n_curve]), flat)
 
 
 def spinning_top(n_obs: int = 1000, *, random_state: Any = 0) -> AnnData:
-    """A solid that tapers to a line. `obs["part"]` tells its body from its tip."""
+    """Sample a solid that tapers to a line. `obs["part"]` tells its body from its tip."""
     rng = generator(n_obs, random_state)
 
     def inside(p: Array) -> Array:
         depth = p[:, 2]
-        radius = np.where(depth > 0, np.sqrt((1 - (depth / 0.5) ** 2).clip(0)), (1 + depth / 1.2) ** 2)
+        radius = np.where(
+            depth > 0, np.sqrt((1 - (depth / 0.5) ** 2).clip(0)), (1 + depth / 1.2) ** 2
+        )
         return (np.hypot(p[:, 0], p[:, 1]) < radius) & (depth > -0.9)
 
     n_tip = max(4, round(n_obs ** (1 / 3)))
@@ -132,11 +146,13 @@ def spinning_top(n_obs: int = 1000, *, random_state: Any = 0) -> AnnData:
 
 
 def ball_with_spike(n_obs: int = 1000, *, random_state: Any = 0) -> AnnData:
-    """A solid ball with a line sticking out. `obs["part"]` tells them apart."""
+    """Sample a solid ball with a line sticking out. `obs["part"]` tells them apart."""
     rng = generator(n_obs, random_state)
     n_spike = max(4, round(1.5 * n_obs ** (1 / 3)))
     corner = np.ones(3)
-    ball, step = even_sample(n_obs - n_spike, lambda p: (p**2).sum(axis=1) < 1, -corner, corner, rng)
+    ball, step = even_sample(
+        n_obs - n_spike, lambda p: (p**2).sum(axis=1) < 1, -corner, corner, rng
+    )
     return _with_line(ball, 1 + step * (np.arange(n_spike) + 0.3), ["ball", "spike"])
 
 

@@ -36,7 +36,9 @@ def even_sample(
         step *= 0.995
 
 
-def package(points: Array, dimension: Any, intrinsic: Array | None = None, **labels: Any) -> AnnData:
+def package(
+    points: Array, dimension: Any, intrinsic: Array | None = None, **labels: Any
+) -> AnnData:
     """Wrap points and their truth."""
     obs = pd.DataFrame(index=np.arange(len(points)).astype(str))
     obs["dimension"] = np.broadcast_to(dimension, len(points)).astype(float)

@@ -124,8 +124,10 @@ def neighbors(
             The kernel `exp(-d² / (σᵢ σⱼ))`.
         `obsp["ian_pruned"]`
             The removed edges, with the iteration (from 1) that removed each.
-        `obs["ian_scale"]`, `"ian_degree"`, `"ian_volume_ratio"`, `"ian_component"`, `"ian_isolated"`
-            Each cell's σ, and its place in G*.
+        `obs["ian_scale"]`, `"ian_degree"`, `"ian_volume_ratio"`
+            Each cell's σ, its degree in G*, and its last volume ratio.
+        `obs["ian_component"]`, `"ian_isolated"`
+            Its connected component in G*, largest first, and whether it has no edge.
         `uns["ian"]`
             The parameters and the convergence history.
 
@@ -152,9 +154,19 @@ def neighbors(
             metric, metric_kwds = _metric_of(transformer)
     seed = _runtime.seed_of(random_state if rng is None else rng)
     options = Options(
-        n_neighbors, mode, solver, objective, c, n_stds, prune, max_iter, convergence, keep_connected,
-        seed, as_search(transformer, seed),
-    )  # fmt: skip
+        n_neighbors=n_neighbors,
+        mode=mode,
+        solver=solver,
+        objective=objective,
+        c=c,
+        n_stds=n_stds,
+        prune=prune,
+        max_iter=max_iter,
+        convergence=convergence,
+        keep_connected=keep_connected,
+        seed=seed,
+        search=as_search(transformer, seed),
+    )
 
     changes = Changes()
     with _runtime.threads(n_jobs):
@@ -214,7 +226,9 @@ def _own_matrix(adata: AnnData, matrix: Any) -> Any:
 
 def _metric_of(transformer: Any) -> tuple[Any, dict[str, Any]]:
     metric = getattr(transformer, "metric", "euclidean")
-    keywords = getattr(transformer, "metric_params", None) or getattr(transformer, "metric_kwds", None)
+    keywords = getattr(transformer, "metric_params", None) or getattr(
+        transformer, "metric_kwds", None
+    )
     keywords = dict(keywords or {})
     if metric == "minkowski" and keywords.setdefault("p", getattr(transformer, "p", 2)) == 2:
         return "euclidean", {}

@@ -152,7 +152,9 @@ class RowAction:
         """Return the nearly tight rows of these cells, each once, as (slot, a, b)."""
         self._place[cells] = 0
         rows = parallel.over(
-            lambda span: _tight_rows(program, cells[span], self._place, margin), len(cells), self._block
+            lambda span: _tight_rows(program, cells[span], self._place, margin),
+            len(cells),
+            self._block,
         )
         self._place[cells] = -1
         return rows

@@ -1,0 +1,176 @@
+"""The `ian` command."""
+
+import argparse
+import os
+import shutil
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NoReturn
+
+import anndata as ad
+import numpy as np
+
+from . import __version__, pp, tl
+from ._anndata import keys
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"ian: error: {message}; see `{self.prog} --help`\n")
+
+
+def _amount(text: str) -> float:
+    return int(text) if text.isdigit() else float(text)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="ian", description="Iterated Adaptive Neighborhoods for AnnData files.")
+    parser.add_argument("--version", action="version", version=f"scanpy-ian {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="{run,demo}")
+
+    run = commands.add_parser(
+        "run", help="add the graph to a file", argument_default=argparse.SUPPRESS
+    )
+    run.set_defaults(command=_run, overwrite=False, verbose=False, n_jobs=-1)
+    option = run.add_argument
+    option("input", type=Path, help="an .h5ad file or a .zarr store")
+    option("-o", "--output", type=Path, required=True, help="where to write: .h5ad or .zarr")
+    option("--overwrite", action="store_true", help="replace the output if it exists")
+    option("--use-rep", help="X, or a key of obsm")
+    option("--n-pcs", type=int, help="how many columns of the representation to use")
+    option("--distances-key", help="a key of obsp that holds distances")
+    option("--metric", help="a scikit-learn metric (default: euclidean)")
+    option(
+        "--mode", choices=["auto", "exact", "local"], help="the pairs to consider (default: auto)"
+    )
+    option("--n-neighbors", type=int, help="the candidates of each cell, where they are limited")
+    option("--solver", help="auto, greedy, or a cvxpy solver (default: auto)")
+    option("--n-stds", type=float, help="the outlier threshold, in deviations (default: 4.5)")
+    option(
+        "--prune",
+        type=_amount,
+        help="a share or a count of outliers to prune at a time (default: 0.1)",
+    )
+    option("--max-iter", type=int, help="the most iterations (default: 2000)")
+    option("--keep-connected", action="store_true", help="never split the graph")
+    option("--key-added", help="write under this key, and leave the default graph alone")
+    option("--random-state", type=int, help="the seed of the approximate search (default: 0)")
+    option("--n-jobs", type=int, help="threads (default: every core)")
+    option("-v", "--verbose", action="store_true", help="log each choice")
+
+    demo = commands.add_parser("demo", help="run on 700 blood cells that come with scanpy")
+    demo.set_defaults(command=_demo)
+    demo.add_argument(
+        "-o", "--output", type=Path, default=Path(), help="a directory (default: this one)"
+    )
+    demo.add_argument("--overwrite", action="store_true", help="replace the files if they exist")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status. A failure prints one line."""
+    arguments = vars(_parser().parse_args(argv))
+    failure, status = "", 0
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("ignore")
+        warnings.filterwarnings("default", category=UserWarning, module=r"ian\b")
+        try:
+            arguments.pop("command")(**arguments)
+        except KeyboardInterrupt:
+            failure, status = "interrupted", 130
+        except Exception as error:
+            failure, status = " ".join(str(error).split()) or type(error).__name__, 1
+    for line in [f"error: {failure}"] if status else [f"warning: {w.message}" for w in caught]:
+        print(f"ian: {line}", file=sys.stderr)
+    return status
+
+
+def _run(input: Path, output: Path, overwrite: bool, verbose: bool, **options: Any) -> None:
+    if output.suffix not in (".h5ad", ".zarr"):
+        msg = f"cannot tell the format of {output}. End its name in .h5ad or .zarr."
+        raise ValueError(msg)
+    if not input.exists():
+        msg = f"{input} does not exist. Pass an .h5ad file or a .zarr store."
+        raise FileNotFoundError(msg)
+    with _replacing(output, overwrite) as scratch:
+        import scanpy as sc
+
+        sc.settings.verbosity = "info" if verbose else "warning"
+        try:
+            adata = ad.read_zarr(input) if input.is_dir() else ad.read_h5ad(input)
+        except Exception as error:
+            msg = f"cannot read {input} as an AnnData h5ad file or zarr store: {error}"
+            raise ValueError(msg) from error
+        pp.neighbors(adata, **options)
+        _write(adata, scratch)
+    print(f"{_summary(adata, options.get('key_added', keys.DEFAULT))}\nwrote {output}")
+
+
+def _demo(output: Path, overwrite: bool) -> None:
+    output.mkdir(parents=True, exist_ok=True)
+    data, picture = output / "ian_demo.h5ad", output / "ian_demo.png"
+    with _replacing(data, overwrite) as data_scratch, _replacing(picture, overwrite) as scratch:
+        import scanpy as sc
+        from matplotlib.figure import Figure
+
+        print("Running on scanpy's pbmc68k_reduced. A first run also compiles.")
+        adata = sc.datasets.pbmc68k_reduced()
+        pp.neighbors(adata, use_rep="X_pca")
+        tl.ncd(adata)
+        sc.tl.leiden(adata, flavor="igraph", n_iterations=2)
+        sc.tl.umap(adata)
+        figure = Figure(figsize=(13, 4.5), layout="constrained")
+        for ax, color in zip(
+            figure.subplots(1, 2), ["bulk_labels", keys.Keys()["degree"]], strict=True
+        ):
+            sc.pl.umap(adata, color=color, ax=ax, show=False, size=40)
+        figure.savefig(scratch, dpi=130)
+        _write(adata, data_scratch)
+    print(f"{_summary(adata, keys.DEFAULT)}\n{adata.obs['leiden'].nunique()} Leiden clusters")
+    print(f"wrote {data} and {picture}")
+
+
+def _write(adata: ad.AnnData, path: Path) -> None:
+    with ad.settings.override(allow_write_nullable_strings=True):
+        (adata.write_zarr if path.suffix == ".zarr" else adata.write_h5ad)(path)
+
+
+def _summary(adata: ad.AnnData, key: str) -> str:
+    names, record = keys.Keys(key), adata.uns[key]
+    degrees = adata.obs[names["degree"]]
+    return (
+        f"{adata.n_obs:,} cells, {record['regime']} horizon: "
+        f"{adata.obsp[names[keys.DISTANCES]].nnz // 2:,} edges kept and "
+        f"{record['history']['n_pruned'].sum():,} pruned; degree {degrees.min()} to {degrees.max()}, "
+        f"median {np.median(degrees):.0f}; components: {adata.obs[names['component']].nunique()}"
+    )
+
+
+@contextmanager
+def _replacing(path: Path, overwrite: bool) -> Iterator[Path]:
+    """Yield a scratch path beside `path`, and move it there only if all goes well."""
+    if path.exists() and not overwrite:
+        msg = f"{path} exists. Pass --overwrite to replace it."
+        raise FileExistsError(msg)
+    if path.is_dir() and not any((path / name).exists() for name in (".zgroup", "zarr.json")):
+        msg = f"{path} is a directory, but not a zarr store. Remove it, or choose another output."
+        raise IsADirectoryError(msg)
+    if not path.parent.is_dir():
+        msg = f"the directory {path.parent} does not exist. Create it first."
+        raise FileNotFoundError(msg)
+    folder = Path(tempfile.mkdtemp(prefix=".ian-", dir=path.parent))
+    new, old = folder / path.name, folder / "old"
+    try:
+        yield new
+        # A rename cannot replace a directory, so the old store steps aside first.
+        if path.is_dir() or (new.is_dir() and path.exists()):
+            os.replace(path, old)
+        os.replace(new, path)
+    finally:
+        if old.exists() and not path.exists():
+            os.replace(old, path)
+        shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,101 @@
+"""Plots of how the algorithm ran."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from anndata import AnnData
+
+from .._anndata import load
+from ..core import checks
+from ..core.jit import Array
+from ._canvas import finish, new_axes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def volume_ratios(
+    adata: AnnData,
+    *,
+    bins: int = 60,
+    neighbors_key: str = "ian",
+    ax: Axes | None = None,
+    show: bool | None = None,
+) -> Axes | None:
+    """Draw the histogram of the last iteration's volume ratios, and its threshold.
+
+    Isolated cells are left out. The other parameters are those of :func:`graph`.
+    """
+    names, record = load.find(adata, neighbors_key, whole=False)
+    checks.whole_number("bins", bins, 1)
+    ratios = adata.obs[names["volume_ratio"]].to_numpy()
+    ax = new_axes(ax, (5.2, 3.4))
+    histogram(ax, ratios, record["history"]["threshold"][-1], bins)
+    return finish(ax, show)
+
+
+def histogram(ax: Axes, ratios: Array, threshold: float, bins: int) -> None:
+    """Draw volume ratios on a logarithmic count axis, where single outliers show."""
+    from matplotlib.ticker import NullFormatter, StrMethodFormatter
+
+    ratios = ratios[ratios > 0]
+    right = 1.08 * max(ratios.max(initial=1), threshold if np.isfinite(threshold) else 0)
+    parts = [ratios[ratios <= threshold], ratios[ratios > threshold]]
+    ax.hist(parts, bins, range=(0, right), stacked=True, color=["tab:blue", "tab:red"])
+    ax.axvline(threshold, color="tab:red", linestyle="--", label=f"threshold {threshold:.2f}")
+    ax.set_ylim(0.7, 3 * max(1, ax.get_ylim()[1]))
+    ax.set(xlabel="volume ratio", ylabel="cells", xlim=(0, right), yscale="log")
+    ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    ax.yaxis.set_minor_formatter(NullFormatter())
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(loc="upper right", fontsize="small", framealpha=1, edgecolor="none")
+
+
+def convergence(
+    adata: AnnData,
+    *,
+    neighbors_key: str = "ian",
+    ax: Axes | Sequence[Axes] | None = None,
+    show: bool | None = None,
+) -> list[Axes] | None:
+    """Draw C, the threshold, and the pruning over the iterations, in three panels.
+
+    `ax` is three axes, or one to divide. The other parameters are those of :func:`graph`.
+    """
+    from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+
+    history = load.find(adata, neighbors_key, whole=False).record["history"]
+    if isinstance(ax, Sequence | np.ndarray):
+        if len(axes := list(ax)) != 3:
+            msg = f"`ax` holds {len(axes)} axes. Pass three, or a single one."
+            raise ValueError(msg)
+    else:
+        frame = new_axes(ax, (5.2, 5))
+        frame.set_axis_off()
+        axes = [frame.inset_axes((0, bottom, 1, 0.3)) for bottom in (0.7, 0.35, 0)]
+    panels: dict[str, dict[str, str | None]] = {
+        "C": {"c": None},
+        "volume ratio": {"threshold": "threshold", "median_ratio": "median"},
+        "count": {"n_outliers": "outliers", "n_pruned": "edges pruned"},
+    }
+    n = len(history["c"])
+    for panel, (title, lines) in zip(axes, panels.items(), strict=True):
+        for (key, label), colour in zip(lines.items(), ("tab:blue", "tab:orange"), strict=False):
+            panel.plot(
+                history[key], marker="o" if n < 40 else "", markersize=3, color=colour, label=label
+            )
+        panel.set(ylabel=title, xlim=(-0.5, n - 0.5))
+        panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        panel.tick_params(labelbottom=panel is axes[-1])
+        panel.spines[["top", "right"]].set_visible(False)
+        if len(lines) > 1:
+            panel.legend(frameon=False, fontsize="small", loc="upper right", ncols=2)
+    axes[0].set_ylim(min(0.45, history["c"].min() - 0.05), 1.05)
+    axes[1].set_ylim(0, 1.45 * axes[1].get_ylim()[1])
+    axes[2].set_yscale("symlog", linthresh=1, linscale=0.3)
+    axes[2].yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    axes[2].set(xlabel="iteration", ylim=(-0.2, 8 * max(1, history["n_outliers"].max())))
+    return finish(axes, show)

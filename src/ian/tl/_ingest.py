@@ -1,0 +1,113 @@
+"""Mapping new cells onto a reference."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .. import _runtime
+from .._anndata import keys, load, projection
+from .._anndata.changes import Changes, check_writable
+from ..core.placement import place
+
+
+def ingest(
+    query: AnnData,
+    reference: AnnData,
+    *,
+    obs: str | Iterable[str] | None = None,
+    embedding: str | Iterable[str] | None = None,
+    use_rep: str | None = None,
+    neighbors_key: str = "ian",
+    n_jobs: int | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Map new cells onto a reference, in place of `scanpy.tl.ingest`.
+
+    Each new cell gets its Gabriel neighbours among the reference's cells, and the least scale that
+    covers them. Its kernel weights then vote. The reference is not changed.
+
+    If the reference's graph is of its PCA, `query.X` is projected through that, so it must be
+    normalised and scaled as `reference.X` was. Any other representation is read from the same
+    place in the query.
+
+    Parameters
+    ----------
+    query
+        The new cells.
+    reference
+        Cells with a graph from :func:`ian.pp.neighbors`.
+    obs
+        Columns of `reference.obs` to transfer. Floats are averaged, and others are voted on.
+    embedding
+        Keys of `reference.obsm`, with or without `X_`. The default is its UMAP, t-SNE, diffusion
+        map and IAN embeddings, where it has them.
+    use_rep
+        A key of `query.obsm` that is already in the reference's coordinates. If the reference was
+        given as distances, it holds the distances to the reference's cells.
+    neighbors_key
+        The reference's graph.
+    n_jobs
+        The threads to use. The default is `scanpy.settings.n_jobs`.
+    copy
+        Return a changed copy, and leave `query` alone.
+
+    Returns
+    -------
+    :
+        `None`, or the copy, with these fields:
+
+        `obs[key]` and `obs[f"{key}_confidence"]`
+            Each label, and the share of the weight that voted for it.
+        `obsm[key]`
+            The place in each embedding.
+        `obs["ian_novelty"]`
+            The distance to the reference over the reference's own spacing. It is about 1, or
+            less, on the reference's manifold, and higher off it.
+        `obs["ian_ingest_scale"]`
+            Each new cell's scale.
+    """
+    check_writable(query, copy)
+    stored = load.find(reference, neighbors_key)
+    columns = _listed(obs)
+    for column in columns:
+        if column not in reference.obs:
+            raise keys.missing("reference.obs", column, reference.obs.columns)
+    if embedding is None:
+        ours = [stored.names.result(name) for name, slot in keys.RESULTS.items() if slot == "obsm"]
+        embedding = [key for key in (*keys.EMBEDDINGS, *ours) if key in reference.obsm]
+    bases = [keys.basis(reference.obsm, name, "reference.obsm") for name in _listed(embedding)]
+
+    changes = Changes()
+    with _runtime.threads(n_jobs):
+        data, label = projection.represent(query, reference, stored.source, use_rep)
+        placement = place(load.manifold(reference, stored), data, label)
+        changes.put("obs", keys.NOVELTY, placement.novelty)
+        changes.put("obs", keys.INGEST_SCALE, placement.scales)
+        for column in columns:
+            values = reference.obs[column]
+            if pd.api.types.is_float_dtype(values):
+                changes.put(
+                    "obs", column, placement.average(values.to_numpy(float, na_value=np.nan))
+                )
+            else:
+                labels, confidence = placement.transfer(values)
+                changes.put("obs", column, labels)
+                changes.put("obs", f"{column}_confidence", confidence)
+        for key in bases:
+            if key == use_rep or (key == stored.source.key and key not in keys.LOADINGS):
+                continue
+            if (
+                use_rep is None
+                and key == stored.source.key
+                and keys.LOADINGS[key] in reference.varm
+            ):
+                changes.put("obsm", key, projection.project(query, reference, key))
+            else:
+                changes.put("obsm", key, placement.embed(reference.obsm[key]))
+    return changes.apply(query, copy)
+
+
+def _listed(names: str | Iterable[str] | None) -> list[str]:
+    return [] if names is None else [names] if isinstance(names, str) else list(names)
