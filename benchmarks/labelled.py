@@ -4,6 +4,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from sklearn.datasets import load_digits
+from sklearn.decomposition import PCA
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 REAL = ["pbmc_facs", "paul15", "rnamix_batch", "hipc_tcell_flow", "head_direction"]
@@ -23,6 +25,10 @@ def real(name):
 
         adata = sc.datasets.pbmc68k_reduced()
         return Labelled(adata.obsm["X_pca"], adata.obs["bulk_labels"].to_numpy(str))
+    if name == "digits":
+        # Not cells, but real, and sharply separated in many dimensions.
+        digits = load_digits()
+        return Labelled(PCA(50, svd_solver="full").fit_transform(digits.data), digits.target)
     with np.load(SHARED / f"{name}.npz") as file:
         return Labelled(file["X"], file["labels"], angle=file.get("angle"))
 
@@ -36,8 +42,6 @@ def with_noise(latent, rng, noise):
 
 def as_counts(latent, rng):
     """Draw counts of 1,000 genes at varying depth, and reduce them to 50 PCs as scanpy would."""
-    from sklearn.decomposition import PCA
-
     loadings = rng.normal(0, 0.17, (latent.shape[1], 1000)) * (
         rng.random((latent.shape[1], 1000)) < 0.2
     )

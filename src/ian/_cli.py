@@ -1,20 +1,16 @@
 """The `ian` command."""
 
 import argparse
-import os
-import shutil
 import sys
-import tempfile
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
 import anndata as ad
 import numpy as np
 
-from . import __version__, pp, tl
+from . import __version__, _files, pp, tl
 from ._anndata import keys
 
 
@@ -96,7 +92,7 @@ def _run(input: Path, output: Path, overwrite: bool, verbose: bool, **options: A
     if not input.exists():
         msg = f"{input} does not exist. Pass an .h5ad file or a .zarr store."
         raise FileNotFoundError(msg)
-    with _replacing(output, overwrite) as scratch:
+    with _files.replacing(output, overwrite) as scratch:
         import scanpy as sc
 
         sc.settings.verbosity = "info" if verbose else "warning"
@@ -106,14 +102,17 @@ def _run(input: Path, output: Path, overwrite: bool, verbose: bool, **options: A
             msg = f"cannot read {input} as an AnnData h5ad file or zarr store: {error}"
             raise ValueError(msg) from error
         pp.neighbors(adata, **options)
-        _write(adata, scratch)
+        _files.write(adata, scratch)
     print(f"{_summary(adata, options.get('key_added', keys.DEFAULT))}\nwrote {output}")
 
 
 def _demo(output: Path, overwrite: bool) -> None:
     output.mkdir(parents=True, exist_ok=True)
     data, picture = output / "ian_demo.h5ad", output / "ian_demo.png"
-    with _replacing(data, overwrite) as data_scratch, _replacing(picture, overwrite) as scratch:
+    with (
+        _files.replacing(data, overwrite) as data_scratch,
+        _files.replacing(picture, overwrite) as scratch,
+    ):
         import scanpy as sc
         from matplotlib.figure import Figure
 
@@ -129,14 +128,9 @@ def _demo(output: Path, overwrite: bool) -> None:
         ):
             sc.pl.umap(adata, color=color, ax=ax, show=False, size=40)
         figure.savefig(scratch, dpi=130)
-        _write(adata, data_scratch)
+        _files.write(adata, data_scratch)
     print(f"{_summary(adata, keys.DEFAULT)}\n{adata.obs['leiden'].nunique()} Leiden clusters")
     print(f"wrote {data} and {picture}")
-
-
-def _write(adata: ad.AnnData, path: Path) -> None:
-    with ad.settings.override(allow_write_nullable_strings=True):
-        (adata.write_zarr if path.suffix == ".zarr" else adata.write_h5ad)(path)
 
 
 def _summary(adata: ad.AnnData, key: str) -> str:
@@ -145,32 +139,7 @@ def _summary(adata: ad.AnnData, key: str) -> str:
     return (
         f"{adata.n_obs:,} cells, {record['regime']} horizon: "
         f"{adata.obsp[names[keys.DISTANCES]].nnz // 2:,} edges kept and "
-        f"{record['history']['n_pruned'].sum():,} pruned; degree {degrees.min()} to {degrees.max()}, "
-        f"median {np.median(degrees):.0f}; components: {adata.obs[names['component']].nunique()}"
+        f"{record['history']['n_pruned'].sum():,} pruned; "
+        f"degree {degrees.min()} to {degrees.max()}, median {np.median(degrees):.0f}; "
+        f"components: {adata.obs[names['component']].nunique()}"
     )
-
-
-@contextmanager
-def _replacing(path: Path, overwrite: bool) -> Iterator[Path]:
-    """Yield a scratch path beside `path`, and move it there only if all goes well."""
-    if path.exists() and not overwrite:
-        msg = f"{path} exists. Pass --overwrite to replace it."
-        raise FileExistsError(msg)
-    if path.is_dir() and not any((path / name).exists() for name in (".zgroup", "zarr.json")):
-        msg = f"{path} is a directory, but not a zarr store. Remove it, or choose another output."
-        raise IsADirectoryError(msg)
-    if not path.parent.is_dir():
-        msg = f"the directory {path.parent} does not exist. Create it first."
-        raise FileNotFoundError(msg)
-    folder = Path(tempfile.mkdtemp(prefix=".ian-", dir=path.parent))
-    new, old = folder / path.name, folder / "old"
-    try:
-        yield new
-        # A rename cannot replace a directory, so the old store steps aside first.
-        if path.is_dir() or (new.is_dir() and path.exists()):
-            os.replace(path, old)
-        os.replace(new, path)
-    finally:
-        if old.exists() and not path.exists():
-            os.replace(old, path)
-        shutil.rmtree(folder, ignore_errors=True)

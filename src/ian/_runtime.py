@@ -17,6 +17,9 @@ from .core.options import Options
 from .core.space import Space
 from .core.step import Step
 
+#: The seconds before a progress bar appears.
+DELAY = 2
+
 
 def job_count(n_jobs: int | None) -> int:
     """Resolve `n_jobs`. `None` is `scanpy.settings.n_jobs`; -1 is every core, as in joblib."""
@@ -72,7 +75,7 @@ def log(message: str, level: str = "info") -> None:
 
 
 class Progress:
-    """A bar that appears after two seconds, in a terminal or a notebook."""
+    """A bar for long runs, in a terminal or a notebook."""
 
     def __init__(self) -> None:
         from scanpy import settings
@@ -81,7 +84,7 @@ class Progress:
         watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
         self._bar = tqdm(
             bar_format="IAN: {desc} [{elapsed}]",
-            delay=2,
+            delay=DELAY,
             leave=False,
             miniters=0,
             disable=not watched or settings.verbosity < 1,

@@ -13,6 +13,9 @@ from .lists import Lists
 
 #: The candidates that every cell keeps, unless `n_neighbors` says otherwise. It is scanpy's k.
 DEFAULT_KEPT = 15
+#: Volume sums over so few candidates cannot tune C: they drive it to 1, where the weights are
+#: flat. This is about what tuning finds on randomly sampled surfaces.
+C = 0.7
 
 
 def pool_size(kept: int) -> int:

@@ -46,8 +46,8 @@ def as_table(data: Any, label: Label) -> Array:
             "Reduce it first (`sc.pp.pca`), and pass that representation.",
         )
         data = data.toarray()
-    if np.ma.isMaskedArray(data):
-        data = data.astype(float).filled(np.nan)
+    if isinstance(data, np.ma.MaskedArray):
+        data = np.ma.filled(data.astype(float), np.nan)
     table = np.asarray(data)
     if table.dtype.kind == "c":
         msg = f"Complex data not supported: {label} is complex. Pass real and imaginary columns."

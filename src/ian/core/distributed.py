@@ -184,7 +184,9 @@ def _collect(order: Array, width: int, *parts: Array) -> Array:
 
 
 def _index(chunk: Array, partition: Partition, first: int) -> _Whole:
-    return _Whole(search.Index.build(np.require(chunk, requirements="CW"), partition, int(first)))
+    return _Whole(
+        search.Index.build(np.require(chunk, requirements=["C", "W"]), partition, int(first))
+    )
 
 
 def _start(queries: Array, own: Array, partition: Partition, k: int, probes: int) -> _Whole:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_matrix, issparse
 from scipy.sparse.csgraph import connected_components
 
-from . import bridges, duplicates, regime, weights
+from . import adaptive, bridges, duplicates, regime, weights
 from .checks import Label
 from .graph import NEVER, Graph
 from .inputs import as_space
@@ -17,7 +17,7 @@ from .jit import Array
 from .options import Options
 from .space import Space
 from .step import Step
-from .tuning import LOWEST_C, Tuner
+from .tuning import Tuner
 
 
 @dataclass
@@ -47,10 +47,8 @@ def load(
     data: Any, metric: Any, keywords: Mapping[str, Any] | None, options: Options, label: Label
 ) -> Space:
     """Check the input of a run, starting with what takes no time."""
-    if len(shape := getattr(data, "shape", ())) and not (
-        metric == "precomputed" and issparse(data)
-    ):
-        regime.refuse_oversize(shape[0], options)
+    if getattr(data, "ndim", 0) and not (metric == "precomputed" and issparse(data)):
+        regime.refuse_oversize(data.shape[0], options)
     return as_space(data, metric, keywords, label)
 
 
@@ -73,8 +71,7 @@ def fit(
 
     report("iterations")
     if plan.regime == "adaptive" and options.c is None:
-        # Sums over all cells would drive C to its lower bound here. Short sums would hide that.
-        options = replace(options, c=LOWEST_C)
+        options = replace(options, c=adaptive.C)
     tuner = Tuner(graph, horizon, options)
     history = []
     for iteration in range(options.max_iter + 1):

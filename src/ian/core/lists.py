@@ -76,7 +76,7 @@ class Lists(NamedTuple):
 
     def union(self) -> Self:
         """Return lists in which `j` lists `i` whenever `i` lists `j`."""
-        lists = type(self)(*_add_reverse(*self, self.one_sided()))
+        lists = type(self)(*_add_reverse(self.indptr, self.cells, self.squared, self.one_sided()))
         lists.sort()
         return lists
 

@@ -99,7 +99,7 @@ def _given(
     label.refuse(negative, "negative distances", "Pass distances, not similarities.")
 
     def rows(span: slice) -> Array:
-        part = matrix[span]
+        part: Any = matrix[span]
         if not issparse(part):
             return (part[:, manifold.cells].astype(float) / space.unit) ** 2
         entries, block = part.tocoo(), np.full((part.shape[0], space.n), np.inf)

@@ -22,7 +22,7 @@ class Ruler(NamedTuple):
 
 
 @summing_kernel
-def measure(ruler: Ruler, i: int, cells: Array, out: Array) -> None:
+def measure(ruler: Ruler, i: int | np.int64, cells: Array, out: Array) -> None:
     """Write the squared distances from `i` to `cells` into `out`: infinity where unknown."""
     table = ruler.table
     if ruler.kind == DENSE:

@@ -32,6 +32,7 @@ class Step:
     c: float
     #: The certified relative duality gap of the scales. NaN unless `solver="auto"`.
     duality_gap: float
+    _slots: Array
 
     def __init__(self, iteration: int, tuner: Tuner, owner: Array) -> None:
         self._graph, self._options, self._owner = tuner.graph, tuner.options, owner

@@ -58,7 +58,7 @@ def stingray(n_obs: int = 200, *, random_state: Any = 0) -> AnnData:
 
 
 def swiss_cheese(n_obs: int = 3000, *, random_state: Any = 0) -> AnnData:
-    """Sample a unit square with round holes. Each row of `uns["holes"]` is a centre and a radius."""
+    """Sample a unit square with round holes. `uns["holes"]` has their centres and radii."""
     rng = generator(n_obs, random_state)
     holes = np.array(
         [

@@ -15,6 +15,8 @@ from ..core.jit import Array
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_DARK: dict[str, Any] = {"color": "0.15"}
+
 
 class Canvas(NamedTuple):
     """Axes, and where each cell is on them."""
@@ -99,7 +101,7 @@ def scatter(
         "zorder": 3,
     }
     if color is None:
-        ax.scatter(x, y, **(common | {"color": "0.15"} | style))
+        ax.scatter(x, y, **(common | _DARK | style))
         return
     values = values_of(adata, color)
     ax.set_title(color)

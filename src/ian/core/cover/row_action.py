@@ -114,7 +114,7 @@ class RowAction:
         touched[self._reach(program, cells[steps > 0], margin=0.0)] = touched[cells] = True
         cells = np.flatnonzero(touched).astype(np.int32)
         self._gaps[cells] = self._audit(program, cells)[:, 0]
-        self.gap = float(self._gaps.sum() / max(program.costs @ self._scales, 1e-300))
+        self.gap = float(self._gaps.sum() / max(float(program.costs @ self._scales), 1e-300))
 
     def _is_close(self, program: Program, cells: Array, target: float) -> bool:
         """Tell whether the gap of these cells, once they are mended, is below `target`."""
@@ -161,7 +161,7 @@ class RowAction:
 
 
 @finite_kernel
-def _row(indptr: Array, i: int) -> range:
+def _row(indptr: Array, i: np.uint32) -> range:
     """Return a cell's slots. Unsigned indices spare numba its test for negative ones."""
     return range(np.uint64(indptr[i]), np.uint64(indptr[i + 1]))
 

@@ -1,0 +1,1 @@
+"""The napari plugin. napari finds it through `napari.yaml`; it has no Python interface."""

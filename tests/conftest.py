@@ -1,0 +1,30 @@
+import matplotlib
+import pytest
+from hypothesis import HealthCheck, settings
+
+import ian
+from helpers import blobs, fitted
+
+matplotlib.use("Agg")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    max_examples=30,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def plane():
+    return fitted(ian.datasets.bent_plane(400))
+
+
+@pytest.fixture
+def noisy():
+    X, labels = blobs()
+    adata = fitted(X)
+    adata.obs["label"] = [f"type {label}" for label in labels]
+    return adata

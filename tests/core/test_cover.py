@@ -1,0 +1,83 @@
+import cvxpy
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+import ian
+from helpers import cloud, first_step
+
+
+def optimum(step, costs=1.0):
+    """Solve the program as the paper draws it: secants through each hyperbola's vertex."""
+    graph = step.graph.tocoo()
+    bounds = step.graph.max(axis=1).toarray().ravel()
+    vertex, far = step.c * graph.data, bounds[graph.row]
+    slopes = np.divide(
+        vertex**2 / far - vertex, far - vertex, out=-np.ones(graph.nnz), where=far > vertex
+    )
+    scales = cvxpy.Variable(len(bounds))
+    secants = scales[graph.col] >= vertex + cvxpy.multiply(slopes, scales[graph.row] - vertex)
+    objective = cvxpy.Minimize(cvxpy.sum(cvxpy.multiply(costs, scales)))
+    return cvxpy.Problem(objective, [secants, scales >= 0, scales <= bounds]).solve("HIGHS")
+
+
+@pytest.mark.parametrize("solver", ["auto", "greedy", "CLARABEL", "highs"])
+def test_scales_cover_every_edge_at_every_iteration(solver):
+    for step in ian.IAN(solver=solver).steps(ian.datasets.three_clusters(150).X):
+        graph, scales = step.graph.tocoo(), step.scales
+        assert (
+            scales[graph.row] * scales[graph.col] >= (step.c * graph.data) ** 2 * (1 - 1e-9)
+        ).all()
+        assert (scales <= step.graph.max(axis=1).toarray().ravel() * (1 + 1e-9)).all()
+    assert step.iteration > 0
+
+
+@pytest.mark.parametrize(
+    ("d", "options"),
+    [(2, {}), (2, {"c": 1.0}), (3, {"c": 0.5}), (6, {}), (30, {}), (30, {"mode": "local"})],
+)
+def test_default_solver_is_within_its_certificate_of_cvxpy(d, options):
+    *_, step = ian.IAN(**options).steps(cloud(700, d))
+    excess = step.scales.sum() / optimum(step) - 1
+    assert -1e-7 < excess <= step.duality_gap * 1.01 + 1e-7
+    assert step.duality_gap < 1e-3
+
+
+def test_the_certificate_holds_after_each_local_solve():
+    steps = list(ian.IAN(prune=2).steps(cloud(1500, 2)))
+    assert len(steps) > 8
+    for step in steps[1::4]:
+        assert -1e-7 < 1 - optimum(step) / step.scales.sum() <= step.duality_gap + 1e-7
+
+
+def test_a_dense_cluster_beside_a_sparse_one_is_solved_as_well():
+    X = np.vstack([cloud(200, 2) * 1e-3, cloud(200, 2, seed=1) + 20])
+    ours, exact = (first_step(X, c=0.7, solver=s).scales[:200] for s in ("auto", "HIGHS"))
+    assert np.median(np.abs(ours / exact - 1)) < 0.01
+
+
+def test_cvxpy_solver_reaches_the_optimum():
+    step = first_step(cloud(), solver="CLARABEL")
+    assert step.scales.sum() == pytest.approx(optimum(step), rel=1e-5)
+
+
+@pytest.mark.parametrize("solver", ["auto", "HIGHS"])
+def test_weighted_objective_is_the_footnotes(solver):
+    X = cloud(120, 2)
+    step = first_step(X, objective="weighted", solver=solver)
+    strangers = np.where(step.graph.toarray() + np.eye(len(X)) > 0, np.inf, cdist(X, X))
+    costs = strangers.min(axis=1) / step.graph.toarray().max(axis=1)
+    assert costs @ step.scales == pytest.approx(optimum(step, costs), rel=1e-3)
+    assert costs @ first_step(X, c=step.c).scales > 1.002 * costs @ step.scales
+
+
+def test_greedy_splitting_by_hand():
+    # Edges of 4, 2 and 1: an even split, then the least scale that covers, then the same again.
+    step = first_step(np.array([[0.0], [4], [6], [7]]), solver="greedy", c=0.9)
+    np.testing.assert_allclose(step.scales, [3.6, 3.6, 0.9, 0.9])
+
+
+def test_greedy_splitting_passes_on_what_a_bound_refuses():
+    # The second edge would need 1.9² / 0.25 at an end whose bound is 1.9.
+    step = first_step(np.array([[0.0], [16], [18], [19.9]]), solver="greedy", c=1.0)
+    np.testing.assert_allclose(step.scales, [16, 16, 1.9, 1.9])

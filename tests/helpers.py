@@ -1,0 +1,114 @@
+"""Independent truth and small conveniences for the tests."""
+
+import copy
+from pathlib import Path
+
+import anndata as ad
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.sparse as sp
+from scipy.spatial.distance import cdist
+
+import ian
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def shared(name):
+    """Return the path of a file that is not part of the project, or skip."""
+    if not (path := SHARED / name).exists():
+        pytest.skip(f"../shared/{name} is absent")
+    return path
+
+
+def cloud(n=150, d=3, seed=0):
+    return np.random.default_rng(seed).normal(size=(n, d))
+
+
+def blobs(n=400, d=30, k=4, seed=0, spread=2.0):
+    """Return noisy clusters in many dimensions, and their labels."""
+    rng = np.random.default_rng(seed)
+    labels = rng.integers(k, size=n)
+    return rng.normal(0, spread, (k, d))[labels] + rng.normal(size=(n, d)), labels
+
+
+def fitted(data, **options):
+    adata = data if isinstance(data, ad.AnnData) else ad.AnnData(data)
+    ian.pp.neighbors(adata, **options)
+    return adata
+
+
+def with_matrix(matrix, key="D"):
+    adata = ad.AnnData(obs=pd.DataFrame(index=np.arange(matrix.shape[0]).astype(str)))
+    adata.obsp[key] = matrix
+    return adata
+
+
+def pairs(graph):
+    """Return the edges of a matrix, an AnnData, an estimator or an array of pairs, as a set."""
+    if isinstance(graph, ad.AnnData):
+        graph = graph.obsp["ian_distances"]
+    graph = getattr(graph, "distances_", graph)
+    ends = np.column_stack(graph.nonzero()) if sp.issparse(graph) else np.asarray(graph)
+    return set(map(tuple, np.sort(ends, axis=1).tolist()))
+
+
+def jaccard(left, right):
+    left, right = pairs(left), pairs(right)
+    return len(left & right) / len(left | right)
+
+
+def first_step(data, **options):
+    return next(ian.IAN(**options).steps(data))
+
+
+def brute_gabriel(distances):
+    squared = distances**2
+    through = squared[:, None, :] + squared[None, :, :]
+    index = np.arange(len(squared))
+    through[index, :, index] = through[:, index, index] = np.inf
+    return pairs(np.argwhere(np.triu(through.min(axis=2) > squared, 1)))
+
+
+def knn_matrix(X, k):
+    distances = cdist(X, X)
+    columns = distances.argsort(axis=1)[:, 1 : k + 1].ravel()
+    rows = np.repeat(np.arange(len(X)), k)
+    return sp.csr_matrix((distances[rows, columns], (rows, columns)), distances.shape)
+
+
+def contents(adata):
+    """Return a deep copy of all that an AnnData holds, for `assert_same`."""
+    slots = {name: dict(getattr(adata, name)) for name in ("obsm", "obsp", "varm", "uns")}
+    columns = {name: np.asarray(column) for name, column in adata.obs.items()}
+    return copy.deepcopy(slots | {"obs": columns, "X": adata.X})
+
+
+def assert_same(left, right, where=""):
+    if isinstance(left, dict):
+        assert set(left) == set(right), where
+        for key in left:
+            assert_same(left[key], right[key], f"{where}/{key}")
+    elif sp.issparse(left):
+        assert left.shape == right.shape, where
+        assert (left != right).nnz == 0, where
+    else:
+        np.testing.assert_array_equal(left, right, err_msg=where)
+
+
+def assert_sound(adata):
+    """Check what the contract says of every graph."""
+    for name in ("ian_distances", "ian_connectivities"):
+        matrix = adata.obsp[name]
+        assert isinstance(matrix, sp.csr_matrix)
+        assert (matrix != matrix.T).nnz == 0
+        assert not matrix.diagonal().any()
+        assert np.isfinite(matrix.data).all()
+        assert (matrix.data > 0).all()
+    weights = adata.obsp["ian_connectivities"]
+    assert pairs(adata) <= pairs(weights)
+    assert 0.005 <= weights.data.min() <= weights.data.max() <= 1
+    assert weights.getnnz(axis=1).all()
+    assert np.isfinite(adata.obs["ian_scale"]).all()
+    assert (adata.obs["ian_scale"] > 0).all()

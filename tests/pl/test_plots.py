@@ -1,0 +1,86 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from matplotlib.collections import EllipseCollection, LineCollection, PathCollection
+
+import ian
+from helpers import assert_same, contents, fitted, pairs
+
+
+@pytest.fixture
+def ray():
+    adata = fitted(ian.datasets.stingray())
+    ian.tl.ncd(adata)
+    ian.tl.geodesic(adata, 5)
+    yield adata
+    plt.close("all")
+
+
+def drawn(ax, kind):
+    return [artist for artist in ax.collections if isinstance(artist, kind)]
+
+
+@pytest.mark.parametrize("name", ian.pl.__all__)
+def test_each_plot_needs_only_adata_and_changes_nothing(ray, name, monkeypatch):
+    shown, before = [], contents(ray)
+    monkeypatch.setattr(plt, "show", lambda: shown.append(plt.gcf().canvas.draw()))
+    assert getattr(ian.pl, name)(ray, show=True) is None
+    assert len(shown) == 1
+    assert_same(contents(ray), before)
+    ax = plt.subplots()[1]
+    assert np.ravel(getattr(ian.pl, name)(ray[::2], ax=ax, show=False))[0].figure is ax.figure
+
+
+def test_graph_draws_the_kept_and_the_pruned_edges(ray):
+    kept, pruned = drawn(ian.pl.graph(ray, pruned=True, color="part", show=False), LineCollection)
+    for lines, key in ((kept, "ian_distances"), (pruned, "ian_pruned")):
+        assert {s.tobytes() for s in lines.get_segments()} == {
+            ray.X[list(p)].tobytes() for p in pairs(ray.obsp[key])
+        }
+
+
+def test_a_large_graph_is_sampled_and_says_so(ray):
+    ax = ian.pl.graph(ray, weighted=True, max_edges=50, color="0", show=False)
+    assert len(drawn(ax, LineCollection)[0].get_segments()) == 50
+    assert "50 of" in ax.get_title()
+
+
+def test_scales_are_circles_only_in_the_datas_own_space(ray):
+    (circles,) = drawn(ian.pl.scales(ray, show=False), EllipseCollection)
+    np.testing.assert_allclose(circles.get_widths(), ray.obs["ian_scale"])
+    ian.tl.isomap(ray)
+    ax = ian.pl.scales(ray, "ian_isomap", show=False)
+    assert not drawn(ax, EllipseCollection)
+    np.testing.assert_allclose(drawn(ax, PathCollection)[-1].get_array(), ray.obs["ian_scale"])
+
+
+def test_the_histogram_counts_every_cell_and_marks_the_threshold(ray):
+    ax = ian.pl.volume_ratios(ray, show=False)
+    assert sum(bar.get_height() for bar in ax.patches) == ray.n_obs
+    assert ax.lines[0].get_xdata()[0] == ray.uns["ian"]["history"]["threshold"][-1]
+
+
+def test_convergence_draws_the_history(ray):
+    panels = ian.pl.convergence(ray, ax=plt.subplots(3)[1], show=False)
+    for panel, key in zip(panels, ["c", "threshold", "n_outliers"], strict=True):
+        assert_same(panel.lines[0].get_ydata(), ray.uns["ian"]["history"][key])
+
+
+def test_dimension_by_group_marks_the_medians(ray):
+    ax = ian.pl.dimension(ray, groupby="part", show=False)
+    medians = ray.obs.groupby("part", observed=True)["ian_dimension"].median()
+    np.testing.assert_allclose([line.get_xdata()[0] for line in ax.lines[1::2]], medians)
+
+
+def test_geodesic_marks_the_source_after_a_reordering(ray):
+    star = drawn(ian.pl.geodesic(ray[::-1], show=False), PathCollection)[-1]
+    np.testing.assert_allclose(star.get_offsets(), ray.X[[5]])
+
+
+def test_errors_say_what_is_missing(plane):
+    with pytest.raises(KeyError, match=r"Run `ian\.tl\.ncd` first"):
+        ian.pl.dimension(plane)
+    with pytest.raises(KeyError, match="holds 'intrinsic'"):
+        ian.pl.graph(plane, "umap")
+    with pytest.raises(KeyError, match="Nor is it a gene"):
+        ian.pl.graph(plane, color="none")
