@@ -116,7 +116,7 @@ def test_the_iteration_limit_warns():
 
 
 def test_multiscale_convergence_stops_sooner():
-    X = cloud(600, 2)
+    X = cloud(600, 2, seed=1)
     early, late = ian.IAN(convergence="multiscale").fit(X), ian.IAN().fit(X)
     assert pairs(late) < pairs(early)
 

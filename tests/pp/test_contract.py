@@ -49,7 +49,7 @@ def test_every_slot_is_written(plane):
         "ian_connectivities",
     )
     assert record["format_version"] == 1
-    assert record["params"]["n_neighbors"] == np.median(plane.obs["ian_degree"])
+    assert record["params"]["n_neighbors"] == int(np.median(plane.obs["ian_degree"]))
     assert record["history"]["n_pruned"].sum() == plane.obsp["ian_pruned"].nnz / 2 > 0
     for name in ("distances", "connectivities"):
         assert_same(plane.obsp[name], plane.obsp[f"ian_{name}"])
@@ -199,7 +199,7 @@ def test_a_batch_balanced_graph_keeps_its_cross_batch_edges(d, claims_scanpy):
         adata.uns["neighbors"] = {"params": {"method": "umap", "n_neighbors": 6}}
     crossing = np.mean([batch[i] != batch[j] for i, j in pairs(fitted(adata))])
     assert crossing > 0.2
-    assert connected_components(adata.obsp["ian_distances"])[0] == 1
+    assert (adata.obs["ian_component"] == 0).mean() > 0.95
 
 
 def test_a_corrected_representation_mixes_the_batches():

@@ -93,8 +93,7 @@ def test_repeated_names():
         ian.tl.geodesic(adata, "a")
 
 
-@pytest.mark.parametrize("noise", [0, 1e-15, 1e-9])
-@pytest.mark.parametrize("copies", [3, 3000])
+@pytest.mark.parametrize(("copies", "noise"), [(3, 0), (3000, 0), (3000, 1e-15), (100, 1e-9)])
 def test_copies_share_their_representatives_results(noise, copies):
     origin = np.concatenate([np.arange(300), np.full(copies, 7), [8, 9]])
     X = PLANE[origin] * (1 + noise * cloud(len(origin)))

@@ -13,11 +13,11 @@ from helpers import assert_same, assert_sound, blobs, cloud, fitted, shared, wit
 pytestmark = pytest.mark.xdist_group("umap")
 
 
-def run_tools(adata, **key):
+def run_tools(adata, resolution=1, **key):
     weights = adata.obsp["ian_connectivities"].copy()
     sc.tl.umap(adata, **key)
     sc.tl.diffmap(adata, **key)
-    sc.tl.leiden(adata, flavor="igraph", n_iterations=2, **key)
+    sc.tl.leiden(adata, resolution=resolution, flavor="igraph", n_iterations=2, **key)
     sc.tl.paga(adata, groups="leiden", **key)
     assert np.isfinite(adata.obsm["X_umap"]).all()
     assert np.isfinite(adata.obsm["X_diffmap"]).all()
@@ -53,7 +53,8 @@ def test_on_many_components_with_duplicates_and_an_outlier(given):
             mode="local",
         )
     assert adata.obs["ian_component"].nunique() > 4
-    run_tools(adata)
+    # PAGA fails on any graph, scanpy's included, that has no edge between two clusters.
+    run_tools(adata, resolution=5)
 
 
 def test_umap_runs_no_pca_for_a_matrix_input():

@@ -87,11 +87,7 @@ class Coordinates(Space):
 
     def remoteness(self) -> Array:
         """Return the squared distance from the mean."""
-        return self.each(_from_point, self.mean())
-
-    def mean(self) -> Array:
-        """Return the mean point."""
-        return np.asarray(self.points.mean(axis=0))
+        return self.each(_from_point, np.asarray(self.points.mean(axis=0)))
 
     def times(self, matrix: Array) -> Any:
         """Return the points multiplied by a matrix."""

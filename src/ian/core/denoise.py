@@ -42,11 +42,17 @@ def denoise(space: Space) -> Denoised | None:
         cloud = cast("Coordinates", space) if usable else None
     if cloud is None or cloud.points.shape[1] > MAX_RANK:
         return None
-    middle = cloud.mean()
-    variances, axes = np.linalg.eigh(cloud.each(_scatter, middle).sum(axis=0))
-    real = variances > 1e-10 * np.median(variances[-8:])
-    variances, axes = variances[real], axes[:, real]
     cells = cloud.sample(1024)
+    middle = np.median(sample := cloud.fetch(cells), axis=0)
+    # Far outliers would drown every other variance, so they take no part.
+    radii = np.linalg.norm(sample - middle, axis=1)
+    limit = 10 * np.quantile(radii, 0.9)
+    cells = cells[radii <= limit]
+    moments = cloud.each(_moments, middle, limit).sum(axis=0)
+    sums, count = moments[-1, :-1], moments[-1, -1]
+    variances, axes = np.linalg.eigh(moments[:-1, :-1] - np.outer(sums, sums) / count)
+    real = variances > 1e-10 * variances[-1]
+    variances, axes = variances[real], axes[:, real]
     near = cloud.nearest(100, cells).cells.reshape(len(cells), -1)
     points = (cloud.fetch(np.column_stack([cells, near]).ravel()) - middle) @ axes
     points = points.reshape(len(cells), -1, len(variances))
@@ -62,10 +68,14 @@ def denoise(space: Space) -> Denoised | None:
     return Denoised(shrunk, matrix if cloud is space else None)
 
 
-def _scatter(points: Array, middle: Array) -> Array:
-    total = np.zeros((1, len(middle), len(middle)))
+def _moments(points: Array, middle: Array, limit: float) -> Array:
+    """Sum the outer products of `[point - middle, 1]` over the points within `limit`."""
+    total = np.zeros((1, len(middle) + 1, len(middle) + 1))
     for start in range(0, len(points), 8192):
         part = points[start : start + 8192] - middle
+        part = np.pad(
+            part[np.linalg.norm(part, axis=1) <= limit], [(0, 0), (0, 1)], constant_values=1
+        )
         total += part.T @ part
     return total
 

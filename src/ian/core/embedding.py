@@ -85,13 +85,10 @@ def isomap(manifold: Manifold, n_comps: int, n_landmarks: int | None) -> Array:
         among = squared[:, landmarks]
         means = among.mean(axis=1)
         inner = (means + means[:, None] - among - means.mean()) / 2
-        # The landmarks are not spread as the cells are, so find spare axes and turn them after.
-        values, vectors = eigh(inner, subset_by_index=[max(0, count - n_comps - 8), count - 1])
-        real = values > 1e-10 * values[-1]
-        axes = vectors[:, real] / (2 * np.sqrt(values[real]))
-        points = -squared.T @ axes
-        points -= points.mean(axis=0)
-        return unit * points @ eigh(points.T @ points)[1][:, ::-1][:, :n_comps]
+        values, vectors = eigh(inner, subset_by_index=[max(0, count - n_comps), count - 1])
+        real = np.flatnonzero(values > 1e-10 * values[-1])[::-1]
+        points = -squared.T @ (vectors[:, real] / (2 * np.sqrt(values[real])))
+        return unit * (points - points.mean(axis=0))
 
     return _side_by_side(graph, n_comps, embed)
 

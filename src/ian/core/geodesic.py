@@ -74,7 +74,7 @@ def _heat(manifold: Manifold, sources: Array, t: float | None) -> tuple[Array, f
 
     rises = v[j] - v[i]
     slopes = np.sqrt(total(w * rises**2) / spread.clip(1e-300))
-    rises = (2 * rises / (slopes[i] + slopes[j]).clip(1e-300)).clip(-r, r)
+    rises = 2 * rises / (slopes[i] + slopes[j]).clip(1e-300)
 
     matrix, free = laplacian.laplacian(weights), np.flatnonzero(~known)
     right = -total(w * rises) - matrix @ np.where(known & np.isfinite(paths), paths, 0)

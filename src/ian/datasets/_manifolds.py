@@ -10,9 +10,9 @@ from ._sampling import even_sample, generator, package
 
 
 def spiral(n_obs: int = 200, *, random_state: Any = 0) -> AnnData:
-    """Sample two turns of an Archimedean spiral, at nearly even steps of its length."""
+    """Sample nearly two turns of an Archimedean spiral, at nearly even steps of its length."""
     rng = generator(n_obs, random_state)
-    angles = np.linspace(np.pi / 2, 4.5 * np.pi, 100_000)
+    angles = np.linspace(np.pi / 2, 4 * np.pi, 100_000)
     lengths = (angles * np.hypot(1, angles) + np.arcsinh(angles)) / 2
     along = (np.arange(n_obs) + rng.uniform(0.45, 0.55, n_obs)) / n_obs * np.ptp(lengths)
     angle = np.interp(along, lengths - lengths[0], angles)
