@@ -104,16 +104,16 @@ def compare(names):
 
 
 def mapping(name):
-    """Map a random 30% onto the rest; then leave each of the five largest types out in turn."""
+    """Map a random 30% onto the rest, five times; then leave each of five types out in turn."""
     X, labels = load(name)[:2]
-    held = np.random.default_rng(99).random(len(X)) < 0.3
-    placed = ian.IAN(n_jobs=1).fit(X[~held]).ingest(X[held])
-    row = {
-        "15-neighbour vote": KNeighborsClassifier(15)
-        .fit(X[~held], labels[~held])
-        .score(X[held], labels[held]),
-        "IAN": np.mean(placed.transfer(labels[~held])[0] == labels[held]),
-    }
+    scores = []
+    for held in np.random.default_rng(99).random((5, len(X))) < 0.3:
+        placed = ian.IAN(n_jobs=1).fit(X[~held]).ingest(X[held])
+        vote = KNeighborsClassifier(15).fit(X[~held], labels[~held]).predict(X[held])
+        scores.append(
+            [np.mean(found == labels[held]) for found in (vote, placed.transfer(labels[~held])[0])]
+        )
+    row = dict(zip(["15-neighbour vote", "IAN"], np.mean(scores, axis=0), strict=True))
     areas = []
     for kind in pd.Series(labels).value_counts().index[:5]:
         novel = labels == kind
@@ -157,7 +157,10 @@ def main():
         rows = Parallel(-1)(delayed(mapping)(name) for name in names)
         write_table("quality_mapping", pd.DataFrame(rows, pd.Index(names, name="data")))
     if only in (None, "switch") and shared:
-        write_table("quality_switch", pd.concat(Parallel(-1)(map(delayed(switch), shared[:2]))))
+        write_table(
+            "quality_switch",
+            pd.concat(Parallel(-1)(map(delayed(switch), shared[:2]))).rename_axis("data"),
+        )
 
 
 if __name__ == "__main__":

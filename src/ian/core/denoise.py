@@ -10,6 +10,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from . import parallel
 from .coordinates import Coordinates
 from .jit import Array, kernel
 from .lists import select
@@ -83,7 +84,8 @@ def _moments(points: Array, middle: Array, limit: float) -> Array:
 def _predictable(points: Array) -> Array:
     """Return each component's R², given cells (`points[:, 0]`) and their neighbours."""
     own = points[:, 0] - points[:, 0].mean(axis=0)
-    guess = _left_out_means(points, min(10, points.shape[1] - 1))
+    k = min(10, points.shape[1] - 1)
+    guess = parallel.over(lambda span: _left_out_means(points[span], k), len(points), 128)
     guess -= guess.mean(axis=0)
     norms = np.linalg.norm(own, axis=0) * np.linalg.norm(guess, axis=0)
     return ((own * guess).sum(axis=0) / norms.clip(1e-300)).clip(0) ** 2

@@ -32,3 +32,6 @@ summing_kernel = _compiler(fastmath={"reassoc", "contract", "nsz"})
 
 #: A kernel that meets neither NaN, infinity nor ties. Its `min` and `max` do not branch.
 finite_kernel = _compiler(fastmath=True)
+
+#: A helper for hot loops that takes arrays. A call would count references to each.
+inlined = _compiler(inline="always")

@@ -113,7 +113,7 @@ def choose(space: Space, options: Options) -> Plan:
         )
     if space.n <= SMALL:
         return Plan("exact", 128, reason)
-    size = max(96, 32 * round(degree / 5))
+    size = max(96, 32 * round(degree / 6))
     return Plan("wide", size, f"{reason}, and there are over {SMALL:,} cells")
 
 

@@ -58,13 +58,21 @@ def measure(ruler: Ruler, i: int | np.int64, cells: Array, out: Array) -> None:
                     total *= powers ** (1 / ruler.p)
             out[q] = total * total
     else:
-        for q in range(len(cells)):
-            j = cells[q]
-            total = 0.0
+        # Four at a time: their reads from memory overlap, and their sums end together.
+        last = len(cells) - 1
+        for q in range(0, len(cells), 4):
+            q1, q2, q3 = min(q + 1, last), min(q + 2, last), min(q + 3, last)
+            j0, j1, j2, j3 = cells[q], cells[q1], cells[q2], cells[q3]
+            a = b = c = d = 0.0
             for t in range(table.shape[1]):
-                step = table[i, t] - table[j, t]
-                total += step * step
-            out[q] = total * total if ruler.kind == SQUARED else total
+                x = table[i, t]
+                a += (x - table[j0, t]) ** 2
+                b += (x - table[j1, t]) ** 2
+                c += (x - table[j2, t]) ** 2
+                d += (x - table[j3, t]) ** 2
+            if ruler.kind == SQUARED:
+                a, b, c, d = a * a, b * b, c * c, d * d
+            out[q3], out[q2], out[q1], out[q] = d, c, b, a
 
 
 @summing_kernel

@@ -8,13 +8,14 @@ rules out. The approximate one also skips all but each cell's nearest few.
 from typing import NamedTuple, Self
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from . import parallel
-from .jit import Array, kernel, summing_kernel
+from .jit import Array, inlined, kernel, summing_kernel
 from .partition import Partition
 
 #: The share of true neighbours that the approximate search is calibrated to find.
-RECALL = 0.98
+RECALL = 0.97
 
 _QUERIES = 384
 
@@ -149,7 +150,6 @@ def _scan(
     squared: Array,
 ) -> None:
     n, d = queries.shape
-    k = cells.shape[1]
     points = index.points
     chosen = np.empty(n, np.int64)
     local = np.empty((n, d), np.float32)
@@ -185,41 +185,44 @@ def _scan(
                 q = chosen[c]
                 # The least normal float32 covers products that underflow.
                 limit = np.float32(squared[q, 0] * (1 + 1e-6) - norms[c] + 1e-36)
+                row, heap, owners = products[c], squared[q], cells[q]
                 hits = 0
-                for p in range(stop - start):
-                    products[c, p] += own_norms[p]
-                    hits += products[c, p] <= limit
-                p = -1
-                while hits:
-                    p += 1
-                    if products[c, p] > limit:
-                        continue
-                    hits -= 1
-                    if products[c, p] + norms[c] > squared[q, 0] * (1 + 1e-6) + 1e-36:
-                        continue
-                    cell = index.first + start + p
-                    total = 0.0
-                    for t in range(d):
-                        x = queries[q, t] - points[start + p, t]
-                        total += x * x
-                    if cell == own[q] or not _before(total, cell, squared[q, 0], cells[q, 0]):
-                        continue
-                    place = 0
-                    while 2 * place + 1 < k:
-                        child = 2 * place + 1
-                        if child + 1 < k:
-                            child += _before(
-                                squared[q, child],
-                                cells[q, child],
-                                squared[q, child + 1],
-                                cells[q, child + 1],
-                            )
-                        if not _before(total, cell, squared[q, child], cells[q, child]):
-                            break
-                        squared[q, place], cells[q, place] = squared[q, child], cells[q, child]
-                        place = child
-                    squared[q, place], cells[q, place] = total, cell
+                for p in range(len(row)):
+                    row[p] += own_norms[p]
+                    hits += row[p] <= limit
+                if hits == 0:
+                    continue
+                # A bit for each passing cell: no branch is taken for the many that fail.
+                for base in range(0, len(row), 64):
+                    part, bits = row[base : base + 64], np.uint64(0)
+                    for p in range(len(part)):
+                        bits |= np.uint64(part[p] <= limit) << np.uint64(p)
+                    while bits:
+                        p = base + np.int64(trailing_zeros(bits))
+                        bits &= bits - np.uint64(1)
+                        if row[p] + norms[c] > heap[0] * (1 + 1e-6) + 1e-36:
+                            continue
+                        cell = index.first + start + p
+                        total = 0.0
+                        for t in range(d):
+                            total += (queries[q, t] - points[start + p, t]) ** 2
+                        if cell != own[q] and _before(total, cell, heap[0], owners[0]):
+                            _replace_farthest(heap, owners, total, cell)
                 worst[q] = np.sqrt(squared[q, 0])
+
+
+@inlined
+def _replace_farthest(heap: Array, owners: Array, squared: float, cell: int) -> None:
+    one, size = np.uint64(1), np.uint64(len(heap))
+    place, child = np.uint64(0), one
+    while child < size:
+        other = min(child + one, size - one)
+        child += np.uint64(_before(heap[child], owners[child], heap[other], owners[other]))
+        if not _before(squared, cell, heap[child], owners[child]):
+            break
+        heap[place], owners[place] = heap[child], owners[child]
+        place, child = child, child + child + one
+    heap[place], owners[place] = squared, cell
 
 
 @kernel

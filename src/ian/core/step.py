@@ -7,7 +7,7 @@ from scipy.sparse import csr_matrix
 
 from . import checks, duplicates, pruning
 from .jit import Array
-from .tuning import LOWEST_C, Tuner, median
+from .tuning import LOWEST_C, Tuner
 
 
 class Step:
@@ -36,7 +36,7 @@ class Step:
 
     def __init__(self, iteration: int, tuner: Tuner, owner: Array) -> None:
         self._graph, self._options, self._owner = tuner.graph, tuner.options, owner
-        self._ratios = tuner.tune()
+        self._ratios, self._median = tuner.tune(), tuner.median
         self._scales, self._unit = tuner.scales, tuner.horizon.space.unit
         self.iteration, self.c, self.duality_gap = iteration, tuner.c, tuner.cover.gap
         self._open = True
@@ -61,7 +61,7 @@ class Step:
         return {
             "c": self.c,
             "threshold": self._threshold,
-            "median_ratio": median(self._ratios),
+            "median_ratio": self._median,
             "n_outliers": int((self._ratios > self._threshold).sum()),
             "n_pruned": len(self._slots),
             "duality_gap": self.duality_gap,

@@ -20,9 +20,10 @@ class Tuner:
         self.graph, self.horizon, self.options = graph, horizon, options
         self.cover = make_cover(graph, options.solver)
         self.c = _first_c(graph) if options.c is None else float(options.c)
-        self.scales = np.zeros(graph.n)
+        self.scales, self.median = np.zeros(graph.n), np.nan
         self._costs = np.ones(graph.n)
         self._sums, self._summed_at = np.ones((graph.n, 2)), np.full(graph.n, np.inf)
+        self._volumes, self._seen = np.ones(graph.n), self.scales
 
     def solve(self) -> None:
         """Find the scales of the graph as it is now."""
@@ -41,15 +42,14 @@ class Tuner:
         if multiscale:
             return self._ratios_at(self.scales, multiscale)
         # Most scales barely move. Their volumes follow from the last sum and its slope, to 1e-4.
-        linked = self.scales > 0
-        moved = linked & (np.abs(self.scales - self._summed_at) > 0.004 * self.scales)
-        cells = np.flatnonzero(moved).astype(np.int32)
-        self._sums[cells] = self.horizon.volumes(cells, self.scales, False)
-        self._summed_at[cells] = self.scales[cells]
-        growth = self.scales / self._summed_at
-        return self._normalise(
-            self._sums[:, 0] * growth ** (2 * self._sums[:, 1] / self._sums[:, 0])
-        )
+        cells = np.flatnonzero((self.scales != self._seen) & (self.scales > 0))
+        scales, self._seen = self.scales[cells], self.scales
+        moved = cells[np.abs(scales - self._summed_at[cells]) > 0.004 * scales].astype(np.int32)
+        self._sums[moved] = self.horizon.volumes(moved, self.scales, False)
+        self._summed_at[moved] = self.scales[moved]
+        total, moment = self._sums[cells].T
+        self._volumes[cells] = total * (scales / self._summed_at[cells]) ** (2 * moment / total)
+        return self._normalise(self._volumes)
 
     def tune(self, multiscale: bool = False) -> Array:
         """Bisect C until the median ratio is near 1 or C is at a bound. Return the ratios."""
@@ -57,7 +57,8 @@ class Tuner:
         first = True
         while True:
             ratios = self.ratios(multiscale)
-            error = median(ratios) - 1
+            self.median = median(ratios)
+            error = self.median - 1
             if self.options.c is not None or not abs(error) > TOLERANCE:
                 return ratios
             low, high = (low, self.c) if error > 0 else (self.c, high)

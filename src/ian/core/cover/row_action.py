@@ -21,7 +21,7 @@ from ..jit import Array, finite_kernel
 GAP = 6e-4
 _ROUNDS = 200
 #: Rows with less relative slack than this take part in a round.
-_MARGIN = 0.04
+_MARGIN = 0.02
 #: The proximal step, as a share of each cell's bound.
 _STEP = 0.2
 _SWEEPS = 24
@@ -77,8 +77,8 @@ class RowAction:
             *graph.rows, graph.twins, graph.removed_at, c, costs, graph.farthest, *solution
         )
         if local and len(changed):
-            free = self._reach(program, changed.astype(np.int32), _MARGIN)
-            self._relax(program, self._reach(program, free, _MARGIN), self._rough, _LOCAL)
+            free = self._reach(program, self._reach(program, changed.astype(np.int32)))
+            self._relax(program, free, self._rough, _LOCAL)
         if not local or self.gap > 3 * self._rough:
             self._relax(program, np.arange(graph.n, dtype=np.int32), self._rough, _ROUNDS)
         self._program = program
@@ -137,7 +137,7 @@ class RowAction:
             keys = self._totals[part[:, 1]] + 100 * self.graph.lengths[part[:, 0]]
             return part.take(np.argsort(keys), axis=0)
 
-        return parallel.over(in_order, len(rows), 2**17)
+        return parallel.over(in_order, len(rows), 2**18 if self.graph.n <= 2**15 else 2**14)
 
     def _reach(self, program: Program, cells: Array, margin: float = _MARGIN) -> Array:
         """Return these cells, and those that share a nearly tight row with them."""
