@@ -1,5 +1,6 @@
 import matplotlib
 import pytest
+import scanpy as sc
 from hypothesis import HealthCheck, settings
 
 import ian
@@ -28,3 +29,10 @@ def noisy():
     adata = fitted(X)
     adata.obs["label"] = [f"type {label}" for label in labels]
     return adata
+
+
+@pytest.fixture
+def scanpy_settings():
+    before = sc.settings.n_jobs, sc.settings.verbosity
+    yield sc.settings
+    sc.settings.n_jobs, sc.settings.verbosity = before

@@ -9,7 +9,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-import scanpy as sc
 from threadpoolctl import threadpool_info
 
 import ian
@@ -40,7 +39,7 @@ def test_the_thread_count_changes_nothing(X):
 @pytest.mark.parametrize(
     ("n_jobs", "setting", "most"), [(1, 4, 1), (None, 1, 1), (None, 2, 2), (2, 1, 2)]
 )
-def test_n_jobs_governs_kernels_and_blas(n_jobs, setting, most, monkeypatch):
+def test_n_jobs_governs_kernels_and_blas(n_jobs, setting, most, monkeypatch, scanpy_settings):
     before, seen, scan = blas_threads(), [], search._scan
 
     def watched(*arguments):
@@ -49,7 +48,7 @@ def test_n_jobs_governs_kernels_and_blas(n_jobs, setting, most, monkeypatch):
         scan(*arguments)
 
     monkeypatch.setattr(search, "_scan", watched)
-    monkeypatch.setattr(sc.settings, "n_jobs", setting)
+    scanpy_settings.n_jobs = setting
     fitted(blobs(2000)[0], n_jobs=n_jobs)
     assert np.max(seen, axis=0).tolist() == [most, 1]
     assert blas_threads() == before

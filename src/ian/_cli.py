@@ -63,7 +63,6 @@ def _parser() -> argparse.ArgumentParser:
     demo.add_argument(
         "-o", "--output", type=Path, default=Path(), help="a directory (default: this one)"
     )
-    demo.add_argument("--overwrite", action="store_true", help="replace the files if they exist")
     return parser
 
 
@@ -106,12 +105,12 @@ def _run(input: Path, output: Path, overwrite: bool, verbose: bool, **options: A
     print(f"{_summary(adata, options.get('key_added', keys.DEFAULT))}\nwrote {output}")
 
 
-def _demo(output: Path, overwrite: bool) -> None:
+def _demo(output: Path) -> None:
     output.mkdir(parents=True, exist_ok=True)
     data, picture = output / "ian_demo.h5ad", output / "ian_demo.png"
     with (
-        _files.replacing(data, overwrite) as data_scratch,
-        _files.replacing(picture, overwrite) as scratch,
+        _files.replacing(data, overwrite=True) as data_scratch,
+        _files.replacing(picture, overwrite=True) as scratch,
     ):
         import scanpy as sc
         from matplotlib.figure import Figure

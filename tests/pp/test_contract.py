@@ -285,12 +285,12 @@ def test_a_callback_sees_and_steers_each_step():
 
 
 @pytest.mark.parametrize(("verbosity", "logged"), [("warning", False), ("info", True)])
-def test_logging_follows_scanpy(verbosity, logged, monkeypatch):
+def test_logging_follows_scanpy(verbosity, logged, monkeypatch, scanpy_settings):
     lines = []
     monkeypatch.setattr(
         logging.StreamHandler, "emit", lambda _, record: lines.append(record.getMessage())
     )
-    monkeypatch.setattr(sc.settings, "verbosity", verbosity)
+    scanpy_settings.verbosity = verbosity
     fitted(cloud())
     assert ("exact mode: the median Gabriel degree is" in "".join(lines)) == logged
 

@@ -1,0 +1,29 @@
+import shutil
+from importlib.metadata import version as installed
+from pathlib import Path
+
+project = "scanpy-ian"
+author = copyright = "the scanpy-ian developers"
+release = installed("scanpy-ian")
+
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+html_theme = "furo"
+html_title = "IAN"
+exclude_patterns = ["_build", "results"]
+default_role = "literal"
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+napoleon_use_ivar = True
+napoleon_use_rtype = False
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 2
+
+# The build runs every tutorial, and fails if one does.
+nb_execution_mode = "force"
+nb_execution_in_temp = True
+nb_execution_raise_on_error = True
+nb_execution_timeout = 900
+nb_merge_streams = True
+
+here = Path(__file__).parent
+shutil.copytree(here.parent / "tutorials", here / "tutorials", dirs_exist_ok=True)
