@@ -54,8 +54,11 @@ def test_scales_are_circles_only_in_the_datas_own_space(ray):
     np.testing.assert_allclose(drawn(ax, PathCollection)[-1].get_array(), ray.obs["ian_scale"])
 
 
-def test_the_histogram_counts_every_cell_and_marks_the_threshold(ray):
+@pytest.mark.parametrize(("largest", "scale"), [(2, "linear"), (500, "log")])
+def test_the_histogram_counts_every_cell_and_marks_the_threshold(ray, largest, scale):
+    ray.obs.loc[ray.obs_names[0], "ian_volume_ratio"] = largest
     ax = ian.pl.volume_ratios(ray, show=False)
+    assert ax.get_xscale() == scale
     assert sum(bar.get_height() for bar in ax.patches) == ray.n_obs
     assert ax.lines[0].get_xdata()[0] == ray.uns["ian"]["history"]["threshold"][-1]
 

@@ -45,7 +45,8 @@ class Panel(QWidget):
         self.form.addRow("Columns", self.columns_list)
         self.form.addRow("Representation", self.rep_box)
         self.form.addRow("Mode", self.mode_box)
-        self.form.addRow("Deviations", _row(self.stds_spin, self.connected_check))
+        self.form.addRow("Deviations", self.stds_spin)
+        self.form.addRow("", self.connected_check)
 
         self.run_button, self.step_button = QPushButton("Run"), QPushButton("Step")
         self.step_button.setToolTip("Prune the red edges, and pause at the next iteration")

@@ -44,10 +44,17 @@ def histogram(ax: Axes, ratios: Array, threshold: float, bins: int) -> None:
     ratios = ratios[ratios > 0]
     right = 1.08 * max(ratios.max(initial=1), threshold if np.isfinite(threshold) else 0)
     parts = [ratios[ratios <= threshold], ratios[ratios > threshold]]
-    ax.hist(parts, bins, range=(0, right), stacked=True, color=["tab:blue", "tab:red"])
+    edges = np.linspace(0, right, bins + 1)
+    if right > 12 and len(ratios):
+        # Far outliers would squeeze everything else into one bar.
+        edges = np.geomspace(min(0.5, 0.9 * ratios.min()), right, bins + 1)
+        ax.set_xscale("log")
+        ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.hist(parts, edges.tolist(), stacked=True, color=["tab:blue", "tab:red"])
     ax.axvline(threshold, color="tab:red", linestyle="--", label=f"threshold {threshold:.2f}")
     ax.set_ylim(0.7, 3 * max(1, ax.get_ylim()[1]))
-    ax.set(xlabel="volume ratio", ylabel="cells", xlim=(0, right), yscale="log")
+    ax.set(xlabel="volume ratio", ylabel="cells", xlim=(edges[0], right), yscale="log")
     ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     ax.yaxis.set_minor_formatter(NullFormatter())
     ax.spines[["top", "right"]].set_visible(False)
