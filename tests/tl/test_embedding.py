@@ -43,9 +43,11 @@ def test_unrolls_the_authors_samples(name, tool):
     assert tau(embed(fitted(data["X"]), tool)[:, 0], longest) >= 0.95
 
 
-def test_isomap_finds_the_cylinders_axis():
-    adata = fitted(ian.datasets.cylinder())
-    assert tau(embed(adata, "isomap")[:, 0], adata.X[:, 0]) >= 0.975
+@pytest.mark.parametrize("sample", ["ours", "the authors'"])
+def test_isomap_finds_the_cylinders_axis(sample):
+    ours = sample == "ours"
+    X = ian.datasets.cylinder().X if ours else np.load(shared("reference/cylinder.npz"))["X"]
+    assert tau(embed(fitted(X), "isomap")[:, 0], X[:, X.std(axis=0).argmax()]) >= 0.975
 
 
 def test_a_long_curve_has_a_diffusion_map():

@@ -13,6 +13,8 @@ from .manifold import Manifold, masked
 
 #: Isomap uses all pairs in a component of up to this many cells, and landmarks in a larger one.
 ALL_PAIRS, LANDMARKS = 2000, 256
+#: The further coordinates that landmarks give, among which the principal axes are sought.
+_SPARE = 10
 
 
 def diffmap(
@@ -85,12 +87,25 @@ def isomap(manifold: Manifold, n_comps: int, n_landmarks: int | None) -> Array:
         among = squared[:, landmarks]
         means = among.mean(axis=1)
         inner = (means + means[:, None] - among - means.mean()) / 2
-        values, vectors = eigh(inner, subset_by_index=[max(0, count - n_comps), count - 1])
+        wanted = min(count, n_comps if count == n else n_comps + _SPARE)
+        values, vectors = eigh(inner, subset_by_index=[count - wanted, count - 1])
         real = np.flatnonzero(values > 1e-10 * values[-1])[::-1]
         points = -squared.T @ (vectors[:, real] / (2 * np.sqrt(values[real])))
+        if count < n:
+            points = points @ _principal_axes(points, squared.argmin(axis=0))[:, :n_comps]
         return unit * (points - points.mean(axis=0))
 
     return _side_by_side(graph, n_comps, embed)
+
+
+def _principal_axes(points: Array, homes: Array) -> Array:
+    """Find the axes of all the cells, given the landmark that each is nearest to.
+
+    The landmarks' own axes tilt with their choice, and the cells' with each chance crowd. Weighing
+    a landmark's cells by the root of their number evens out both.
+    """
+    spread = np.cov(points.T, aweights=np.bincount(homes)[homes] ** -0.5)
+    return eigh(np.atleast_2d(spread))[1][:, ::-1]
 
 
 def _spread_landmarks(graph: csr_matrix, first: int, count: int) -> tuple[Array, Array]:

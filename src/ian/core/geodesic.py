@@ -32,10 +32,12 @@ def geodesic(
     sources = np.unique(sources)
     if method == "graph":
         return dijkstra(manifold.lengths, indices=sources, min_only=True), np.nan
-    return _heat(manifold, sources, t)
+    return heat(manifold, sources, t, np.rint(ncd(manifold, 3, 192).dimension + 0.1).clip(1))
 
 
-def _heat(manifold: Manifold, sources: Array, t: float | None) -> tuple[Array, float]:
+def heat(
+    manifold: Manifold, sources: Array, t: float | None, dimension: Array
+) -> tuple[Array, float]:
     """Let heat spread, give its logarithm's gradient unit length, and integrate that."""
     n, unit = manifold.n, float(np.median(manifold.scales))
     inside = manifold.within_components()
@@ -61,7 +63,6 @@ def _heat(manifold: Manifold, sources: Array, t: float | None) -> tuple[Array, f
         return np.bincount(i, values, n)
 
     # Σ w r² / d is the mean square of the differences that a unit gradient makes.
-    dimension = np.rint(ncd(manifold, 3, 192).dimension + 0.1).clip(1)
     spread = total(w * r * r)
     typical = np.sqrt(np.median(spread[~known] / total(w)[~known]))
     spread /= dimension
