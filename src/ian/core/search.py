@@ -77,7 +77,11 @@ def reach_of(queries: Array, centres: Array, probes: int) -> Array:
         return np.full(len(queries), np.inf)
 
     def on_block(span: slice) -> Array:
-        bounds = np.ascontiguousarray(_to_centres(centres, queries[span]).T)
+        bounds = _to_centres(centres, queries[span])
+        # Any `probes` centres give a limit, and most others lie beyond it for the whole block.
+        least = bounds.min(axis=1, initial=np.inf)
+        limit = bounds[np.argsort(least)[:probes]].max(initial=-np.inf)
+        bounds = np.ascontiguousarray(bounds[least <= limit].T if bounds.size else bounds.T)
         bounds.partition([probes - 1], axis=1)
         return bounds[:, probes - 1].astype(np.float64)
 
@@ -198,7 +202,7 @@ def _scan(
                     for p in range(len(part)):
                         bits |= np.uint64(part[p] <= limit) << np.uint64(p)
                     while bits:
-                        p = base + np.int64(trailing_zeros(bits))
+                        p = base + int(np.int64(trailing_zeros(bits)))
                         bits &= bits - np.uint64(1)
                         if row[p] + norms[c] > heap[0] * (1 + 1e-6) + 1e-36:
                             continue

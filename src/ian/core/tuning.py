@@ -91,8 +91,19 @@ def ratio_factor(degrees: Array) -> Array:
 
 def median(ratios: Array) -> float:
     """Return the median over the cells that are not isolated."""
-    known = ratios[~np.isnan(ratios)]
-    return float(np.median(known)) if len(known) else np.nan
+    known = in_order(ratios)
+    return quantile(known, 0.5) if len(known) else np.nan
+
+
+def in_order(ratios: Array) -> Array:
+    """Sort the ratios of the cells that are not isolated. NumPy sorts faster than it selects."""
+    return np.sort(ratios[~np.isnan(ratios)])
+
+
+def quantile(ordered: Array, share: float) -> float:
+    """Interpolate a quantile of sorted values."""
+    below, part = divmod(share * (len(ordered) - 1), 1)
+    return float((1 - part) * ordered[int(below)] + part * ordered[int(below) + (part > 0)])
 
 
 def _first_c(graph: Graph) -> float:

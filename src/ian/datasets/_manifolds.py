@@ -24,7 +24,7 @@ def bent_plane(n_obs: int = 1000, *, random_state: Any = 0) -> AnnData:
     """Sample a rectangle folded along a catenary, so that its two ends face each other."""
     rng = generator(n_obs, random_state)
     half = np.array([1.3, 0.8])
-    flat, _ = even_sample(n_obs, lambda p: (np.abs(p) < half).all(axis=1), -half, half, rng)
+    flat, _ = even_sample(n_obs, lambda p: (np.abs(p) - half).max(axis=1) < 0, -half, half, rng)
     bend = 0.1
     along, across = flat.T
     points = np.column_stack([bend * np.arcsinh(along / bend), across, np.hypot(bend, along)])

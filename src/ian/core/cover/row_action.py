@@ -24,7 +24,7 @@ _ROUNDS = 200
 _MARGIN = 0.02
 #: The proximal step, as a share of each cell's bound.
 _STEP = 0.2
-_SWEEPS = 24
+_SWEEPS, _WHOLE = 24, 4
 #: A cell on the rim of a local solve joins it when it moves by this share of its scale.
 _PULL = 4e-3
 #: The most rounds of a local solve.
@@ -264,14 +264,23 @@ def _ascend(program: Program, rows: Array, cells: Array, free: int, place: Array
         terms[r, 2], terms[r, 3] = 1 / (slope * slope * state[a, 2] + state[b, 2]), multiplier
         state[a, 0] += state[a, 2] * slope * multiplier * (a < free)
         state[b, 0] += state[b, 2] * multiplier * (b < free)
-    for _ in range(_SWEEPS):
-        for r in range(len(rows)):
-            a, b, slope = ends[r, 0], ends[r, 1], terms[r, 0]
+    live, count = np.empty(len(rows), np.uint32), 0
+    for sweep in range(_SWEEPS):
+        # Most rows stay idle, so only some sweeps visit those.
+        whole = sweep % _WHOLE == 0
+        for q in range(len(rows) if whole else count):
+            row = np.uint32(q) if whole else live[q]
+            a, b, slope = ends[row, 0], ends[row, 1], terms[row, 0]
             met = slope * min(state[a, 0], state[a, 1]) + min(state[b, 0], state[b, 1])
-            change = max((terms[r, 1] - met) * terms[r, 2], -terms[r, 3])
-            terms[r, 3] += change
+            change = max((terms[row, 1] - met) * terms[row, 2], -terms[row, 3])
+            terms[row, 3] += change
             state[a, 0] += state[a, 2] * slope * change
             state[b, 0] += state[b, 2] * change
+        if whole:
+            count = 0
+            for q in range(len(rows)):
+                live[count] = q
+                count += terms[q, 3] > 0
         for q in range(free):
             centre = min(max(state[q, 0], np.float32(0)), state[q, 1])
             state[q, 0] += centre - state[q, 3]
