@@ -8,7 +8,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -89,16 +89,36 @@ def run(task: Callable[[T], R], jobs: Iterable[T]) -> list[R]:
     count = min(thread_count(), len(jobs))
     if count <= 1:
         return [task(job) for job in jobs]
-    results: list[R] = []
-    # Few jobs wait at a time, so that an error or Ctrl-C ends the run soon.
-    waiting: deque[Future[R]] = deque()
-    with ThreadPoolExecutor(count, thread_name_prefix="ian") as pool:
-        for job in jobs:
-            waiting.append(pool.submit(task, job))
-            if len(waiting) >= 8 * count:
-                results.append(waiting.popleft().result())
-        results.extend(future.result() for future in waiting)
-    return results
+    results: dict[int, R] = {}
+    waiting = deque(range(len(jobs)))
+
+    def work() -> None:
+        try:
+            while (number := _take(waiting)) is not None:
+                results[number] = task(jobs[number])
+        finally:
+            # After an error or Ctrl-C, the other threads find nothing more to do.
+            waiting.clear()
+
+    # The caller works too, so that short runs do not wait for a thread to wake.
+    with ThreadPoolExecutor(count - 1, thread_name_prefix="ian") as pool:
+        token = _count.set(1)
+        try:
+            helpers = [pool.submit(work) for _ in range(count - 1)]
+            work()
+        finally:
+            waiting.clear()
+            _count.reset(token)
+    for helper in helpers:
+        helper.result()
+    return [results[number] for number in range(len(jobs))]
+
+
+def _take(waiting: deque[int]) -> int | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
 
 
 def over(task: Callable[[slice], Array], n: int, size: int) -> Array:
