@@ -43,8 +43,8 @@ def test_n_jobs_governs_kernels_and_blas(n_jobs, setting, most, monkeypatch, sca
     before, seen, scan = blas_threads(), [], search._scan
 
     def watched(*arguments):
-        workers = sum(thread.name.startswith("ian") for thread in threading.enumerate())
-        seen.append((max(1, workers), max(blas_threads())))
+        helpers = sum(thread.name.startswith("ian") for thread in threading.enumerate())
+        seen.append((1 + helpers, max(blas_threads())))
         scan(*arguments)
 
     monkeypatch.setattr(search, "_scan", watched)
