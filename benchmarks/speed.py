@@ -124,6 +124,29 @@ def first_calls():
     write_table("speed_first_call", pd.DataFrame({"s": times}, index), 1)
 
 
+def measure_on_dask(path):
+    """Run on two worker processes. This process is the driver, and never loads the array."""
+    import dask.array as da
+    from dask.distributed import Client
+
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
+    with Client(dashboard_address="127.0.0.1:0", **options):
+        X = da.from_zarr(path)
+        ian.pp.neighbors(ad.AnnData(X[:25_000]))
+        return {"s": timed(ian.pp.neighbors, ad.AnnData(X)), "driver, MB": int(peak_mb())}
+
+
+def on_dask(sizes):
+    import dask.array as da
+
+    rows = {}
+    for n in sizes:
+        with tempfile.TemporaryDirectory() as path:
+            da.from_array(mixture(n), chunks=(100_000, -1)).to_zarr(path)
+            rows[f"mixture, {n:,} × 50"] = child("dask", path)
+    write_table("speed_dask", pd.DataFrame.from_dict(rows, orient="index").rename_axis("data"), 1)
+
+
 def fidelity(shared):
     """Compare each shortcut with the exact answer, on sets small enough to have one."""
     flat = {
@@ -162,7 +185,7 @@ def fidelity(shared):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["compare", "first", "fidelity"])
+    parser.add_argument("--only", choices=["compare", "first", "fidelity", "dask"])
     parser.add_argument("--skip-million", action="store_true")
     parser.add_argument("--child", nargs=2, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
@@ -170,6 +193,8 @@ def main():
     sc.settings.n_jobs = os.cpu_count()
     if arguments.child and arguments.child[0] == "first call":
         return print(timed(ian.pp.neighbors, ad.AnnData(mixture(3000))))
+    if arguments.child and arguments.child[0] == "dask":
+        return print(json.dumps(measure_on_dask(arguments.child[1])))
     if arguments.child:
         return print(json.dumps(measure(*arguments.child)))
     if not (shared := labelled.SHARED.exists()):
@@ -181,6 +206,8 @@ def main():
         first_calls()
     if arguments.only in (None, "fidelity"):
         fidelity(shared)
+    if arguments.only in (None, "dask"):
+        on_dask([100_000] + [1_000_000] * (not arguments.skip_million))
 
 
 if __name__ == "__main__":
