@@ -1,20 +1,20 @@
 """Time IAN beside `sc.pp.neighbors` on the same seeded data: `python benchmarks/speed.py`.
 
 Every measurement has a process of its own, so that its peak memory is its own. Run nothing else
-meanwhile. The Linux `resource` module is needed.
+meanwhile. It needs Linux, and the `dask` extra.
 """
 
 import argparse
 import itertools
 import json
 import os
-import resource
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
 from collections import Counter
+from pathlib import Path
 
 import anndata as ad
 import numpy as np
@@ -58,7 +58,8 @@ def timed(function, *arguments, **options):
 
 
 def peak_mb():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    """Read the high-water mark, which unlike `ru_maxrss` is not inherited from the parent."""
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
 
 
 def measure(case, library):
