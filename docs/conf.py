@@ -24,6 +24,8 @@ nb_execution_in_temp = True
 nb_execution_raise_on_error = True
 nb_execution_timeout = 900
 nb_merge_streams = True
+# A finished progress bar has nothing to show.
+nb_mime_priority_overrides = [("html", "application/vnd.jupyter.widget-view+json", None)]
 
 here = Path(__file__).parent
 shutil.copytree(here.parent / "tutorials", here / "tutorials", dirs_exist_ok=True)

@@ -34,12 +34,22 @@ class IAN(BaseEstimator):
         The weighted graph.
     pruned_ : scipy.sparse.csr_matrix
         The removed edges, with the iteration (from 1) that removed each.
-    scales_, degrees_, volume_ratios_, component_labels_, isolated_ : numpy.ndarray
-        One value for each point.
+    scales_ : numpy.ndarray
+        Each point's scale, in the input's units.
+    degrees_ : numpy.ndarray
+        Each point's degree in G*.
+    volume_ratios_ : numpy.ndarray
+        Each point's normalised volume ratio in the last iteration.
+    component_labels_ : numpy.ndarray
+        Each point's component of G*, with 0 the largest.
+    isolated_ : numpy.ndarray
+        Whether a point has no edge in G*.
     regime_ : str
         `"exact"`, `"wide"`, `"local"`, `"adaptive"` or `"given"`.
-    c_, duality_gap_ : float
-        The covering constant of the scales, and their certified gap (NaN with another solver).
+    c_ : float
+        The covering constant of the scales.
+    duality_gap_ : float
+        Their certified relative gap. NaN unless `solver="auto"`.
     converged_ : bool
         Whether no outlier was left.
     n_iter_ : int

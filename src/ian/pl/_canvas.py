@@ -47,7 +47,7 @@ def canvas(adata: AnnData, stored: Stored, basis: str | None, ax: Axes | None) -
     label = label.upper() if label in ("umap", "pca", "tsne") else f"{label} "
     ax.set(xlabel=f"{label}1", ylabel=f"{label}2", xticks=[], yticks=[])
     ax.grid(visible=False)
-    if own or name == "spatial":
+    if own or name == "spatial" or name.endswith("_isomap"):
         ax.set_aspect("equal", adjustable="datalim")
     if name == "spatial":
         ax.yaxis.set_inverted(True)

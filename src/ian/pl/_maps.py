@@ -73,7 +73,8 @@ def graph(
     scatter(adata, view, color, **({"size": size} | style))
     notes = [f"{len(pairs):,} of {matrix.nnz // 2:,} edges"] if matrix.nnz // 2 > max_edges else []
     notes += [f"{adata.obsp[stored.names['pruned']].nnz // 2:,} pruned"] if pruned else []
-    view.ax.set_title(", ".join(["weighted graph" if weighted else "G*", *notes]))
+    title = ", ".join(["weighted graph" if weighted else "G*", *notes])
+    view.ax.set_title(title if color is None else f"{color} on {title}")
     return finish(view.ax, show)
 
 
