@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 import anndata as ad
 import numpy as np
 
-from . import __version__, _files, pp, tl
+from . import __version__, _files, pp
 from ._anndata import keys
 
 
@@ -118,7 +118,6 @@ def _demo(output: Path) -> None:
         print("Running on scanpy's pbmc68k_reduced. A first run also compiles.")
         adata = sc.datasets.pbmc68k_reduced()
         pp.neighbors(adata, use_rep="X_pca")
-        tl.ncd(adata)
         sc.tl.leiden(adata, flavor="igraph", n_iterations=2)
         sc.tl.umap(adata)
         figure = Figure(figsize=(13, 4.5), layout="constrained")

@@ -45,7 +45,7 @@ def test_the_cluster_gives_the_single_process_graph(client, X, options):
     np.testing.assert_allclose(there.scales_, here.scales_, rtol=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore:The dimension is only")
+@pytest.mark.filterwarnings("ignore:The dimension is only", "error:Sending large graph")
 def test_the_driver_fetches_only_samples_and_the_workers_do_the_rest(client, monkeypatch):
     from ian.core import coordinates, search
 

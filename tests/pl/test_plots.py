@@ -1,7 +1,9 @@
+import anndata as ad
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from matplotlib.collections import EllipseCollection, LineCollection, PathCollection
+from scipy.sparse import csr_matrix
 
 import ian
 from helpers import assert_same, contents, fitted, pairs
@@ -43,6 +45,16 @@ def test_a_large_graph_is_sampled_and_says_so(ray):
     ax = ian.pl.graph(ray, weighted=True, max_edges=50, color="0", show=False)
     assert len(drawn(ax, LineCollection)[0].get_segments()) == 50
     assert "50 of" in ax.get_title()
+
+
+@pytest.mark.parametrize("gene", ["0", "only_raw"])
+def test_genes_colour_the_cells(ray, gene):
+    raw = ad.AnnData(csr_matrix(ray.X[:, :1]), obs=ray.obs[[]])
+    raw.var_names = ["only_raw"]
+    ray.raw = raw
+    ax = ian.pl.graph(ray, color=gene, show=False)
+    np.testing.assert_allclose(drawn(ax, PathCollection)[-1].get_array(), ray.X[:, 0])
+    assert gene in ax.get_title()
 
 
 def test_scales_are_circles_only_in_the_datas_own_space(ray):

@@ -25,6 +25,8 @@ R = TypeVar("R")
 #: The most coordinates in one chunk, and the most lists in one task.
 CHUNK = 2**23
 LISTS = 2**14
+#: Tasks carry the driver's lists by design, so Dask's warning about their size is no use to users.
+_LARGE_GRAPHS = {"distributed.admin.large-graph-warning-threshold": "1TB"}
 
 
 @dataclass(eq=False)
@@ -64,7 +66,7 @@ class Distributed(Coordinates):
 
     def fetch(self, cells: Array) -> Array:
         """Return a few points."""
-        return self._gathered(cells).compute()
+        return _compute(self._gathered(cells))[0]
 
     def take(self, cells: Array) -> Self:
         """Shuffle the cells into this order, and keep the result on the cluster."""
@@ -74,7 +76,8 @@ class Distributed(Coordinates):
             )
             for span in parallel.spans(len(cells), self.points.chunksize[0])
         ]
-        points = da.concatenate(parts).persist()
+        with dask.config.set(_LARGE_GRAPHS):
+            points = da.concatenate(parts).persist()
         return replace(self, points=points, rounding=self.rounding[cells], partition=None)
 
     def times(self, matrix: Array) -> Any:
@@ -97,14 +100,14 @@ class Distributed(Coordinates):
             for index in indexes[b:] + indexes[:b]:
                 state = _task(_advance, index, block, state)
             results.append(_task(_finish, state))
-        return search.Found(*map(np.concatenate, zip(*dask.compute(*results), strict=True)))
+        return search.Found(*map(np.concatenate, zip(*_compute(*results), strict=True)))
 
     def map_rows(self, task: Callable[..., R], cells: Array, *arguments: Any) -> list[R]:
         """Run on whole rows. A worker needs all the points for that, as in exact mode."""
         space = _task(_in_memory, self.gauge, *self._chunks()[0])
         shared = dask.delayed(_Whole((task, arguments)))
         spans = parallel.spans(len(cells), max(1024, len(cells) // 8))
-        parts = dask.compute(*(_task(_on_rows, space, cells[span], shared) for span in spans))
+        parts = _compute(*(_task(_on_rows, space, cells[span], shared) for span in spans))
         return [result for part in parts for result in part]
 
     def map_patches(
@@ -123,7 +126,7 @@ class Distributed(Coordinates):
         spans = parallel.spans(n, min(LISTS, max(64, n // 4)))
         # In waves, so that the driver holds the lists of only a few blocks at a time.
         waves = (spans[start : start + 8] for start in range(0, len(spans), 8))
-        return np.concatenate([part for wave in waves for part in dask.compute(*map(task, wave))])
+        return np.concatenate([part for wave in waves for part in _compute(*map(task, wave))])
 
     def _chunks(self) -> tuple[list[Any], Array]:
         chunks = list(self.points.to_delayed(optimize_graph=False).ravel())
@@ -153,6 +156,11 @@ def _task(function: Callable[..., Any], *arguments: Any) -> Any:
     return dask.delayed(_serial, pure=False)(function, *arguments)
 
 
+def _compute(*tasks: Any) -> tuple[Any, ...]:
+    with dask.config.set(_LARGE_GRAPHS):
+        return dask.compute(*tasks)
+
+
 def _serial(function: Callable[..., R], *arguments: Any) -> R:
     """Run with one thread: the cluster already runs a task on each."""
     with parallel.threads(1):
@@ -162,7 +170,7 @@ def _serial(function: Callable[..., R], *arguments: Any) -> R:
 def _each(array: Any, function: Callable[..., Array], *arguments: Any) -> Array:
     chunks = array.to_delayed(optimize_graph=False).ravel()
     shared = [dask.delayed(_Whole(argument)) for argument in arguments]
-    return np.concatenate(dask.compute(*(_task(function, chunk, *shared) for chunk in chunks)))
+    return np.concatenate(_compute(*(_task(function, chunk, *shared) for chunk in chunks)))
 
 
 def _dense(chunk: Any) -> Array:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from scipy.sparse import issparse
 
 from .._anndata import keys, layout
 from .._anndata.load import Stored
@@ -66,12 +67,11 @@ def values_of(adata: AnnData, color: str) -> pd.Series:
     """Return a column of `obs`, or a gene."""
     if color in adata.obs:
         return adata.obs[color]
-    import scanpy as sc
-
-    raw = color not in adata.var_names
-    if raw and (adata.raw is None or color not in adata.raw.var_names):
-        raise keys.missing("obs", color, adata.obs.columns, "Nor is it a gene.")
-    return sc.get.obs_df(adata, [color], use_raw=raw)[color]
+    for genes in (adata, adata.raw):
+        if genes is not None and color in genes.var_names:
+            column = genes[:, [list(genes.var_names).index(color)]].X
+            return pd.Series(np.ravel(column.toarray() if issparse(column) else column))
+    raise keys.missing("obs", color, adata.obs.columns, "Nor is it a gene.")
 
 
 def palette(adata: AnnData, key: str, count: int) -> list[Any]:

@@ -68,7 +68,7 @@ def graph(
     if pruned and stored.names["pruned"] in adata.obsp:
         gone = layout.edges(adata.obsp[stored.names["pruned"]], max_edges)[0]
         ink = float(np.clip(12 / np.sqrt(len(gone) + 1), 0.25, 0.9))
-        _lines(view, gone, color="tab:red", alpha=ink, linewidth=0.3 + 0.7 * ink, zorder=2)
+        _lines(view, gone, color="tab:red", alpha=ink, linewidth=0.3 + 0.7 * ink, zorder=4)
     size = np.clip(6000 / adata.n_obs, 0.15, 10) * (1 if color is None else 3)
     scatter(adata, view, color, **({"size": size} | style))
     notes = [f"{len(pairs):,} of {matrix.nnz // 2:,} edges"] if matrix.nnz // 2 > max_edges else []
