@@ -105,8 +105,8 @@ def compare(cases):
         "IAN, s": ours["time"],
         "scanpy, s": theirs["time"],
         "ratio": ours["time"] / theirs["time"],
-        "IAN, MB": ours["memory"].astype(int),
-        "scanpy, MB": theirs["memory"].astype(int),
+        "IAN, MiB": ours["memory"].astype(int),
+        "scanpy, MiB": theirs["memory"].astype(int),
     }
     write_table("speed", pd.DataFrame(columns), 2)
     stages = ours[STAGES].assign(other=ours["time"] - ours[STAGES].sum(axis=1))
@@ -134,7 +134,7 @@ def measure_on_dask(path):
     with Client(dashboard_address="127.0.0.1:0", **options):
         X = da.from_zarr(path)
         ian.pp.neighbors(ad.AnnData(X[:25_000]))
-        return {"s": timed(ian.pp.neighbors, ad.AnnData(X)), "driver, MB": int(peak_mb())}
+        return {"s": timed(ian.pp.neighbors, ad.AnnData(X)), "driver, MiB": int(peak_mb())}
 
 
 def on_dask(sizes):

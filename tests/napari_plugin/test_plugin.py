@@ -74,6 +74,13 @@ def test_the_reader_shows_cells_features_and_graph(viewer, tmp_path, suffix):
     assert shown(viewer, "ray graph") == pairs(adata)
 
 
+def test_points_in_tight_clusters_are_large_enough_to_see(viewer, tmp_path):
+    points = cloud(600, 2) + np.repeat([[0, 0], [100, 100]], 300, axis=0)
+    ad.AnnData(points).write_h5ad(path := tmp_path / "tight.h5ad")
+    (layer,) = viewer.open(path, plugin="scanpy-ian")
+    assert 100 / 200 < layer.size[0] < 100 / 20
+
+
 def test_the_reader_leaves_other_files_alone(tmp_path):
     (tmp_path / "image.zarr").mkdir()
     (tmp_path / "image.zarr" / ".zattrs").write_text("{}")

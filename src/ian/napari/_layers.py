@@ -43,6 +43,7 @@ def layers_of(adata: AnnData, name: str) -> list[LayerData]:
         "metadata": {ADATA: adata, OURS: ours},
         "size": 0.6 * spacing(points),
         "border_width": 0,
+        "border_color": "white",
     }
     return [*layers, (points, options, "points")]
 
@@ -70,8 +71,15 @@ def edge_style(points: Array, kind: str) -> dict[str, Any]:
 
 
 def spacing(points: Array) -> float:
-    """Return the typical distance from a point to its second nearest."""
+    """Return the typical distance from a point to its second nearest.
+
+    Tight clusters, as in a UMAP, would make that invisibly small. So it is at least about half of
+    what it would be if the points were spread evenly.
+    """
     points = points[np.isfinite(points).all(axis=1)]
     gaps = KDTree(points).query(points[:: 1 + len(points) // 1000], 3)[0][:, 2]
     gaps = gaps[np.isfinite(gaps) & (gaps > 0)]
-    return float(np.median(gaps)) if len(gaps) else 1.0
+    if not len(gaps):
+        return 1.0
+    extent = np.ptp(np.quantile(points, [0.01, 0.99], axis=0), axis=0).max()
+    return float(max(np.median(gaps), 0.4 * extent / np.sqrt(len(points))))

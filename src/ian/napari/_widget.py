@@ -240,7 +240,8 @@ class IanWidget(Panel):
         low, high = np.quantile(values[np.isfinite(values)], [0.005, 0.995])
         colours = colormaps["viridis"]((values.clip(low, high) - low) / (high - low or 1))
         colours[~np.isfinite(values)] = 0.5, 0.5, 0.5, 1
-        layer.face_color = colours
+        # napari draws a point of a pixel or two in its border's colour.
+        layer.face_color = layer.border_color = colours
         bound = analysis.adata.uns.get(_NAMES[name], {}).get("lower_bound", False)
         self.range_label.setText(
             f"{name}{' (lower bound)' * bool(bound)}: {low:.3g} purple, {high:.3g} yellow"
