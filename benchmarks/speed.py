@@ -46,6 +46,7 @@ CASES = {
     "mixture, 100,000 × 50": lambda: mixture(100_000),
     "mixture, 1,000,000 × 50": lambda: mixture(1_000_000),
     "Swiss roll, 100,000 × 3": lambda: make_swiss_roll(100_000, random_state=0)[0],
+    "Swiss roll, 1,000,000 × 3": lambda: make_swiss_roll(1_000_000, random_state=0)[0],
     "hipc_tcell_flow, 30,427 × 7": lambda: labelled.real("hipc_tcell_flow").X,
     "cylinder, 8,403 × 6": lambda: ian.datasets.cylinder().X,
 }

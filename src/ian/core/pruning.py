@@ -8,7 +8,8 @@ from scipy.special import ndtri
 from .graph import NEVER, Graph
 from .jit import Array, kernel
 from .options import Options
-from .tuning import TOLERANCE, in_order, quantile
+from .ranks import Ranks
+from .tuning import TOLERANCE
 
 _LEAST_THRESHOLD = 2.75
 
@@ -18,19 +19,19 @@ def find_threshold(ratios: Array, n_stds: float, multiscale: bool, at_lowest_c: 
 
     The mean and the deviation come from the quartiles (method C3 of Wan et al. 2014).
     """
-    known = in_order(ratios)
+    known = Ranks(ratios)
     n = len(known)
     if not n:
         return np.inf
-    q1, q2, q3 = (quantile(known, share) for share in (0.25, 0.5, 0.75))
+    q1, q2, q3 = (known.quantile(share) for share in (0.25, 0.5, 0.75))
     deviation = (q3 - q1) / (2 * ndtri((0.75 * n - 0.125) / (n + 0.25)))
     threshold = max(_LEAST_THRESHOLD, (q1 + q2 + q3) / 3 + n_stds * deviation)
-    if known[-1] <= threshold:
+    if known[n - 1] <= threshold:
         # Many wrong edges widen the quartiles until they hide themselves.
         threshold = min(threshold, (4 if multiscale else 6) - q2)
     if at_lowest_c and q2 > 1 + TOLERANCE:
         # No C can mend the median, so the largest ratios that hold it up are outliers too.
-        sound = 2 * int((known < 1 + TOLERANCE).sum())
+        sound = 2 * int((ratios < 1 + TOLERANCE).sum())
         if sound < n:
             threshold = min(threshold, np.nextafter(known[sound], 0))
     return float(max(threshold, 1.0))

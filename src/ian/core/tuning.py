@@ -7,6 +7,7 @@ from .graph import NEVER, Graph
 from .horizon import Horizon
 from .jit import Array, kernel
 from .options import Options
+from .ranks import Ranks
 
 LOWEST_C, HIGHEST_C = 0.5, 1.0
 #: How far from 1 the median ratio may be.
@@ -91,19 +92,7 @@ def ratio_factor(degrees: Array) -> Array:
 
 def median(ratios: Array) -> float:
     """Return the median over the cells that are not isolated."""
-    known = in_order(ratios)
-    return quantile(known, 0.5) if len(known) else np.nan
-
-
-def in_order(ratios: Array) -> Array:
-    """Sort the ratios of the cells that are not isolated. NumPy sorts faster than it selects."""
-    return np.sort(ratios[~np.isnan(ratios)])
-
-
-def quantile(ordered: Array, share: float) -> float:
-    """Interpolate a quantile of sorted values."""
-    below, part = divmod(share * (len(ordered) - 1), 1)
-    return float((1 - part) * ordered[int(below)] + part * ordered[int(below) + (part > 0)])
+    return Ranks(ratios).quantile(0.5)
 
 
 def _first_c(graph: Graph) -> float:
