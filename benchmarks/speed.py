@@ -89,8 +89,9 @@ def measure(case, library):
     return row
 
 
-def child(*arguments, **environment):
-    command = [sys.executable, __file__, "--child", *arguments]
+def child(function, *arguments, **environment):
+    """Call a function of this file in a new process."""
+    command = [sys.executable, __file__, "--child", function.__name__, *arguments]
     return json.loads(
         subprocess.check_output(command, env=os.environ | environment).splitlines()[-1]
     )
@@ -98,7 +99,9 @@ def child(*arguments, **environment):
 
 def compare(cases):
     ours, theirs = (
-        pd.DataFrame([child(case, library) for case in cases], pd.Index(cases, name="data"))
+        pd.DataFrame(
+            [child(measure, case, library) for case in cases], pd.Index(cases, name="data")
+        )
         for library in ("ian", "scanpy")
     )
     columns = {
@@ -119,9 +122,13 @@ def compare(cases):
     write_text("speed_machine", machine())
 
 
+def measure_first_call():
+    return timed(ian.pp.neighbors, ad.AnnData(mixture(3000)))
+
+
 def first_calls():
     with tempfile.TemporaryDirectory() as cache:
-        times = [child("first call", "ian", NUMBA_CACHE_DIR=cache) for _ in range(2)]
+        times = [child(measure_first_call, NUMBA_CACHE_DIR=cache) for _ in range(2)]
     index = pd.Index(["first ever", "in a later process"], name="first call, 3,000 × 50")
     write_table("speed_first_call", pd.DataFrame({"s": times}, index), 1)
 
@@ -145,7 +152,7 @@ def on_dask(sizes):
     for n in sizes:
         with tempfile.TemporaryDirectory() as path:
             da.from_array(mixture(n), chunks=(100_000, -1)).to_zarr(path)
-            rows[f"mixture, {n:,} × 50"] = child("dask", path)
+            rows[f"mixture, {n:,} × 50"] = child(measure_on_dask, path)
     write_table("speed_dask", pd.DataFrame.from_dict(rows, orient="index").rename_axis("data"), 1)
 
 
@@ -189,16 +196,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=["compare", "first", "fidelity", "dask"])
     parser.add_argument("--skip-million", action="store_true")
-    parser.add_argument("--child", nargs=2, help=argparse.SUPPRESS)
+    parser.add_argument("--child", nargs="+", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     sc.settings.n_jobs = os.cpu_count()
-    if arguments.child and arguments.child[0] == "first call":
-        return print(timed(ian.pp.neighbors, ad.AnnData(mixture(3000))))
-    if arguments.child and arguments.child[0] == "dask":
-        return print(json.dumps(measure_on_dask(arguments.child[1])))
     if arguments.child:
-        return print(json.dumps(measure(*arguments.child)))
+        name, *rest = arguments.child
+        return print(json.dumps(globals()[name](*rest)))
     if not (shared := labelled.SHARED.exists()):
         print(f"skipping the real data: {labelled.SHARED} is absent")
     skipped = ["hipc"] * (not shared) + ["1,000,000"] * arguments.skip_million

@@ -36,6 +36,10 @@ class Label:
         """Refuse the cells that hold NaN or infinity."""
         self.refuse(bad, "NaN or infinity", "Drop or impute them, then run again.")
 
+    def require_finite(self, table: Array) -> None:
+        """Refuse the rows of a dense table that hold NaN or infinity."""
+        self.refuse_not_finite(~np.asarray(np.isfinite(table).all(axis=1)))
+
 
 def as_table(data: Any, label: Label) -> Array:
     """Return `data` as a dense 2-D array of real numbers. It may share the user's memory."""

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from scipy.sparse import issparse
 
 from . import checks, memory, parallel
@@ -33,7 +32,7 @@ def as_space(data: Any, metric: Any, keywords: Mapping[str, Any] | None, label: 
     table = checks.as_table(data, label)
     checks.enough_cells(len(table), label)
     memory.require(20.0 * table.size, f"Working on {label}", "Use fewer columns, or a Dask array.")
-    label.refuse_not_finite(~np.asarray(np.isfinite(table).all(axis=1)))
+    label.require_finite(table)
     if not is_native(metric, keywords):
         return Pairwise.of(table, metric, keywords)
     gauge = Gauge.of(metric, keywords, table)

@@ -46,7 +46,7 @@ def _checked_table(space: Coordinates | Pairwise, data: Any, label: checks.Label
             f"{space.points.shape[1]} features. Pass cells in the reference's representation."
         )
         raise ValueError(msg)
-    label.refuse_not_finite(~np.asarray(np.isfinite(table).all(axis=1)))
+    label.require_finite(table)
     if isinstance(space, Coordinates):
         space.gauge.refuse_bad(space.gauge.inspect(table), label)
     return table

@@ -62,7 +62,7 @@ class Placement:
         label = checks.Label("The embedding")
         points = checks.as_table(embedding, label).astype(float)
         self._check_length(points)
-        label.refuse_not_finite(~np.isfinite(points).all(axis=1))
+        label.require_finite(points)
         pulls = self.weights.copy()
         rows = np.repeat(np.arange(pulls.shape[0]), np.diff(pulls.indptr))
         places = pulls @ points

@@ -73,15 +73,15 @@ def scan(index: Index, queries: Array, own: Array, reach: Array, found: Found) -
 
 def reach_of(queries: Array, centres: Array, probes: int) -> Array:
     """Return the squared distance within which each query has its `probes` nearest centres."""
-    if probes >= len(centres):
+    if probes >= len(centres) or not len(queries):
         return np.full(len(queries), np.inf)
 
     def on_block(span: slice) -> Array:
         bounds = _to_centres(centres, queries[span])
         # Any `probes` centres give a limit, and most others lie beyond it for the whole block.
-        least = bounds.min(axis=1, initial=np.inf)
-        limit = bounds[np.argsort(least)[:probes]].max(initial=-np.inf)
-        bounds = np.ascontiguousarray(bounds[least <= limit].T if bounds.size else bounds.T)
+        least = bounds.min(axis=1)
+        limit = bounds[np.argsort(least)[:probes]].max()
+        bounds = np.ascontiguousarray(bounds[least <= limit].T)
         bounds.partition([probes - 1], axis=1)
         return bounds[:, probes - 1].astype(np.float64)
 

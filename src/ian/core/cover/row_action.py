@@ -24,6 +24,7 @@ _ROUNDS = 200
 _MARGIN = 0.02
 #: The proximal step, as a share of each cell's bound.
 _STEP = 0.2
+#: The sweeps in a round, and how often one of them visits the idle rows too.
 _SWEEPS, _WHOLE = 24, 4
 #: A cell on the rim of a local solve joins it when it moves by this share of its scale.
 _PULL = 4e-3
