@@ -14,7 +14,9 @@ from sklearn.neighbors import NearestNeighbors
 import ian
 import labelled
 from ian._anndata import load
-from ian.core import dimension, embedding, geodesic, parallel, weights
+from ian.core.analysis import dimension, embedding, geodesics
+from ian.core.base import parallel
+from ian.core.iteration import weights
 from report import RESULTS, write_table
 
 KS = (2, 4, 8, 16, 32, 64)
@@ -70,9 +72,9 @@ def analyse(name, adata, manifold, k):
         lengths = np.linalg.norm(flat - flat[0], axis=1)
         for method in ("heat", "graph"):
             if method == "heat" and k is not None:
-                found = geodesic.heat(manifold, order[:1], None, truth[manifold.cells])
+                found = geodesics.heat(manifold, order[:1], None, truth[manifold.cells])
             else:
-                found = geodesic.geodesic(manifold, order[:1], method, None)
+                found = geodesics.geodesic(manifold, order[:1], method, None)
             views[method] = found[0][order]
             scores["geodesic", method] = (
                 100 * np.abs(views[method] - lengths).mean() / lengths.mean()

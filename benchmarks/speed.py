@@ -25,7 +25,9 @@ from sklearn.datasets import make_swiss_roll
 import ian
 import labelled
 from ian import _runtime
-from ian.core import checks, inputs, parallel, regime
+from ian.core.base import checks, parallel
+from ian.core.neighborhoods import regimes
+from ian.core.spaces import as_space
 from report import machine, write_table, write_text
 
 STAGES = ["duplicates", "regime", "search", "gabriel", "iterations", "kernel"]
@@ -69,7 +71,7 @@ def measure(case, library):
     neighbors = ian.pp.neighbors if library == "ian" else sc.pp.neighbors
     neighbors(ad.AnnData(X[: 25_000 if len(X) > 50_000 or library != "ian" else 1000].copy()))
     runs, marks = [], []
-    _runtime.Progress.stage = lambda _, name: marks.append((name, time.perf_counter()))
+    _runtime.Bar.stage = lambda _, name: marks.append((name, time.perf_counter()))
     for _ in range(1 if len(X) > 500_000 else 3):
         marks.clear()
         run = Counter(time=timed(neighbors, adata := ad.AnnData(X)))
@@ -170,7 +172,7 @@ def fidelity(shared):
     if shared:
         flat["hipc_tcell_flow, 15,214"] = labelled.real("hipc_tcell_flow").X[::2]
         noisy |= {name: labelled.real(name).X for name in ("pbmc_facs", "head_direction")}
-    regime.SMALL, rows = 0, {}
+    regimes.SMALL, rows = 0, {}
     for name, X in flat.items():
         exact, wide = ian.IAN(mode="exact").fit(X), ian.IAN().fit(X)
         assert wide.regime_ == "wide"
@@ -183,7 +185,7 @@ def fidelity(shared):
     rows = {}
     for name, X in noisy.items():
         with parallel.threads(os.cpu_count()):
-            space = inputs.as_space(X, "euclidean", None, checks.Label()).distinct(0)[0]
+            space = as_space(X, "euclidean", None, checks.Label()).distinct(0)[0]
             for k in (20, 60):
                 exact, rough = (
                     space.nearest(k, exact=flag).squared.reshape(-1, k) for flag in (True, False)

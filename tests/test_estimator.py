@@ -1,3 +1,4 @@
+import inspect
 import pickle
 
 import numpy as np
@@ -7,6 +8,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import ian
 from helpers import assert_same, cloud
+from ian.core.options import Options
 
 
 @parametrize_with_checks([ian.IAN()])
@@ -38,3 +40,10 @@ def test_is_not_fitted_until_the_last_step():
     next((model := ian.IAN()).steps(cloud()))
     with pytest.raises(NotFittedError):
         model.ncd()
+
+
+@pytest.mark.parametrize("function", [ian.IAN, ian.pp.neighbors])
+def test_the_signatures_spell_out_every_option_with_its_default(function):
+    defaults = {name: p.default for name, p in inspect.signature(function).parameters.items()}
+    assert Options.among(defaults) == Options()
+    assert set(vars(Options())) - set(defaults) == {"seed", "search"}

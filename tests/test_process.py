@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_info
 
 import ian
 from helpers import assert_same, blobs, cloud, contents, fitted
-from ian.core import search
+from ian.core.search import nearest
 
 
 def blas_threads():
@@ -40,14 +40,14 @@ def test_the_thread_count_changes_nothing(X):
     ("n_jobs", "setting", "most"), [(1, 4, 1), (None, 1, 1), (None, 2, 2), (2, 1, 2)]
 )
 def test_n_jobs_governs_kernels_and_blas(n_jobs, setting, most, monkeypatch, scanpy_settings):
-    before, seen, scan = blas_threads(), [], search._scan
+    before, seen, scan = blas_threads(), [], nearest._scan
 
     def watched(*arguments):
         helpers = sum(thread.name.startswith("ian") for thread in threading.enumerate())
         seen.append((1 + helpers, max(blas_threads())))
         scan(*arguments)
 
-    monkeypatch.setattr(search, "_scan", watched)
+    monkeypatch.setattr(nearest, "_scan", watched)
     scanpy_settings.n_jobs = setting
     fitted(blobs(2000)[0], n_jobs=n_jobs)
     assert np.max(seen, axis=0).tolist() == [most, 1]
@@ -89,7 +89,7 @@ def refuse(*args, **kwargs):
     raise PermissionError
 tempfile.TemporaryFile = refuse
 import numpy as np, ian
-from ian.core.lists import select
+from ian.core.base import select
 print(select(np.array([3.0, 1.0, 2.0]), 1), type(select._cache).__name__)
 """
     assert python(script).split() == ["2.0", "NullCache"]

@@ -4,7 +4,7 @@ from importlib.metadata import version as _version
 
 from . import datasets, get, pl, pp, tl
 from ._estimator import IAN
-from .core.placement import Placement
+from .core.mapping import Placement
 from .core.step import Step
 
 __all__ = ["IAN", "Placement", "Step", "datasets", "get", "pl", "pp", "tl"]

@@ -10,13 +10,11 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from . import _runtime
-from .core import checks, dimension, embedding, geodesic
-from .core.fit import load
-from .core.full_kernel import full_kernel
-from .core.jit import Array
-from .core.manifold import Manifold
+from .core import analysis
+from .core.analysis import Manifold
+from .core.base import Array, checks
+from .core.mapping import Placement, place
 from .core.options import Options
-from .core.placement import Placement, place
 from .core.step import Step
 
 
@@ -25,6 +23,9 @@ class IAN(BaseEstimator):
 
     The parameters are those of :func:`ian.pp.neighbors`. With `metric="precomputed"`, `X` is a
     dense or a sparse matrix of distances.
+
+    As in scikit-learn, a pickled estimator is for the same release only. To keep a graph for
+    longer, store it in an AnnData.
 
     Attributes
     ----------
@@ -116,50 +117,44 @@ class IAN(BaseEstimator):
 
     def steps(self, X: Any) -> Iterator[Step]:
         """Fit one iteration at a time. The estimator is fitted once the last has been taken."""
-        chosen = {k: v for k, v in self.get_params().items() if k in Options.__dataclass_fields__}
-        options, label = Options(**chosen, seed=_runtime.seed_of(self.random_state)), checks.Label()
-        with _runtime.threads(self.n_jobs):
-            space = load(X, self.metric, self.metric_kwds, options, label)
-        result = yield from _runtime.run(space, options, label, self.n_jobs)
+        options = Options.among(self.get_params(), seed=_runtime.seed_of(self.random_state))
+        run = _runtime.Run(X, self.metric, self.metric_kwds, options, checks.Label(), self.n_jobs)
+        space = run.space
+        yield from run.steps()
+        result, settings = run.result, run.result.settings
         validate_data(self, X, skip_check_array=True)
         self.distances_, self.connectivities_ = result.distances, result.connectivities
         self.pruned_, self.scales_, self.degrees_ = result.pruned, result.scales, result.degrees
         self.volume_ratios_, self.component_labels_ = result.volume_ratios, result.components
-        self.isolated_, self.regime_ = result.degrees == 0, result.plan.regime
-        self.c_, self.duality_gap_, self.converged_ = result.c, result.duality_gap, result.converged
+        self.isolated_, self.regime_ = result.degrees == 0, settings.regime.name
+        self.c_ = settings.c
+        self.duality_gap_, self.converged_ = result.duality_gap, result.converged
         self.history_, self.n_iter_ = result.history, len(result.history["c"])
-        self._space = space
-        self._run: dict[str, Any] = {
-            "plan": result.plan,
-            "limited": result.limited,
-            "c": result.c,
-            "threshold": float(result.history["threshold"][-1]),
-            "seed": options.seed,
-        }
+        self._space, self._settings = space, settings
 
     @contextmanager
     def _manifold(self) -> Iterator[Manifold]:
         check_is_fitted(self)
         with _runtime.threads(self.n_jobs):
             graphs = self.distances_, self.connectivities_
-            yield Manifold.of(*graphs, self.scales_, self._space, **self._run)
+            yield Manifold.of(*graphs, self.scales_, self._space, self._settings)
 
     def kernel(self, min_weight: float = 1e-4) -> csr_matrix:
         """Return the uncut kernel, like :func:`ian.get.kernel`."""
         with self._manifold() as manifold:
-            return full_kernel(manifold, min_weight)
+            return analysis.full_kernel(manifold, min_weight)
 
     def ncd(self, *, hops: int = 3, max_cells: int | None = None) -> Array:
         """Return each point's dimension, like :func:`ian.tl.ncd`."""
         with self._manifold() as manifold:
-            found = dimension.ncd(manifold, hops, max_cells)
+            found = analysis.ncd(manifold, hops, max_cells)
             _runtime.note_lower_bound(found.caveat)
             return found.dimension[manifold.owner]
 
     def mle(self, n_neighbors: int | None = None) -> Array:
         """Return each point's dimension, like :func:`ian.tl.mle`."""
         with self._manifold() as manifold:
-            return dimension.mle(manifold, n_neighbors)[manifold.owner]
+            return analysis.mle(manifold, n_neighbors)[manifold.owner]
 
     def geodesic(
         self,
@@ -171,10 +166,10 @@ class IAN(BaseEstimator):
         """Return the distances from an index, a list or a mask, like :func:`ian.tl.geodesic`."""
         with self._manifold() as manifold:
             if source is None:
-                sources = np.array([geodesic.extreme_cell(manifold)])
+                sources = np.array([analysis.extreme_cell(manifold)])
             else:
                 sources = manifold.owner[checks.cell_indices("source", source, len(self.scales_))]
-            return geodesic.geodesic(manifold, sources, method, t)[0][manifold.owner]
+            return analysis.geodesic(manifold, sources, method, t)[0][manifold.owner]
 
     def diffmap(
         self,
@@ -186,19 +181,19 @@ class IAN(BaseEstimator):
     ) -> Array:
         """Return the diffusion map, like :func:`ian.tl.diffmap`."""
         with self._manifold() as manifold:
-            return embedding.diffmap(manifold, n_comps, alpha, t, variable_bandwidth)[0][
+            return analysis.diffmap(manifold, n_comps, alpha, t, variable_bandwidth)[0][
                 manifold.owner
             ]
 
     def isomap(self, n_comps: int = 2, *, n_landmarks: int | None = None) -> Array:
         """Return the Isomap embedding, like :func:`ian.tl.isomap`."""
         with self._manifold() as manifold:
-            return embedding.isomap(manifold, n_comps, n_landmarks)[manifold.owner]
+            return analysis.isomap(manifold, n_comps, n_landmarks)[manifold.owner]
 
     def tsne(self, n_comps: int = 2, *, n_iter: int = 500) -> Array:
         """Return the t-SNE embedding, like :func:`ian.tl.tsne`."""
         with self._manifold() as manifold:
-            return embedding.tsne(manifold, n_comps, n_iter, manifold.seed)[manifold.owner]
+            return analysis.tsne(manifold, n_comps, n_iter, manifold.settings.seed)[manifold.owner]
 
     def ingest(self, X: Any) -> Placement:
         """Place new points on the fitted manifold, like :func:`ian.tl.ingest`.

@@ -4,17 +4,17 @@ import os
 import sys
 import time
 import warnings
-from collections.abc import Generator, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable, Generator, Iterator, Mapping
+from contextlib import AbstractContextManager, closing, contextmanager
 from typing import Any
 
 import numpy as np
 
-from .core import checks, parallel
-from .core.checks import Label
-from .core.fit import Result, fit
+from .core.base import Label, Progress, checks, parallel
+from .core.fit import fit
+from .core.iteration import Result
+from .core.neighborhoods import load
 from .core.options import Options
-from .core.space import Space
 from .core.step import Step
 
 #: The seconds before a progress bar appears.
@@ -74,7 +74,7 @@ def log(message: str, level: str = "info") -> None:
     getattr(logging, level)(message)
 
 
-class Progress:
+class Bar(Progress):
     """A bar for long runs, in a terminal or a notebook."""
 
     def __init__(self) -> None:
@@ -100,12 +100,11 @@ class Progress:
         self._stage, self._since = name, now
         self._show(name)
 
-    def step(self, step: Step) -> None:
+    def iteration(self, number: int, outliers: int) -> None:
         """Show an iteration. The outliers that are left tell how far there is to go."""
-        outliers = int((step._ratios > step.threshold).sum())
-        self._first = outliers if not step.iteration else max(self._first, outliers)
+        self._first = outliers if not number else max(self._first, outliers)
         done = int(20 * (1 - np.log1p(outliers) / np.log1p(max(self._first, 1))))
-        self._show(f"|{'█' * done:<20}| iteration {step.iteration}, {outliers:,} outliers left")
+        self._show(f"|{'█' * done:<20}| iteration {number}, {outliers:,} outliers left")
 
     def _show(self, text: str) -> None:
         self._bar.set_description_str(text, refresh=False)
@@ -117,32 +116,53 @@ class Progress:
         self._bar.close()
 
 
-def run(
-    space: Space, options: Options, label: Label, n_jobs: int | None
-) -> Generator[Step, None, Result]:
-    """Yield the iterations and return the result. The thread limit holds only between yields."""
-    progress = Progress()
-    steps = fit(space, options, label, progress.stage)
-    del space
-    try:
-        while True:
-            with threads(n_jobs) if options.search is None else library_threads(n_jobs):
-                step = next(steps)
-            progress.step(step)
-            yield step
-    except StopIteration as end:
-        result: Result = end.value
-    finally:
-        progress.close()
-    regime, size, reason = result.plan
-    candidates = f" with {size} candidates" if regime in ("wide", "local") else ""
-    log(f"    {regime} mode{candidates}: {reason}")
-    log(
-        f"    iterations: {len(result.history['c'])}, edges pruned: "
-        f"{result.history['n_pruned'].sum():,}, median degree: {np.median(result.degrees):.0f}, "
-        f"components: {result.components.max() + 1}"
-    )
-    return result
+class Run:
+    """One run of the algorithm, as `pp.neighbors` and the estimator drive it."""
+
+    #: Set once the last step has been taken.
+    result: Result
+
+    def __init__(
+        self,
+        data: Any,
+        metric: Any,
+        keywords: Mapping[str, Any] | None,
+        options: Options,
+        label: Label,
+        n_jobs: int | None,
+    ) -> None:
+        self._options, self._label, self._n_jobs = options, label, n_jobs
+        with threads(n_jobs):
+            #: The checked input. `steps` lets go of it, to save memory.
+            self.space = load(data, metric, keywords, options, label)
+
+    def steps(self) -> Generator[Step]:
+        """Yield the iterations. The thread limit holds only between yields."""
+        limit = threads if self._options.search is None else library_threads
+        with closing(Bar()) as bar:
+            steps = fit(self.space, self._options, self._label, bar)
+            del self.space
+            try:
+                while True:
+                    with limit(self._n_jobs):
+                        step = next(steps)
+                    yield step
+            except StopIteration as end:
+                self.result = result = end.value
+        log(f"    {result.settings.regime}")
+        log(
+            f"    iterations: {len(result.history['c'])}, edges pruned: "
+            f"{result.history['n_pruned'].sum():,}, median degree: "
+            f"{np.median(result.degrees):.0f}, components: {result.components.max() + 1}"
+        )
+
+    def complete(self, callback: Callable[[Step], object] | None = None) -> Result:
+        """Take every step, and pass each to `callback`."""
+        with closing(self.steps()) as steps:
+            for step in steps:
+                if callback is not None:
+                    callback(step)
+        return self.result
 
 
 def note_lower_bound(caveat: str) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from anndata import AnnData
 
-from ..core import checks
+from ..core.base import checks
 
 _ABSENT = object()
 

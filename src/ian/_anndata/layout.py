@@ -4,8 +4,7 @@ import numpy as np
 from anndata import AnnData
 from scipy.sparse import triu
 
-from ..core import checks
-from ..core.jit import Array
+from ..core.base import Array, checks
 from . import keys
 from .load import Stored
 from .source import Source, has_x

@@ -8,9 +8,10 @@ from anndata import AnnData
 from scipy.sparse import csr_matrix, issparse
 
 from .. import _runtime
-from ..core.inputs import as_space
-from ..core.manifold import Manifold
-from ..core.regime import Plan
+from ..core.analysis import Manifold
+from ..core.iteration import Settings
+from ..core.neighborhoods import Regime
+from ..core.spaces import as_space
 from . import keys, store
 from .keys import Keys
 from .source import UNSTORABLE, Source
@@ -26,6 +27,18 @@ class Stored(NamedTuple):
     def source(self) -> Source:
         """The input of the run."""
         return Source.from_record(self.record["input"])
+
+    @property
+    def settings(self) -> Settings:
+        """What the run settled on."""
+        record = self.record
+        return Settings(
+            Regime.named(str(record["regime"]), int(record["regime_size"])),
+            limited=bool(record["horizon_limited"]),
+            c=float(record["c"]),
+            threshold=float(record["history"]["threshold"][-1]),
+            seed=int(record["params"]["random_state"]),
+        )
 
 
 def _again(reason: str) -> ValueError:
@@ -61,7 +74,7 @@ def find(adata: AnnData, key: str, *, whole: bool = True) -> Stored:
 
 def manifold(adata: AnnData, stored: Stored) -> Manifold:
     """Read the graph, and check it against its input where that is still there."""
-    names, record, source = *stored, stored.source
+    names, source = stored.names, stored.source
     space = None
     if source.metric != UNSTORABLE and source.exists(adata):
         try:
@@ -77,11 +90,7 @@ def manifold(adata: AnnData, stored: Stored) -> Manifold:
         csr_matrix(adata.obsp[names[keys.CONNECTIVITIES]]),
         np.asarray(adata.obs[names["scale"]], dtype=np.float64),
         space,
-        Plan(str(record["regime"]), int(record["regime_size"]), "as stored"),
-        limited=bool(record["horizon_limited"]),
-        c=float(record["c"]),
-        threshold=float(record["history"]["threshold"][-1]),
-        seed=int(record["params"]["random_state"]),
+        stored.settings,
     )
     if not found.fits_space():
         raise _again(f"{source} has changed since it was built")

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from ..core.checks import Label
-from ..core.jit import Array
+from ..core.base import Array, Label
 from . import keys
 from .source import Source, has_x
 

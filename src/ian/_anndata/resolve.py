@@ -10,9 +10,8 @@ from anndata import AnnData
 from scipy.sparse import csr_matrix, issparse
 
 from .. import _runtime
-from ..core import checks
-from ..core.inputs import as_space, is_dask
-from ..core.space import Space
+from ..core.base import checks
+from ..core.spaces import Space, as_space, is_dask
 from . import keys, store
 from .changes import Changes
 from .source import UNSTORABLE, Source, has_x

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from anndata import AnnData
 
-from ..core.checks import Label
+from ..core.base import Label
 from . import keys
 
 #: Recorded in place of a metric that a file cannot hold.

@@ -10,8 +10,8 @@ import pandas as pd
 from anndata import AnnData
 from scipy.sparse import issparse
 
-from ..core.fit import Result
-from ..core.jit import Array
+from ..core.base import Array
+from ..core.iteration import Result
 from ..core.options import Options
 from . import keys
 from .changes import Changes
@@ -102,10 +102,10 @@ def put_graph(
         "format_version": keys.FORMAT_VERSION,
         "params": _params(adata, result, source, options),
         "input": source.to_record(),
-        "regime": result.plan.regime,
-        "regime_size": result.plan.size,
-        "horizon_limited": result.limited,
-        "c": result.c,
+        "regime": result.settings.regime.name,
+        "regime_size": result.settings.regime.size,
+        "horizon_limited": result.settings.limited,
+        "c": result.settings.c,
         "converged": result.converged,
         "history": result.history,
         "digest": digest(result.distances, result.scales),

@@ -1,11 +1,11 @@
 """The algorithm's options, checked once."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
 from numbers import Integral
-from typing import Any
+from typing import Any, Self
 
-from . import checks
+from .base import checks
 
 
 @dataclass(frozen=True)
@@ -23,8 +23,14 @@ class Options:
     convergence: str = "discrete"
     keep_connected: bool = False
     seed: int = 0
-    #: Proposes candidates in place of the built-in search: `search(space, k)` returns `Lists`.
+    #: Proposes candidates in place of the built-in search, as `search(space, k)`.
     search: Callable[..., Any] | None = None
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any], **more: Any) -> Self:
+        """Pick the options out of all the arguments of a public function."""
+        names = {field.name for field in fields(cls)}
+        return cls(**{name: arguments[name] for name in names & arguments.keys()} | more)
 
     def __post_init__(self) -> None:
         if self.n_neighbors is not None:
@@ -42,9 +48,19 @@ class Options:
         checks.whole_number("max_iter", self.max_iter, 1)
         checks.flag("keep_connected", self.keep_connected)
         if self.solver not in ("auto", "greedy"):
-            from .cover.convex import check_installed
-
-            check_installed(str(self.solver))
+            _check_installed(str(self.solver))
         if self.solver == "greedy" and self.objective == "weighted":
             msg = "Greedy splitting has no objective to weight. Use `solver='auto'`."
             raise ValueError(msg)
+
+
+def _check_installed(solver: str) -> None:
+    """Refuse a solver that cvxpy does not have."""
+    import cvxpy
+
+    if solver.upper() not in (installed := cvxpy.installed_solvers()):
+        msg = (
+            f"`solver={solver!r}` is not installed. Use 'auto', 'greedy' or one of "
+            f"{', '.join(map(repr, installed))}, or install that solver for cvxpy."
+        )
+        raise ValueError(msg)

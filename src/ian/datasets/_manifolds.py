@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
-from ..core.jit import Array
+from ..core.base import Array
 from ._sampling import even_sample, generator, package
 
 

@@ -8,8 +8,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._runtime import seed_of
-from ..core import checks
-from ..core.jit import Array
+from ..core.base import Array, checks
 
 
 def generator(n_obs: int, random_state: Any) -> np.random.Generator:

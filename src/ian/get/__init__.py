@@ -5,7 +5,7 @@ from scipy.sparse import csr_matrix
 
 from .. import _runtime
 from .._anndata import load
-from ..core.full_kernel import full_kernel
+from ..core.analysis import full_kernel
 
 __all__ = ["kernel"]
 

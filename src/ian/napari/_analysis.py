@@ -10,7 +10,7 @@ from anndata import AnnData
 
 from .. import _files
 from .._anndata import keys
-from ..core.jit import Array
+from ..core.base import Array
 from ._layers import ADATA, OURS, columns_of
 
 COORDINATES, FEATURES, ANNDATA = "Point coordinates", "Feature columns", "AnnData in metadata"

@@ -8,7 +8,7 @@ from anndata import AnnData
 from scipy.spatial import KDTree
 
 from .._anndata import keys, layout, load
-from ..core.jit import Array
+from ..core.base import Array
 
 LayerData = tuple[Any, dict[str, Any], str]
 

@@ -18,7 +18,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from ..core.jit import Array
+from ..core.base import Array
 from ..pl._diagnostics import histogram
 from ._analysis import ANNDATA, COORDINATES, FEATURES
 

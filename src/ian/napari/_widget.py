@@ -14,7 +14,7 @@ from qtpy.QtWidgets import QFileDialog
 
 from .. import pp, tl
 from .._anndata import keys, layout
-from ..core.jit import Array
+from ..core.base import Array
 from ..core.step import Step
 from . import _layers
 from ._analysis import ANNDATA, FEATURES, Analysis, stored_in

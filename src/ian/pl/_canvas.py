@@ -11,7 +11,7 @@ from scipy.sparse import issparse
 
 from .._anndata import keys, layout
 from .._anndata.load import Stored
-from ..core.jit import Array
+from ..core.base import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,8 +9,7 @@ import numpy as np
 from anndata import AnnData
 
 from .._anndata import load
-from ..core import checks
-from ..core.jit import Array
+from ..core.base import Array, checks
 from ._canvas import finish, new_axes
 
 if TYPE_CHECKING:

@@ -9,8 +9,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._anndata import keys, layout, load
-from ..core import checks
-from ..core.jit import Array
+from ..core.base import Array, checks
 from ._canvas import Canvas, canvas, finish, new_axes, palette, scatter, values_of
 
 if TYPE_CHECKING:

@@ -11,10 +11,9 @@ from .. import _runtime
 from .._anndata import keys, resolve, store
 from .._anndata.changes import Changes, check_writable
 from .._anndata.source import Source
-from ..core.fit import load
+from ..core.neighborhoods import as_search
 from ..core.options import Options
 from ..core.step import Step
-from ..core.transformers import as_search
 
 _NOT_NEEDED = {
     "method": "IAN's weights are its own Gaussian kernel, from the scales that it finds",
@@ -153,20 +152,7 @@ def neighbors(
         if metric == "euclidean":
             metric, metric_kwds = _metric_of(transformer)
     seed = _runtime.seed_of(random_state if rng is None else rng)
-    options = Options(
-        n_neighbors=n_neighbors,
-        mode=mode,
-        solver=solver,
-        objective=objective,
-        c=c,
-        n_stds=n_stds,
-        prune=prune,
-        max_iter=max_iter,
-        convergence=convergence,
-        keep_connected=keep_connected,
-        seed=seed,
-        search=as_search(transformer, seed),
-    )
+    options = Options.among(locals(), seed=seed, search=as_search(transformer, seed))
 
     changes = Changes()
     with _runtime.threads(n_jobs):
@@ -177,24 +163,13 @@ def neighbors(
         else:
             source = _choose(adata, distances_key, use, use_rep, n_pcs, metric, metric_kwds)
             data = resolve.read(adata, source, changes, n_jobs)
-        _runtime.log(f"computing IAN neighbors from {source}")
-        label = source.label(adata)
-        steps = _runtime.run(
-            load(data, source.metric, source.metric_kwds, options, label), options, label, n_jobs
-        )
+    _runtime.log(f"computing IAN neighbors from {source}")
+    run = _runtime.Run(
+        data, source.metric, source.metric_kwds, options, source.label(adata), n_jobs
+    )
     if source.slot == "obsm":
         source = replace(source, n_pcs=int(data.shape[1]))
-    try:
-        while True:
-            try:
-                step = next(steps)
-            except StopIteration as end:
-                result = end.value
-                break
-            if callback is not None:
-                callback(step)
-    finally:
-        steps.close()
+    result = run.complete(callback)
     if unknown := int((result.connectivities.getnnz(axis=1) == 0).sum()):
         msg = f"{source} holds no distance for {unknown:,} cells, so they are joined to no other."
         warnings.warn(msg, UserWarning, stacklevel=2)

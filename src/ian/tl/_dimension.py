@@ -4,8 +4,8 @@ import numpy as np
 from anndata import AnnData
 
 from .. import _runtime
-from ..core import checks, dimension
-from ..core.jit import Array
+from ..core import analysis
+from ..core.base import Array, checks
 from ._tool import documented, tool
 
 
@@ -60,7 +60,7 @@ def ncd(
     """
     checks.flag("partial", partial)
     with tool(adata, "dimension", neighbors_key, key_added, n_jobs, copy) as run:
-        found = dimension.ncd(run.manifold, hops, max_cells)
+        found = analysis.ncd(run.manifold, hops, max_cells)
         _runtime.note_lower_bound(found.caveat)
         parts = {"raw": found.raw, "smoothed": found.smoothed, "degree": found.from_degree}
         summary = _summary(found.dimension) | {"hops": hops, "lower_bound": bool(found.caveat)}
@@ -99,7 +99,7 @@ def mle(
         0 where there is no estimate: at an isolated cell, or where all distances tie.
     """
     with tool(adata, "dimension_mle", neighbors_key, key_added, n_jobs, copy) as run:
-        values = dimension.mle(run.manifold, n_neighbors)
+        values = analysis.mle(run.manifold, n_neighbors)
         return run.write(values, _summary(values) | {"n_neighbors": n_neighbors})
 
 

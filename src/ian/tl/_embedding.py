@@ -5,7 +5,7 @@ from typing import Any
 from anndata import AnnData
 
 from .. import _runtime
-from ..core import embedding
+from ..core import analysis
 from ._tool import documented, tool
 
 
@@ -50,7 +50,7 @@ def diffmap(
         `eigenvalues` in `uns["ian_diffmap"]`.
     """
     with tool(adata, "diffmap", neighbors_key, key_added, n_jobs, copy) as run:
-        points, eigenvalues = embedding.diffmap(run.manifold, n_comps, alpha, t, variable_bandwidth)
+        points, eigenvalues = analysis.diffmap(run.manifold, n_comps, alpha, t, variable_bandwidth)
         options = {"alpha": alpha, "t": t, "variable_bandwidth": variable_bandwidth}
         return run.write(points, options | {"eigenvalues": eigenvalues})
 
@@ -88,7 +88,7 @@ def isomap(
         `None`, or the copy, with `obsm["X_ian_isomap"]` in the input's units.
     """
     with tool(adata, "isomap", neighbors_key, key_added, n_jobs, copy) as run:
-        points = embedding.isomap(run.manifold, n_comps, n_landmarks)
+        points = analysis.isomap(run.manifold, n_comps, n_landmarks)
         return run.write(points, {"n_landmarks": n_landmarks})
 
 
@@ -127,5 +127,5 @@ def tsne(
     """
     with tool(adata, "tsne", neighbors_key, key_added, n_jobs, copy) as run:
         seed = _runtime.seed_of(random_state)
-        points = embedding.tsne(run.manifold, n_comps, n_iter, seed)
+        points = analysis.tsne(run.manifold, n_comps, n_iter, seed)
         return run.write(points, {"n_iter": n_iter, "random_state": seed})

@@ -7,9 +7,8 @@ from anndata import AnnData
 
 from .. import _runtime
 from .._anndata import keys
-from ..core import checks
-from ..core import geodesic as core
-from ..core.jit import Array
+from ..core import analysis
+from ..core.base import Array, checks
 from ._tool import documented, tool
 
 
@@ -67,7 +66,7 @@ def geodesic(
             origin = keys.ROOT
             cells = checks.cell_indices(f"uns[{keys.ROOT!r}]", adata.uns[keys.ROOT], adata.n_obs)
         else:
-            origin, cells = "extreme", manifold.cells[[core.extreme_cell(manifold)]]
+            origin, cells = "extreme", manifold.cells[[analysis.extreme_cell(manifold)]]
         names = np.array(adata.obs_names[cells], dtype=object)
         if source is None:
             why = (
@@ -75,7 +74,7 @@ def geodesic(
             )
             level = "info" if origin == keys.ROOT else "warning"
             _runtime.log(f"no `source` given: measuring from cell {names[0]!r}, {why}", level)
-        values, time = core.geodesic(manifold, manifold.owner[cells], method, t)
+        values, time = analysis.geodesic(manifold, manifold.owner[cells], method, t)
         summary = {"source": names, "source_from": origin, "method": method}
         return run.write(values, summary | {"t": None if np.isnan(time) else time})
 

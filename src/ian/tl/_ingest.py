@@ -9,7 +9,7 @@ from anndata import AnnData
 from .. import _runtime
 from .._anndata import keys, load, projection
 from .._anndata.changes import Changes, check_writable
-from ..core.placement import place
+from ..core.mapping import place
 
 
 def ingest(

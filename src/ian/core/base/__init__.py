@@ -1,0 +1,27 @@
+"""What every layer needs, and nothing of the method.
+
+Compiling and threading kernels, checking input and memory, reporting progress, and ragged lists.
+"""
+
+from . import checks, memory, parallel
+from .checks import Label
+from .jit import Array, finite_kernel, inlined, kernel, summing_kernel
+from .lists import NeighborLists, join, select, sort_lists
+from .progress import Progress
+
+__all__ = [
+    "Array",
+    "Label",
+    "NeighborLists",
+    "Progress",
+    "checks",
+    "finite_kernel",
+    "inlined",
+    "join",
+    "kernel",
+    "memory",
+    "parallel",
+    "select",
+    "sort_lists",
+    "summing_kernel",
+]

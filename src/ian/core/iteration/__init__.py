@@ -1,0 +1,25 @@
+"""The loop of Algorithm 1: scales (section 3.4), volume ratios and pruning (section 3.5).
+
+A `Tuner` keeps the scales of a `Graph` up to date. An `Iteration` is one pass, with the edges that
+it would prune. `finish` turns the last one into the weighted graph, and a `Result`.
+"""
+
+from .graph import Graph
+from .pruning import Iteration
+from .result import Result, Settings, finish
+from .tuning import Tuner, ratio_factor
+from .weights import FLOOR, TIE, fragment_limit, kernel_matrix
+
+__all__ = [
+    "FLOOR",
+    "TIE",
+    "Graph",
+    "Iteration",
+    "Result",
+    "Settings",
+    "Tuner",
+    "finish",
+    "fragment_limit",
+    "kernel_matrix",
+    "ratio_factor",
+]

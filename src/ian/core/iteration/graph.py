@@ -1,0 +1,99 @@
+"""The discrete graph, from which edges are removed."""
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from ..base import Array, kernel, parallel, sort_lists
+from ..neighborhoods import Edges
+
+#: The iteration "at which" an edge that is still there was removed.
+NEVER = np.iinfo(np.int32).max
+
+
+class Graph:
+    """Each edge stands once in the row of each end, as a slot. Rows are shortest first."""
+
+    def __init__(self, edges: Edges, n: int) -> None:
+        self.n = n
+        self.indptr, self.cells, self.lengths = _rows(*edges, n)
+
+        def sort(span: slice) -> None:
+            sort_lists(self.indptr[span.start : span.stop + 1], self.cells, self.lengths)
+
+        blocks = parallel.spans(n, 16384)
+        parallel.run(sort, blocks)
+        #: The slot of the same edge in the other end's row.
+        self.twins = np.empty(len(self.cells), np.int64)
+        parallel.run(
+            lambda span: _find_twins(*self.rows, span.start, span.stop, self.twins), blocks
+        )
+        self.removed_at = np.full(len(self.cells), NEVER, np.int32)
+        self.degrees = np.diff(self.indptr)
+        #: Each cell's longest edge: its slot, and its length (0 for an isolated cell).
+        self.longest = self.indptr[1:] - 1
+        self.farthest = np.zeros(n)
+        self.farthest[self.degrees > 0] = self.lengths[self.longest[self.degrees > 0]]
+
+    @property
+    def rows(self) -> tuple[Array, Array, Array]:
+        """The CSR arrays of all the slots, removed ones included."""
+        return self.indptr, self.cells, self.lengths
+
+    def ends(self, slots: Array) -> Array:
+        """Return the two cells of each slot, the row's own first."""
+        return np.column_stack([self.cells[self.twins[slots]], self.cells[slots]])
+
+    def remove(self, slots: Array, iteration: int) -> None:
+        """Remove edges, of which no two share a cell."""
+        self.removed_at[slots] = self.removed_at[self.twins[slots]] = iteration
+        cells = self.ends(slots).ravel()
+        self.degrees[cells] -= 1
+        self.farthest[cells] = 0
+        cells = cells[self.degrees[cells] > 0]
+        while len(stale := cells[self.removed_at[self.longest[cells]] != NEVER]):
+            self.longest[stale] -= 1
+        self.farthest[cells] = self.lengths[self.longest[cells]]
+
+    def slots(self) -> Array:
+        """Return one slot of each edge that is still there."""
+        return np.flatnonzero(
+            (self.removed_at == NEVER) & (self.twins > np.arange(len(self.twins)))
+        )
+
+    def matrix(self, values: Array, keep: Array) -> csr_matrix:
+        """Return the `values` of the slots marked in `keep`, as a matrix."""
+        kept = np.flatnonzero(keep)
+        indptr = np.searchsorted(kept, self.indptr)
+        return csr_matrix((values[kept], self.cells[kept], indptr), (self.n, self.n))
+
+
+@kernel
+def _rows(heads: Array, tails: Array, squared: Array, n: int) -> tuple[Array, Array, Array]:
+    indptr = np.zeros(n + 1, np.int64)
+    for e in range(len(heads)):
+        indptr[heads[e] + 1] += 1
+        indptr[tails[e] + 1] += 1
+    for i in range(n):
+        indptr[i + 1] += indptr[i]
+    cells, lengths = np.empty(indptr[n], np.int32), np.empty(indptr[n])
+    free = indptr[:n].copy()
+    for e in range(len(heads)):
+        a, b = heads[e], tails[e]
+        cells[free[a]], cells[free[b]] = b, a
+        lengths[free[a]] = lengths[free[b]] = np.sqrt(squared[e])
+        free[a] += 1
+        free[b] += 1
+    return indptr, cells, lengths
+
+
+@kernel
+def _find_twins(
+    indptr: Array, cells: Array, lengths: Array, start: int, stop: int, twins: Array
+) -> None:
+    for i in range(start, stop):
+        for p in range(indptr[i], indptr[i + 1]):
+            if cells[p] > i:
+                q = indptr[cells[p]]
+                while cells[q] != i:
+                    q += 1
+                twins[p], twins[q] = q, p

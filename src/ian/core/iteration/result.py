@@ -1,0 +1,97 @@
+"""From the last iteration to what a run returns."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import connected_components
+
+from ..base import Array
+from ..neighborhoods import Regime
+from ..spaces import duplicates
+from . import weights
+from .graph import NEVER
+from .pruning import Iteration
+from .tuning import Tuner
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What a run settled on, which later analyses of its graph must follow."""
+
+    regime: Regime
+    #: Whether the horizon, not the geometry, set the degrees.
+    limited: bool
+    #: The covering constant of the final scales, and the last outlier threshold.
+    c: float
+    threshold: float
+    seed: int
+
+
+@dataclass
+class Result:
+    """Everything that a run finds, in the order and the units of the input."""
+
+    distances: csr_matrix
+    connectivities: csr_matrix
+    #: For each pruned edge, the number of the iteration that removed it, from 1.
+    pruned: csr_matrix
+    scales: Array
+    degrees: Array
+    volume_ratios: Array
+    components: Array
+    settings: Settings
+    #: The certified relative duality gap of `scales`.
+    duality_gap: float
+    converged: bool
+    #: One array for each figure, with one value for each iteration.
+    history: dict[str, Array]
+
+
+def finish(
+    tuner: Tuner, last: Iteration, history: list[dict[str, float]], regime: Regime, owner: Array
+) -> Result:
+    """Tune C for the multiscale kernel, weigh the graph, and give every input cell its values."""
+    graph, horizon, space = tuner.graph, tuner.horizon, tuner.horizon.space
+    if not last.converged:
+        _warn_unfinished(last.number)
+    tuner.tune(multiscale=True)
+    tuner.polish()
+    scales = weights.positive_scales(tuner.scales, horizon.near)
+    lengths = graph.matrix(graph.lengths, graph.removed_at == NEVER)
+    labels = connected_components(lengths, connection="strong")[1]
+    kernel = weights.kernel_matrix(horizon, lengths, scales, weights.FLOOR, weights.STRONGEST)
+    if (ties := weights.ties(space, labels)).nnz:
+        kernel = kernel.maximum(ties)
+    lengths.data *= space.unit
+    removed = graph.removed_at != NEVER
+    limited = regime.limits_degree(horizon.near, graph.degrees)
+    return Result(
+        distances=duplicates.spread(lengths, owner, duplicates.LINK),
+        connectivities=duplicates.spread(kernel, owner, 1.0),
+        pruned=duplicates.spread(graph.matrix(graph.removed_at + removed, removed), owner, None),
+        scales=scales[owner] * space.unit,
+        degrees=graph.degrees[owner].astype(np.int32),
+        volume_ratios=np.nan_to_num(last.ratios[owner]),
+        components=_largest_first(labels[owner]),
+        settings=Settings(regime, limited, tuner.c, history[-1]["threshold"], tuner.options.seed),
+        duality_gap=tuner.cover.gap,
+        converged=last.converged,
+        history={key: np.array([row[key] for row in history]) for key in history[0]},
+    )
+
+
+def _largest_first(labels: Array) -> Array:
+    _, first, sizes = np.unique(labels, return_index=True, return_counts=True)
+    return np.argsort(np.lexsort((first, -sizes)))[labels].astype(np.int32)
+
+
+def _warn_unfinished(limit: int) -> None:
+    from sklearn.exceptions import ConvergenceWarning
+
+    msg = (
+        f"IAN reached its limit of `max_iter={limit}` iterations with outliers left, so it has "
+        "not converged. Raise `max_iter`, or `prune` to remove more edges in each."
+    )
+    warnings.warn(msg, ConvergenceWarning, stacklevel=3)

@@ -1,0 +1,131 @@
+"""Volume ratios, and the tuning of C that brings their median to 1 (section 3.5)."""
+
+import numpy as np
+
+from ..base import Array, kernel
+from ..neighborhoods import Horizon
+from ..options import Options
+from .cover import make_cover
+from .graph import NEVER, Graph
+from .quantiles import OrderStatistics
+
+LOWEST_C, HIGHEST_C = 0.5, 1.0
+#: How far from 1 the median ratio may be.
+TOLERANCE = 0.1
+
+
+class Tuner:
+    """Holds C and the scales, and recomputes only the volumes whose scale has moved."""
+
+    def __init__(
+        self, graph: Graph, horizon: Horizon, options: Options, fixed_c: float | None
+    ) -> None:
+        self.graph, self.horizon, self.options = graph, horizon, options
+        self.cover = make_cover(graph, options.solver)
+        fixed_c = options.c or fixed_c
+        self.tunes_c = fixed_c is None
+        self.c = _first_c(graph) if fixed_c is None else float(fixed_c)
+        self.scales, self.median = np.zeros(graph.n), np.nan
+        self._costs = np.ones(graph.n)
+        self._sums, self._summed_at = np.ones((graph.n, 2)), np.full(graph.n, np.inf)
+        self._volumes, self._seen = np.ones(graph.n), self.scales
+
+    def solve(self) -> None:
+        """Find the scales of the graph as it is now."""
+        if self.options.objective == "weighted":
+            self._costs = _footnote_costs(self.graph, self.horizon)
+        self.scales = self.cover.solve(self.c, self._costs)
+
+    def polish(self) -> bool:
+        """Solve to full accuracy. Tell whether the scales have changed."""
+        scales = self.cover.polish()
+        self.scales = self.scales if scales is None else scales
+        return scales is not None
+
+    def ratios(self, multiscale: bool = False) -> Array:
+        """Return each cell's normalised volume ratio: NaN for an isolated cell."""
+        if multiscale:
+            return self._ratios_at(self.scales, multiscale)
+        # Most scales barely move. Their volumes follow from the last sum and its slope, to 1e-4.
+        cells = np.flatnonzero((self.scales != self._seen) & (self.scales > 0))
+        scales, self._seen = self.scales[cells], self.scales
+        moved = cells[np.abs(scales - self._summed_at[cells]) > 0.004 * scales].astype(np.int32)
+        self._sums[moved] = self.horizon.volumes(moved, self.scales, False)
+        self._summed_at[moved] = self.scales[moved]
+        total, moment = self._sums[cells].T
+        self._volumes[cells] = total * (scales / self._summed_at[cells]) ** (2 * moment / total)
+        return self._normalise(self._volumes)
+
+    def tune(self, multiscale: bool = False) -> Array:
+        """Bisect C until the median ratio is near 1 or C is at a bound. Return the ratios."""
+        low, high = LOWEST_C, HIGHEST_C
+        first = True
+        while True:
+            ratios = self.ratios(multiscale)
+            self.median = median(ratios)
+            error = self.median - 1
+            if not self.tunes_c or not abs(error) > TOLERANCE:
+                return ratios
+            low, high = (low, self.c) if error > 0 else (self.c, high)
+            bound = LOWEST_C if error > 0 else HIGHEST_C
+            if self.c == bound or (high - low < 1e-3 and bound not in (low, high)):
+                return ratios
+            # Scales are nearly proportional to C, which tells whether to go straight to a bound.
+            straight = high - low < 1e-2 and bound in (low, high)
+            if first and not straight:
+                guess = median(self._ratios_at(self.scales * (bound / self.c), multiscale)) - 1
+                straight = guess * np.sign(error) > TOLERANCE
+            self.c, first = bound if straight else (low + high) / 2, False
+            self.solve()
+
+    def _ratios_at(self, scales: Array, multiscale: bool) -> Array:
+        everyone = self.horizon.space.everyone()
+        return self._normalise(self.horizon.volumes(everyone, scales, multiscale)[:, 0])
+
+    def _normalise(self, volumes: Array) -> Array:
+        degrees = self.graph.degrees
+        factors = ratio_factor(np.arange(degrees.max() + 1))
+        factors[0] = np.nan
+        return volumes * factors[degrees]
+
+
+def ratio_factor(degrees: Array) -> Array:
+    """Return what turns a volume into a normalised ratio: (2 / √π) ** log2(degree) / degree."""
+    return degrees.clip(2) ** (np.log2(2 / np.sqrt(np.pi)) - 1)
+
+
+def median(ratios: Array) -> float:
+    """Return the median over the cells that are not isolated."""
+    return OrderStatistics(ratios).quantile(0.5)
+
+
+def _first_c(graph: Graph) -> float:
+    """Start from the typical ratio of a cell's median edge to its longest."""
+    linked = graph.degrees > 0
+    start, degrees = graph.indptr[:-1][linked], graph.degrees[linked]
+    middle = (graph.lengths[start + (degrees - 1) // 2] + graph.lengths[start + degrees // 2]) / 2
+    return float(np.clip(np.median(middle / graph.farthest[linked]), 0.55, 0.95))
+
+
+def _footnote_costs(graph: Graph, horizon: Horizon) -> Array:
+    """Weigh each cell by the distance to its nearest non-neighbour over that to its farthest."""
+    nearest = _nearest_strangers(graph.indptr, graph.cells, graph.removed_at, *horizon.near)
+    return np.divide(nearest, graph.farthest, out=np.ones(graph.n), where=graph.degrees > 0)
+
+
+@kernel
+def _nearest_strangers(
+    starts: Array, neighbours: Array, removed_at: Array, indptr: Array, cells: Array, squared: Array
+) -> Array:
+    """Where every listed cell is a neighbour, the last of them stands in."""
+    nearest = np.zeros(len(starts) - 1)
+    marks = np.full(len(nearest), -1)
+    for i in range(len(nearest)):
+        for p in range(starts[i], starts[i + 1]):
+            if removed_at[p] == NEVER:
+                marks[neighbours[p]] = i
+        for p in range(indptr[i], indptr[i + 1]):
+            nearest[i] = np.sqrt(squared[p])
+            if marks[cells[p]] != i:
+                break
+    return nearest

@@ -1,0 +1,8 @@
+"""New cells, placed on a reference's finished graph. The paper has no such step.
+
+`candidates` finds their nearest reference cells, and `placement` gives them edges and weights.
+"""
+
+from .placement import Placement, place
+
+__all__ = ["Placement", "place"]

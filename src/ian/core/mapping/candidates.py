@@ -1,0 +1,132 @@
+"""Finding the nearest reference cells of new cells, whatever form the reference's input had."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_matrix, issparse
+from scipy.spatial.distance import cdist
+
+from ..analysis import Manifold
+from ..base import Array, NeighborLists, checks, join, parallel
+from ..spaces import Coordinates, Pairwise, Space, smallest_in_rows
+
+#: Novelty compares the distances to this many nearest cells.
+_FEW = 5
+
+
+def nearest_reference_cells(
+    manifold: Manifold, data: Any, label: checks.Label
+) -> tuple[NeighborLists, Array]:
+    """Return each new cell's candidates among the reference's, and its novelty."""
+    space = manifold.require_space("Mapping new cells")
+    k = min(manifold.settings.regime.size, 128, space.n - 1)
+    if isinstance(space, Coordinates | Pairwise):
+        table = _checked_table(space, data, label)
+        if isinstance(space, Coordinates) and space.indexed:
+            return _indexed(manifold, space, space.metric.points(table), k)
+        rows, m = _measurer(space, table), len(table)
+    else:
+        rows, m = _given(manifold, space, data, label)
+    spans = parallel.spans(m, 2**21 // space.n)
+    near = join(parallel.run(lambda span: smallest_in_rows(rows(span), k), spans))
+    near = near.select(np.isfinite(near.squared))
+    label.refuse(near.sizes == 0, "no distance to any reference cell", "Drop them.")
+    return near, _novelty(space, near, lambda cells: space.nearest(_FEW, cells))
+
+
+def _checked_table(space: Coordinates | Pairwise, data: Any, label: checks.Label) -> Array:
+    table = checks.as_table(data, label)
+    if table.shape[1] != space.points.shape[1] or not len(table):
+        msg = (
+            f"{label} has {table.shape[1]} features in {len(table)} cells, but the reference has "
+            f"{space.points.shape[1]} features. Pass cells in the reference's representation."
+        )
+        raise ValueError(msg)
+    label.require_finite(table)
+    if isinstance(space, Coordinates):
+        space.metric.refuse_bad(space.metric.inspect(table), label)
+    return table
+
+
+def _indexed(
+    manifold: Manifold, space: Coordinates, points: Array, k: int
+) -> tuple[NeighborLists, Array]:
+    ordered, place = space.distinct(manifold.settings.seed)
+    back = np.unique(place, return_index=True)[1].astype(np.int32)
+    ranking, queries = ordered, points
+    shrunken = manifold.settings.regime.shrunken(ordered)
+    if shrunken is not None:
+        ranking, queries = shrunken.space, points @ shrunken.matrix
+    exact = not manifold.settings.limited or manifold.settings.regime.searches_exactly(ranking)
+    near = ranking.nearest_to(queries, k, exact=exact)
+    novelty = _novelty(
+        ranking, near, lambda cells: ranking.nearest_to(ranking.fetch(cells), _FEW, cells, exact)
+    )
+    if shrunken is not None:
+        table = near.cells.reshape(len(points), -1)
+
+        def measure(span: slice) -> Array:
+            found = ordered.fetch(table[span].ravel()).reshape(*table[span].shape, -1)
+            return ordered.metric.squared(((found - points[span, None]) ** 2).sum(axis=2))
+
+        near = NeighborLists.from_table(table, parallel.over(measure, len(points), 4096))
+        near.sort()
+    return near._replace(cells=back[near.cells]), novelty
+
+
+def _measurer(space: Coordinates | Pairwise, table: Array) -> Callable[[slice], Array]:
+    if isinstance(space, Pairwise):
+        table = table.astype(space.points.dtype)
+        return lambda span: (space.distances(table[span], space.points) / space.unit) ** 2
+    points, reference = space.metric.points(table), np.asarray(space.points)
+    return lambda span: cdist(points[span], reference, "minkowski", p=space.metric.p) ** 2
+
+
+def _given(
+    manifold: Manifold, space: Space, data: Any, label: checks.Label
+) -> tuple[Callable[[slice], Array], int]:
+    matrix = csr_matrix(data) if issparse(data) else checks.as_table(data, label)
+    if matrix.shape[1] != len(manifold.owner) or not matrix.shape[0]:
+        msg = (
+            f"{label} has shape {matrix.shape}. The reference was given as distances, so pass "
+            f"each new cell's distances to its {len(manifold.owner):,} cells."
+        )
+        raise ValueError(msg)
+    label.refuse_not_finite(~np.isfinite(np.asarray(matrix.sum(axis=1, dtype=float)).ravel()))
+    negative = np.asarray((matrix < 0).sum(axis=1)).ravel() > 0
+    label.refuse(negative, "negative distances", "Pass distances, not similarities.")
+
+    def rows(span: slice) -> Array:
+        part: Any = matrix[span]
+        if not issparse(part):
+            return (part[:, manifold.cells].astype(float) / space.unit) ** 2
+        entries, block = part.tocoo(), np.full((part.shape[0], space.n), np.inf)
+        block[entries.row, manifold.owner[entries.col]] = (entries.data / space.unit) ** 2
+        return block
+
+    return rows, matrix.shape[0]
+
+
+def _novelty(space: Space, near: NeighborLists, nearest: Callable[[Array], NeighborLists]) -> Array:
+    """Divide the distance to the reference by the reference's own spacing.
+
+    That is the geometric mean of the spacing nearby and overall. Nearby alone would excuse a new
+    type, whose nearest cells are the reference's own outliers.
+    """
+
+    def mean(lists: NeighborLists, values: Array) -> Array:
+        return np.bincount(lists.owners(), values, lists.n) / lists.sizes.clip(1)
+
+    def spacing(cells: Array) -> Array:
+        lists = nearest(cells)
+        return mean(lists, np.sqrt(lists.squared))
+
+    few = near.head(_FEW)
+    cells, place = np.unique(few.cells, return_inverse=True)
+    overall = spacing(space.sample(512))
+    typical = np.median(overall[overall > 0])
+    nearby = mean(few, spacing(cells)[place])
+    return mean(few, np.sqrt(few.squared)) / np.sqrt(
+        np.where(nearby > 0, nearby, typical) * typical
+    )

@@ -1,0 +1,126 @@
+"""New cells, placed on a finished graph that they leave unchanged."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_matrix
+
+from ..analysis import Manifold
+from ..base import Array, NeighborLists, checks
+from ..iteration import FLOOR, ratio_factor
+from ..neighborhoods import unblocked
+from ..spaces import duplicates
+from .candidates import nearest_reference_cells
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """New cells on a reference's manifold, as :meth:`ian.IAN.ingest` returns them."""
+
+    #: The lengths of each new cell's (rows) Gabriel edges to the reference's cells (columns).
+    distances: csr_matrix
+    #: The kernel between the new cells and the reference's. Each row sums to 1.
+    weights: csr_matrix
+    #: Each new cell's scale.
+    scales: Array
+    #: The distance to the reference over the reference's own spacing: near 1 on its manifold.
+    novelty: Array
+
+    def transfer(self, labels: Any) -> tuple[Any, Array]:
+        """Vote on a label for each new cell. Reference cells without one abstain.
+
+        Returns the labels, as a :class:`pandas.Categorical`, and the share of the weight that
+        each one won.
+        """
+        labels = pd.Categorical(labels)
+        self._check_length(labels)
+        known = np.flatnonzero(labels.codes >= 0)
+        shape = len(labels), max(1, len(labels.categories))
+        votes = self.weights @ csr_matrix(
+            (np.ones(len(known)), (known, labels.codes[known])), shape
+        )
+        confidence = votes.max(axis=1).toarray().ravel().clip(0, 1)
+        winners = np.where(confidence > 0, np.asarray(votes.argmax(axis=1)).ravel(), -1)
+        return pd.Categorical.from_codes(winners, dtype=labels.dtype), confidence
+
+    def average(self, values: Any) -> Array:
+        """Return the weighted mean of one number for each reference cell, passing over NaN."""
+        values = np.asarray(values, dtype=float)
+        self._check_length(values)
+        known = np.isfinite(values)
+        with np.errstate(invalid="ignore"):
+            return self.weights @ np.where(known, values, 0) / (self.weights @ known)
+
+    def embed(self, embedding: Any) -> Array:
+        """Place the new cells in an embedding of the reference.
+
+        Each goes to its neighbours' weighted geometric median. Their mean could fall in the gap
+        between two clusters.
+        """
+        label = checks.Label("The embedding")
+        points = checks.as_table(embedding, label).astype(float)
+        self._check_length(points)
+        label.require_finite(points)
+        pulls = self.weights.copy()
+        rows = np.repeat(np.arange(pulls.shape[0]), np.diff(pulls.indptr))
+        places = pulls @ points
+        for _ in range(10):
+            gaps = np.sqrt(
+                sum(
+                    (p[rows] - q[pulls.indices]) ** 2
+                    for p, q in zip(places.T, points.T, strict=True)
+                )
+            )
+            # Softened within a third of the mean gap, so that a cell does not snap onto another.
+            soft = np.bincount(rows, self.weights.data * gaps)[rows] / 3
+            pulls.data = self.weights.data / np.maximum(gaps, soft).clip(1e-150)
+            places = pulls @ points / np.asarray(pulls.sum(axis=1))
+        return places
+
+    def _check_length(self, values: Any) -> None:
+        if len(values) != self.weights.shape[1]:
+            msg = f"Got {len(values):,} values for {self.weights.shape[1]:,} reference cells."
+            raise ValueError(msg)
+
+
+def place(manifold: Manifold, data: Any, label: checks.Label) -> Placement:
+    """Give each new cell its Gabriel neighbours among the reference's cells, and a scale."""
+    near, novelty = nearest_reference_cells(manifold, data, label)
+    space = manifold.require_space("Mapping new cells")
+    theirs = manifold.scales[near.cells] / space.unit
+    edges = unblocked(space, near, space.rounding[near.cells[near.indptr[:-1]]])
+    scales = _cover_and_prune(near, edges, theirs, manifold)
+    exponents = near.squared / (scales[near.owners()] * theirs)
+    # Relative to each row's strongest, which for a far cell would underflow.
+    exponents -= np.minimum.reduceat(exponents, near.indptr[:-1])[near.owners()]
+    weights = np.exp(-exponents) * (edges | (exponents < -np.log(FLOOR)))
+    weights /= np.bincount(near.owners(), weights)[near.owners()]
+
+    def matrix(values: Array, keep: Array) -> csr_matrix:
+        indptr, cells, values = near._replace(squared=values).select(keep)
+        return csr_matrix((values, manifold.cells[cells], indptr), (near.n, len(manifold.owner)))
+
+    lengths = np.maximum(np.sqrt(near.squared) * space.unit, duplicates.LINK)
+    return Placement(
+        matrix(lengths, edges), matrix(weights, weights > 0), scales * space.unit, novelty
+    )
+
+
+def _cover_and_prune(near: NeighborLists, edges: Array, theirs: Array, manifold: Manifold) -> Array:
+    """Return the least scales that cover `edges`, after pruning those in place as a fit would."""
+    starts, owners = near.indptr[:-1], near.owners()
+    needs = manifold.settings.c**2 * near.squared / theirs
+    while True:
+        longest = np.maximum.reduceat(np.where(edges, np.arange(len(edges)), 0), starts)
+        scales = np.minimum(
+            np.maximum.reduceat(needs * edges, starts), np.sqrt(near.squared[longest])
+        )
+        scales = np.where(scales > 0, scales, theirs[starts])
+        degrees = np.bincount(owners, edges)
+        volumes = 1 + np.bincount(owners, np.exp(-near.squared / scales[owners] ** 2))
+        outliers = (volumes * ratio_factor(degrees) > manifold.settings.threshold) & (degrees > 1)
+        if not outliers.any():
+            return scales
+        edges[longest[outliers]] = False

@@ -1,0 +1,46 @@
+"""Gabriel edges that join the parts which a limited horizon leaves apart."""
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+
+from ..base import Array
+from ..spaces import Space
+from .gabriel import Edges
+
+
+def connect(space: Space, edges: Edges) -> Edges:
+    """Add edges until the graph is connected.
+
+    Each joins two cells that are each other's nearest across a cut, so no third can block it.
+    """
+    while True:
+        pattern = coo_matrix((np.ones(len(edges.heads), bool), edges[:2]), (space.n, space.n))
+        count, labels = connected_components(pattern, directed=False)
+        if count == 1:
+            return edges
+        parts = np.delete(np.arange(count), np.bincount(labels).argmax())
+        inner = np.unique(labels, return_index=True)[1][parts]
+        squared = np.full(len(parts), np.inf)
+        while True:
+            outer, _ = _nearest(space, inner, labels, parts, inside=False)
+            inner, shorter = _nearest(space, outer, labels, parts, inside=True)
+            if (shorter >= squared).all():
+                break
+            squared = shorter
+        pairs, once = np.unique(np.sort([inner, outer], axis=0), axis=1, return_index=True)
+        added = *pairs.astype(np.int32), shorter[once]
+        edges = Edges(*map(np.concatenate, zip(edges, added, strict=True)))
+
+
+def _nearest(
+    space: Space, cells: Array, labels: Array, parts: Array, *, inside: bool
+) -> tuple[Array, Array]:
+    """Find the nearest cell to each of `cells` inside, or outside, the matching part."""
+    found, squared = np.empty(len(cells), int), np.empty(len(cells))
+    for start in range(0, len(cells), 16):
+        span = slice(start, start + 16)
+        rows = space.rows(cells[span])
+        rows[(labels == parts[span, None]) != inside] = np.inf
+        found[span], squared[span] = rows.argmin(axis=1), rows.min(axis=1)
+    return found, squared

@@ -1,0 +1,90 @@
+"""Choosing the regime that suits the data, and building its horizon."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import issparse
+
+from ..base import Array, Label, Progress, checks, memory
+from ..options import Options
+from ..spaces import Space, as_space, duplicates
+from . import adaptive, gabriel, regimes
+from .horizon import Horizon
+from .regimes import Adaptive, Exact, Given, Local, Regime, Wide
+
+#: Above this median Gabriel degree, the geometry no longer limits a neighbourhood.
+DEGREE_LIMIT = 48
+#: The most cells for `mode="exact"`.
+EXACT_LIMIT = 100_000
+DEFAULT_NEIGHBORS = 20
+
+
+class Prepared(NamedTuple):
+    """The horizon over the distinct cells, and the index that each input cell has there."""
+
+    horizon: Horizon
+    owner: Array
+    regime: Regime
+
+
+def load(
+    data: Any, metric: Any, keywords: Mapping[str, Any] | None, options: Options, label: Label
+) -> Space:
+    """Check the input of a run, starting with what takes no time."""
+    complete = getattr(data, "ndim", 0) and not (metric == "precomputed" and issparse(data))
+    if complete and options.mode == "exact" and (n := data.shape[0]) > EXACT_LIMIT:
+        msg = (
+            f"`mode='exact'` compares all pairs, and is limited to {EXACT_LIMIT:,} cells; there "
+            f"are {n:,}. Use `mode='auto'` or `mode='local'`."
+        )
+        raise ValueError(msg)
+    return as_space(data, metric, keywords, label)
+
+
+def prepare(space: Space, options: Options, label: Label, progress: Progress) -> Prepared:
+    """Merge duplicates, choose a regime, and find the candidates."""
+    progress.stage("duplicates")
+    space, owner = space.distinct(options.seed)
+    while True:
+        checks.enough_cells(space.n, label, " distinct")
+        progress.stage("regime")
+        regime = choose(space, options)
+        progress.stage("search")
+        near = regime.candidates(space, options)
+        kept, place = duplicates.near_copies(near, space.rounding)
+        if len(kept) == space.n:
+            return Prepared(regime.horizon(space, near), owner, regime)
+        space, owner = space.merge(kept, place), place[owner]
+
+
+def median_degree(space: Space, sample: int = 128, horizon: int = 512) -> float:
+    """Measure the median Gabriel degree on a sample, among each cell's `horizon` nearest."""
+    cells = space.sample(sample)
+    near = space.nearest(horizon, cells)
+    passed = gabriel.unblocked(space, near, space.rounding[cells])
+    return float(np.median(passed.reshape(len(cells), -1).sum(axis=1)))
+
+
+def choose(space: Space, options: Options) -> Regime:
+    """Decide which pairs of cells to consider."""
+    k = options.n_neighbors
+    if not space.complete:
+        size = k or (DEFAULT_NEIGHBORS if options.mode == "local" else space.n)
+        return Given(size, "a sparse matrix is its own horizon")
+    if options.mode == "local":
+        return Local(k or DEFAULT_NEIGHBORS, "as asked")
+    if options.mode == "exact":
+        edges = space.n * median_degree(space, 16, space.n) / 2
+        memory.require(
+            200 * edges, f"Exact mode, with about {edges:,.0f} edges,", "Use `mode='auto'`."
+        )
+        return Exact(128, "as asked")
+    degree = median_degree(space)
+    reason = f"the median Gabriel degree is {degree:.0f}"
+    if degree > DEGREE_LIMIT:
+        return Adaptive(k or adaptive.DEFAULT_KEPT, f"{reason} or more, above {DEGREE_LIMIT}")
+    if space.n <= regimes.SMALL:
+        return Exact(128, reason)
+    size = max(96, 32 * round(degree / 6))
+    return Wide(size, f"{reason}, and there are over {regimes.SMALL:,} cells")

@@ -1,0 +1,160 @@
+"""The Gabriel graph (section 3.3): two cells are joined unless a third lies between them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base import Array, NeighborLists, kernel
+from ..spaces import CellGroups, DistanceData, Space, measure
+
+
+class Edges(NamedTuple):
+    """Unordered pairs of cells, each given once, and their squared lengths."""
+
+    heads: Array
+    tails: Array
+    squared: Array
+
+
+@kernel
+def blocks(near: float, far: float, edge: float, rounding: float) -> bool:
+    """Tell whether a cell at these squared distances from an edge's two ends blocks it.
+
+    Ties block, so that a square grid has degree 4. A blocker is strictly nearer to both ends
+    than they are to each other, so no tolerance can cut the minimum spanning tree.
+    """
+    excess = near + far - edge
+    if excess > 0.01 * edge or max(near, far) >= edge or min(near, far) <= 0:
+        return False
+    if excess <= 0:
+        return True
+    # The excess is 2 |a| |b| cos(angle at the blocker). Rounding excuses half a degree at most.
+    a, b = np.sqrt(near), np.sqrt(far)
+    return excess <= min(1e-9 * edge + 2 * rounding * (a + b), 0.02 * a * b)
+
+
+def unblocked(space: Space, near: NeighborLists, rounding: Array) -> Array:
+    """Mark the entries of `near` that are Gabriel neighbours of the list's owner.
+
+    Every blocker is nearer than the cell that it blocks, so it is in the same list.
+    """
+
+    def make(span: slice) -> CellGroups:
+        part = near.block(span)
+        return CellGroups(part.indptr, part.cells, part.sizes, part.squared, rounding[span])
+
+    return space.map_groups(_unblocked, make, near.n)
+
+
+@kernel
+def _unblocked(
+    data: DistanceData, indptr: Array, cells: Array, lead: Array, squared: Array, rounding: Array
+) -> Array:
+    passed = np.zeros(len(cells), np.bool_)
+    longest = 0
+    for size in lead:
+        longest = max(longest, size)
+    places = np.empty(longest, np.int64)
+    left = np.empty(longest, np.int32)
+    across = np.empty(longest)
+    for i in range(len(lead)):
+        first, last = 0, lead[i]
+        for q in range(last):
+            places[q], left[q] = indptr[i] + q, cells[indptr[i] + q]
+        # The nearest cells block the most, so each thins out the list for the next.
+        for p in range(indptr[i], indptr[i + 1]):
+            if first < last and places[first] == p:
+                passed[p] = True
+                first += 1
+            if first == last:
+                break
+            measure(data, np.int64(cells[p]), left[first:last], across)
+            kept = first
+            for q in range(first, last):
+                places[kept], left[kept] = places[q], left[q]
+                kept += not blocks(squared[p], across[q - first], squared[places[q]], rounding[i])
+            last = kept
+    return passed
+
+
+def within(space: Space, near: NeighborLists) -> Edges:
+    """Return the Gabriel edges that either end has in its list."""
+    return _once(near.select(unblocked(space, near, space.rounding)))
+
+
+def among_all(space: Space, near: NeighborLists) -> Edges:
+    """Return every Gabriel edge, given each cell's few exactly nearest."""
+    parts = space.map_rows(_long_edges, space.everyone(), near, space.rounding)
+    return Edges(*map(np.concatenate, zip(within(space, near), *parts, strict=True)))
+
+
+def _once(lists: NeighborLists) -> Edges:
+    owners = lists.owners()
+    keep = (owners < lists.cells) | lists.one_sided()
+    return Edges(owners[keep], lists.cells[keep], lists.squared[keep])
+
+
+def _long_edges(
+    space: Space, cells: Array, rows: Array, near: NeighborLists, rounding: Array
+) -> Edges:
+    """Find the edges from `cells` to later cells that are in neither end's list."""
+    open_ = _not_blocked_from_afar(cells, rows, *near, rounding)
+    heads, tails = np.nonzero(open_)
+    for r in np.unique(heads):
+        row = rows[r]
+        ends = np.flatnonzero(open_[r])
+        # Widening rings of blockers, so that most ends are dropped before the largest ring.
+        nearer = np.flatnonzero(row < row[ends].max())
+        nearer = nearer[np.argsort(row[nearer])]
+        start = 0
+        while len(ends := ends[row[ends] > row[nearer[start]]]):
+            ring = nearer[start : 2 * start + 256]
+            across = space.between(ends, ring)
+            hit = _any_blocks(row[ring], across, row[ends], rounding[cells[r]])
+            open_[r, ends[hit]] = False
+            ends, start = ends[~hit], start + len(ring)
+            if start == len(nearer):
+                break
+    heads, tails = (ends[open_[heads, tails]] for ends in (heads, tails))
+    return Edges(cells[heads], tails.astype(np.int32), rows[heads, tails])
+
+
+@kernel
+def _not_blocked_from_afar(
+    own: Array, rows: Array, indptr: Array, cells: Array, squared: Array, rounding: Array
+) -> Array:
+    """Try the far end's nearest cells as blockers: both of their distances are at hand."""
+    open_ = np.zeros(rows.shape, np.bool_)
+    for j in range(rows.shape[1]):
+        start, stop = indptr[j], indptr[j + 1]
+        for r in range(len(own)):
+            if j <= own[r]:
+                continue
+            edge = rows[r, j]
+            # Most pairs fall to one of the first few, which are tried without branches.
+            least = np.inf
+            for p in range(start, min(start + 6, stop)):
+                least = min(least, rows[r, cells[p]] + squared[p])
+            if least < edge * (1 - 1e-12):
+                continue
+            open_[r, j] = True
+            for p in range(start, stop):
+                far = rows[r, cells[p]]
+                if cells[p] == own[r] or blocks(squared[p], far, edge, rounding[own[r]]):
+                    open_[r, j] = False
+                    break
+    for r in range(len(own)):
+        for p in range(indptr[own[r]], indptr[own[r] + 1]):
+            open_[r, cells[p]] = False
+    return open_
+
+
+@kernel
+def _any_blocks(near: Array, across: Array, edges: Array, rounding: float) -> Array:
+    hit = np.zeros(len(edges), np.bool_)
+    for e in range(len(edges)):
+        for q in range(len(near)):
+            if blocks(near[q], across[e, q], edges[e], rounding):
+                hit[e] = True
+                break
+    return hit

@@ -1,0 +1,177 @@
+"""The pairs of cells that the algorithm considers: all of them, or each cell's candidates."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..base import Array, NeighborLists, join, kernel, parallel, select, summing_kernel
+from ..spaces import Space
+from . import bridges, gabriel
+from .gabriel import Edges
+
+_NEGLIGIBLE = 40.0
+
+
+class Horizon(Protocol):
+    """Sums and selections over each cell's candidates."""
+
+    space: Space
+    #: Each cell's nearest few.
+    near: NeighborLists
+
+    def gabriel(self) -> Edges:
+        """Return the Gabriel edges."""
+
+    def volumes(self, cells: Array, scales: Array, multiscale: bool) -> Array:
+        """Sum exp(-x), and x exp(-x), over each of `cells` itself and its candidates.
+
+        Here x is the squared distance over the squared scale, or over the product of both scales.
+        """
+
+    def strongest(self, scales: Array, floor: float, limit: int) -> NeighborLists:
+        """List each cell's `limit` largest weights of at least `floor`, as their exponents."""
+
+
+@dataclass
+class Candidates:
+    """A horizon of lists."""
+
+    space: Space
+    near: NeighborLists
+    #: The lists that sums run over: `near`, or its symmetric union.
+    lists: NeighborLists
+
+    def gabriel(self) -> Edges:
+        """Return the Gabriel edges."""
+        return gabriel.within(self.space, self.near)
+
+    def volumes(self, cells: Array, scales: Array, multiscale: bool) -> Array:
+        """Sum over the lists."""
+        inverse = _inverse(scales)
+        return parallel.over(
+            lambda span: _sum_lists(*self.lists, cells[span], inverse, multiscale), len(cells), 8192
+        )
+
+    def strongest(self, scales: Array, floor: float, limit: int) -> NeighborLists:
+        """List each cell's `limit` largest weights of at least `floor`, as their exponents."""
+        inverse = _inverse(scales)
+
+        def on_block(span: slice) -> NeighborLists:
+            part = self.lists.block(span)
+            return NeighborLists(*_strongest(*part, inverse[span], inverse, -np.log(floor), limit))
+
+        return join(parallel.run(on_block, parallel.spans(self.space.n, 4096)))
+
+
+@dataclass
+class AllPairs:
+    """The paper's horizon. Rows of distances are computed as they are needed, and never kept."""
+
+    space: Space
+    near: NeighborLists
+
+    def gabriel(self) -> Edges:
+        """Return the Gabriel edges."""
+        return gabriel.among_all(self.space, self.near)
+
+    def volumes(self, cells: Array, scales: Array, multiscale: bool) -> Array:
+        """Sum over whole rows."""
+        return np.concatenate(
+            self.space.map_rows(_row_volumes, cells, _inverse(scales), multiscale)
+        )
+
+    def strongest(self, scales: Array, floor: float, limit: int) -> NeighborLists:
+        """List each cell's `limit` largest weights of at least `floor`, as their exponents."""
+        arguments = _inverse(scales), -np.log(floor), limit
+        return join(self.space.map_rows(_row_strongest, self.space.everyone(), *arguments))
+
+
+def gabriel_edges(horizon: Horizon, connected: bool) -> Edges:
+    """Return the Gabriel edges within a horizon, and if `connected`, those that join its parts."""
+    edges, space = horizon.gabriel(), horizon.space
+    return bridges.connect(space, edges) if connected and space.complete else edges
+
+
+def _inverse(scales: Array) -> Array:
+    """Invert the scales. An isolated cell's 0 becomes a number that leaves it no weight."""
+    return 1 / np.maximum(scales, 1e-150)
+
+
+def _row_volumes(
+    space: Space, cells: Array, rows: Array, inverse: Array, multiscale: bool
+) -> Array:
+    return _sum_rows(rows, inverse[cells], inverse, multiscale)
+
+
+def _row_strongest(
+    space: Space, cells: Array, rows: Array, inverse: Array, cut: float, limit: int
+) -> NeighborLists:
+    rows[np.arange(len(cells)), cells] = np.inf
+    whole = NeighborLists.from_table(np.tile(space.everyone(), (len(cells), 1)), rows)
+    return NeighborLists(*_strongest(*whole, inverse[cells], inverse, cut, limit))
+
+
+@summing_kernel
+def _decay(x: float) -> float:
+    """Return exp(-x) to 1e-12 up to `_NEGLIGIBLE`, by arithmetic alone so that it uses SIMD."""
+    y = x / -64
+    series = 1 / 120 + y * (1 / 720 + y * (1 / 5040 + y * (1 / 40320)))
+    series = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * series))))
+    for _ in range(6):
+        series *= series
+    return series
+
+
+@summing_kernel
+def _sum_rows(rows: Array, own: Array, inverse: Array, multiscale: bool) -> Array:
+    sums = np.empty((len(rows), 2))
+    for r in range(len(rows)):
+        total, moment, mine = 0.0, 0.0, own[r]
+        for j in range(rows.shape[1]):
+            other = inverse[j]
+            x = min(rows[r, j] * mine * (other if multiscale else mine), _NEGLIGIBLE)
+            total += _decay(x)
+            moment += x * _decay(x)
+        sums[r, 0], sums[r, 1] = total, moment
+    return sums
+
+
+@summing_kernel
+def _sum_lists(
+    indptr: Array, cells: Array, squared: Array, chosen: Array, inverse: Array, multiscale: bool
+) -> Array:
+    sums = np.empty((len(chosen), 2))
+    for r in range(len(chosen)):
+        i = chosen[r]
+        row, others = squared[indptr[i] : indptr[i + 1]], cells[indptr[i] : indptr[i + 1]]
+        total, moment, mine = 1.0, 0.0, inverse[i]
+        for p in range(len(row)):
+            x = min(row[p] * mine * (inverse[others[p]] if multiscale else mine), _NEGLIGIBLE)
+            total += _decay(x)
+            moment += x * _decay(x)
+        sums[r, 0], sums[r, 1] = total, moment
+    return sums
+
+
+@kernel
+def _strongest(
+    indptr: Array, cells: Array, squared: Array, own: Array, inverse: Array, cut: float, limit: int
+) -> tuple[Array, Array, Array]:
+    starts = np.zeros(len(indptr), np.int64)
+    kept = np.empty(len(cells), np.int32)
+    exponents = np.empty(len(cells))
+    count = 0
+    for i in range(len(own)):
+        for p in range(indptr[i], indptr[i + 1]):
+            kept[count] = cells[p]
+            exponents[count] = squared[p] * (own[i] * inverse[cells[p]])
+            count += exponents[count] <= cut
+        if count - starts[i] > limit:
+            last = select(exponents[starts[i] : count].copy(), limit - 1)
+            stop, count = count, starts[i]
+            for p in range(starts[i], stop):
+                kept[count], exponents[count] = kept[p], exponents[p]
+                count += exponents[p] <= last and count < starts[i] + limit
+        starts[i + 1] = count
+    return starts, kept[:count].copy(), exponents[:count].copy()

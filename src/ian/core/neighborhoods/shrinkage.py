@@ -1,0 +1,126 @@
+"""Coordinates in which noise counts for less, for choosing candidates in many dimensions.
+
+Each principal component is shrunk by the share of its variance that is signal. That share is
+the larger of two estimates: how far the component stands above the median one, and how well
+the cells that are near in all the *other* components predict it.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from ..base import Array, kernel, parallel, select
+from ..search import Partition
+from ..spaces import EUCLIDEAN, Coordinates, DenseMatrix, NativeMetric, Space
+
+#: Data with more dimensions than this are left as they are.
+MAX_RANK = 128
+#: No component is dropped outright: a rare type can hide in one that looks like noise.
+_LEAST_SHARE = 0.05
+_PLAIN = NativeMetric("euclidean", EUCLIDEAN)
+
+
+class Shrunken(NamedTuple):
+    """The shrunken coordinates, and the matrix that takes points there, if there were points."""
+
+    space: Coordinates
+    matrix: Array | None
+
+
+def shrink(space: Space) -> Shrunken | None:
+    """Shrink the noisy components. Return `None` if the distances have no such coordinates."""
+    if isinstance(space, DenseMatrix):
+        cloud = _recover(space)
+    else:
+        usable = isinstance(space, Coordinates) and space.indexed
+        cloud = cast("Coordinates", space) if usable else None
+    if cloud is None or cloud.points.shape[1] > MAX_RANK:
+        return None
+    cells = cloud.sample(1024)
+    middle = np.median(sample := cloud.fetch(cells), axis=0)
+    # Far outliers would drown every other variance, so they take no part.
+    radii = np.linalg.norm(sample - middle, axis=1)
+    limit = 10 * np.quantile(radii, 0.9)
+    cells = cells[radii <= limit]
+    moments = cloud.each(_moments, middle, limit).sum(axis=0)
+    sums, count = moments[-1, :-1], moments[-1, -1]
+    variances, axes = np.linalg.eigh(moments[:-1, :-1] - np.outer(sums, sums) / count)
+    real = variances > 1e-10 * variances[-1]
+    variances, axes = variances[real], axes[:, real]
+    near = cloud.nearest(100, cells).cells.reshape(len(cells), -1)
+    points = (cloud.fetch(np.column_stack([cells, near]).ravel()) - middle) @ axes
+    points = points.reshape(len(cells), -1, len(variances))
+    shares = np.maximum(1 - np.median(variances) / variances, _predictable(points))
+    matrix = axes * np.sqrt(shares.clip(_LEAST_SHARE))
+    centres, offsets = cloud.buckets
+    shrunk = replace(
+        cloud,
+        points=cloud.times(matrix),
+        metric=_PLAIN,
+        partition=Partition(centres @ matrix, offsets),
+    )
+    return Shrunken(shrunk, matrix if cloud is space else None)
+
+
+def _moments(points: Array, middle: Array, limit: float) -> Array:
+    """Sum the outer products of `[point - middle, 1]` over the points within `limit`."""
+    total = np.zeros((1, len(middle) + 1, len(middle) + 1))
+    for start in range(0, len(points), 8192):
+        part = points[start : start + 8192] - middle
+        part = np.pad(
+            part[np.linalg.norm(part, axis=1) <= limit], [(0, 0), (0, 1)], constant_values=1
+        )
+        total += part.T @ part
+    return total
+
+
+def _predictable(points: Array) -> Array:
+    """Return each component's R², given cells (`points[:, 0]`) and their neighbours."""
+    own = points[:, 0] - points[:, 0].mean(axis=0)
+    k = min(10, points.shape[1] - 1)
+    guess = parallel.over(lambda span: _left_out_means(points[span], k), len(points), 128)
+    guess -= guess.mean(axis=0)
+    norms = np.linalg.norm(own, axis=0) * np.linalg.norm(guess, axis=0)
+    return ((own * guess).sum(axis=0) / norms.clip(1e-300)).clip(0) ** 2
+
+
+@kernel
+def _left_out_means(points: Array, k: int) -> Array:
+    """Average each component over the `k` cells that are nearest without it."""
+    n, size, width = points.shape
+    means = np.zeros((n, width))
+    squared, without, scratch = np.empty(size - 1), np.empty(size - 1), np.empty(size - 1)
+    for i in range(n):
+        for q in range(size - 1):
+            squared[q] = 0.0
+            for t in range(width):
+                squared[q] += (points[i, q + 1, t] - points[i, 0, t]) ** 2
+        for t in range(width):
+            for q in range(size - 1):
+                without[q] = scratch[q] = squared[q] - (points[i, q + 1, t] - points[i, 0, t]) ** 2
+            last, count = select(scratch, k - 1), 0
+            for q in range(size - 1):
+                means[i, t] += points[i, q + 1, t] * (without[q] <= last)
+                count += without[q] <= last
+            means[i, t] /= count
+    return means
+
+
+def _recover(space: Space) -> Coordinates | None:
+    """Find the coordinates behind the distances, so that their matrix gives the same graph.
+
+    Cosine and correlation distances are already squares of Euclidean ones, so both readings
+    are tried.
+    """
+    landmarks = space.sample(2 * MAX_RANK)
+    rows = space.rows(landmarks)
+    for squared in (rows, np.sqrt(rows)):
+        among = squared[:, landmarks]
+        centred = among - among.mean(axis=0) - among.mean(axis=1)[:, None] + among.mean()
+        values, vectors = np.linalg.eigh(-centred / 2)
+        real = values > 1e-6 * values[-1]
+        if values[0] > -1e-6 * values[-1] and real.sum() <= min(MAX_RANK, len(landmarks) - 2):
+            points = (among.mean(axis=1) - squared.T) @ vectors[:, real] / (2 * values[real] ** 0.5)
+            return Coordinates(np.ascontiguousarray(points), _PLAIN, space.rounding)
+    return None

@@ -1,0 +1,62 @@
+"""Candidates from a neighbour search of the user's choice."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from ..base import NeighborLists, checks, parallel
+from ..spaces import MINKOWSKI, Coordinates, Pairwise, Space
+
+
+def as_search(transformer: Any, seed: int) -> Callable[[Space, int], NeighborLists] | None:
+    """Wrap scanpy's `transformer` argument as `Options.search`."""
+    if transformer is None:
+        return None
+    if hasattr(transformer, "fit_transform"):
+        return partial(_with_instance, transformer)
+    checks.one_of("transformer", transformer, ["sklearn", "pynndescent"])
+    return _exactly if transformer == "sklearn" else partial(_with_pynndescent, seed)
+
+
+def _exactly(space: Space, k: int) -> NeighborLists:
+    return space.nearest(k)
+
+
+def _points(space: Space) -> Any:
+    if not isinstance(space, Coordinates | Pairwise) or not isinstance(space.points, np.ndarray):
+        msg = "`transformer` needs coordinates in memory. Leave it out for this input."
+        raise ValueError(msg)
+    return space.points
+
+
+def _with_instance(transformer: Any, space: Space, k: int) -> NeighborLists:
+    from sklearn.base import clone
+
+    found = csr_matrix(clone(transformer, safe=False).fit_transform(_points(space)))
+    lists = space.measured(found.indptr, found.indices)
+    return lists.select(lists.cells != lists.owners())
+
+
+def _with_pynndescent(seed: int, space: Space, k: int) -> NeighborLists:
+    from pynndescent import NNDescent
+
+    points = _points(space)
+    metric: dict[str, Any] = {}
+    if isinstance(space, Pairwise):
+        metric = {"metric": space.metric, "metric_kwds": dict(space.keywords)}
+    elif space.distance_data.kind == MINKOWSKI:
+        name = {1: "manhattan", np.inf: "chebyshev"}.get(space.distance_data.p)
+        metric = {
+            "metric": name or "minkowski",
+            "metric_kwds": {} if name else {"p": space.distance_data.p},
+        }
+    jobs = parallel.thread_count()
+    table = NNDescent(points, n_neighbors=k + 1, random_state=seed, n_jobs=jobs, **metric)
+    cells = table.neighbor_graph[0]
+    if (cells < 0).any():
+        return space.nearest(k)
+    lists = space.measured(np.arange(space.n + 1) * (k + 1), cells.ravel())
+    return lists.select(lists.cells != lists.owners()).head(k)

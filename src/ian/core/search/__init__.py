@@ -1,0 +1,20 @@
+"""The Euclidean nearest-neighbour search, on plain arrays of points.
+
+`partition` cuts the points into compact buckets, and `nearest` scans those, exactly or not.
+"""
+
+from .nearest import Found, Index, probes_needed, reach_of, scan
+from .partition import Partition, assign, bucket_count, find_centres, sample_for_centres
+
+__all__ = [
+    "Found",
+    "Index",
+    "Partition",
+    "assign",
+    "bucket_count",
+    "find_centres",
+    "probes_needed",
+    "reach_of",
+    "sample_for_centres",
+    "scan",
+]

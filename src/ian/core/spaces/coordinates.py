@@ -1,0 +1,156 @@
+"""Cells given as coordinates, under a metric that the kernels compute."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from .. import search
+from ..base import Array, NeighborLists, summing_kernel
+from ..search import Partition
+from .distances import MINKOWSKI, DistanceData
+from .metrics import NativeMetric
+from .space import Space
+
+
+@dataclass(eq=False)
+class Coordinates(Space):
+    """Points in memory. Only `each`, `fetch` and `scan` read them in bulk."""
+
+    points: Any
+    metric: NativeMetric
+    rounding: Array
+    #: Set by `distinct`, which puts the cells in the order of their buckets.
+    partition: Partition | None = None
+
+    def __post_init__(self) -> None:
+        self.unit = self.metric.unit
+
+    @property
+    def distance_data(self) -> DistanceData:  # type: ignore[override]
+        """The arrays that kernels read."""
+        return DistanceData(self.metric.kind, self.points, self.metric.p)
+
+    @property
+    def indexed(self) -> bool:
+        """Whether `nearest` takes less than quadratic time."""
+        return self.metric.kind != MINKOWSKI
+
+    def each(self, function: Callable[..., Array], *arguments: Any) -> Array:
+        """Apply a function that gives one result for each row of points."""
+        return function(self.points, *arguments)
+
+    def fetch(self, cells: Array) -> Array:
+        """Return a few points."""
+        return self.points[cells]
+
+    def take(self, cells: Array) -> Self:
+        """Return the space of these cells alone, in this order."""
+        return replace(
+            self, points=self.points[cells], rounding=self.rounding[cells], partition=None
+        )
+
+    def distinct(self, seed: int) -> tuple[Self, Array]:
+        """Merge equal cells, and sort the rest into an order that the input's cannot change."""
+        directions = np.random.default_rng(0).normal(size=(2, self.points.shape[1]))
+        keys = self.each(_project, directions)
+        order = np.argsort(keys[:, 0], kind="stable")
+        fresh = np.append(True, np.diff(keys[order], axis=0).any(axis=1))
+        cells = order[fresh]
+        sample = self.fetch(cells[search.sample_for_centres(len(cells), seed)])
+        centres = search.find_centres(sample, search.bucket_count(len(cells)))
+        home = self.each(search.assign, centres)[cells]
+        grouped = np.argsort(home, kind="stable")
+        owner = np.empty(self.n, np.int32)
+        owner[order] = np.argsort(grouped)[np.cumsum(fresh) - 1]
+        space = self.take(cells[grouped])
+        offsets = np.searchsorted(home[grouped], np.arange(len(centres) + 1))
+        space.partition = Partition(centres, offsets)
+        return space, owner
+
+    def merge(self, kept: Array, owner: Array) -> Self:
+        """Keep the cells `kept`. If there are buckets, they must be in ascending order."""
+        space = self.take(kept)
+        if self.partition is not None:
+            centres, offsets = self.partition
+            space.partition = Partition(centres, np.searchsorted(kept, offsets))
+        return space
+
+    @property
+    def buckets(self) -> Partition:
+        """The partition, or else one bucket for all."""
+        return self.partition or Partition(self.fetch(np.zeros(1, int)), np.array([0, self.n]))
+
+    def remoteness(self) -> Array:
+        """Return the squared distance from the mean."""
+        return self.each(_from_point, np.asarray(self.points.mean(axis=0)))
+
+    def times(self, matrix: Array) -> Any:
+        """Return the points multiplied by a matrix."""
+        return self.points @ matrix
+
+    def nearest(self, k: int, cells: Array | None = None, *, exact: bool = True) -> NeighborLists:
+        """Find the `k` nearest other cells of each of `cells` (all, by default)."""
+        if not self.indexed:
+            return super().nearest(k, cells)
+        k = min(k, self.n - 1)
+        if cells is not None:
+            return self.nearest_to(self.fetch(cells), k, own=cells)
+        return self._listed(self.scan(None, self.everyone(), k, self._probes(k, exact)))
+
+    def nearest_to(
+        self, points: Array, k: int, own: Array | None = None, exact: bool = True
+    ) -> NeighborLists:
+        """Find the `k` nearest cells of each point, apart from the cell that is its `own`."""
+        own = np.full(len(points), -1) if own is None else own
+        # Queries that are close share buckets, and so make full matrix products.
+        order = np.argsort(search.assign(points, self.buckets.centres), kind="stable")
+        found = self.scan(points[order], own[order].astype(np.int32), k, self._probes(k, exact))
+        back = np.argsort(order)
+        return self._listed(search.Found(found.cells[back], found.squared[back]))
+
+    def scan(self, queries: Array | None, own: Array, k: int, probes: int) -> search.Found:
+        """Search for `queries`, or else for every cell, in the `probes` nearest buckets."""
+        queries = self.points if queries is None else queries
+        reach = search.reach_of(queries, self.buckets.centres, probes)
+        return search.scan(self._index, queries, own, reach, search.Found.empty(len(own), k))
+
+    @cached_property
+    def _index(self) -> search.Index:
+        return search.Index.build(self.points, self.buckets)
+
+    def _probes(self, k: int, exact: bool) -> int:
+        if exact:
+            return len(self.buckets.centres)
+        sample = np.linspace(0, self.n - 1, 512).astype(np.int32)
+        truth = self.nearest(k, sample).cells.reshape(len(sample), -1)
+        return search.probes_needed(self.fetch(sample), truth, self.buckets)
+
+    def _listed(self, found: search.Found) -> NeighborLists:
+        lists = NeighborLists.from_table(*found)
+        lists.sort()
+        return lists._replace(squared=self.metric.squared(lists.squared))
+
+
+@summing_kernel
+def _project(points: Array, directions: Array) -> Array:
+    """Unlike a BLAS product, this rounds a row the same way wherever it stands."""
+    keys = np.empty((len(points), len(directions)))
+    for i in range(len(points)):
+        for a in range(len(directions)):
+            total = 0.0
+            for t in range(points.shape[1]):
+                total += points[i, t] * directions[a, t]
+            keys[i, a] = total
+    return keys
+
+
+@summing_kernel
+def _from_point(points: Array, point: Array) -> Array:
+    squared = np.zeros(len(points))
+    for i in range(len(points)):
+        for t in range(len(point)):
+            squared[i] += (points[i, t] - point[t]) ** 2
+    return squared

@@ -1,0 +1,84 @@
+"""Cells given as coordinates, under any other metric of scikit-learn's, or a callable."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ..base import Array, checks
+from .space import CellGroups, GroupKernel, Space, on_each_group
+
+
+@dataclass(eq=False)
+class Pairwise(Space):
+    """Asks scikit-learn for small blocks of distances, and hands those to the kernels."""
+
+    points: Array
+    metric: Any
+    keywords: Mapping[str, Any]
+    unit: float = 1.0
+
+    def __post_init__(self) -> None:
+        self.rounding = np.zeros(len(self.points))
+
+    @classmethod
+    def of(cls, table: Array, metric: Any, keywords: Mapping[str, Any]) -> Self:
+        """Try the metric on a few rows, and take the unit from them."""
+        from sklearn.exceptions import DataConversionWarning
+
+        space = cls(table.astype(np.float64), metric, keywords)
+        few = space.points[:: max(1, len(table) // 16)]
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", DataConversionWarning)
+            try:
+                trial = space.distances(few, few.copy())
+            except DataConversionWarning:
+                return cls.of_bits(table, metric, keywords)
+            except (TypeError, ValueError) as error:
+                msg = f"`metric={metric!r}` cannot be used with `metric_kwds={keywords!r}`: {error}"
+                raise ValueError(msg) from error
+        if trial.diagonal().min() > 1e-3 * trial.max():
+            msg = f"`metric={metric!r}` is not 0 from a cell to itself. Pass a distance."
+            raise ValueError(msg)
+        return replace(space, unit=checks.power_of_two(trial.max()))
+
+    @classmethod
+    def of_bits(cls, table: Array, metric: Any, keywords: Mapping[str, Any]) -> Self:
+        """Set up a metric that only asks whether each value is zero."""
+        return cls(table.astype(bool), metric, keywords)
+
+    def distances(self, left: Array, right: Array) -> Array:
+        """Return the distances between two sets of rows, in the input's units."""
+        from sklearn.metrics import pairwise_distances
+
+        found = pairwise_distances(left, right, metric=self.metric, **self.keywords)
+        if not np.isfinite(found).all() or found.min() < -1e-9 * abs(found).max():
+            msg = (
+                f"`metric={self.metric!r}` gives NaN, infinite or negative distances for some "
+                "cells. Drop empty cells, or use another metric."
+            )
+            raise ValueError(msg)
+        return np.ascontiguousarray(found, dtype=np.float64)
+
+    def take(self, cells: Array) -> Self:
+        """Return the space of these cells alone, in this order."""
+        return replace(self, points=self.points[cells])
+
+    def distinct(self, seed: int) -> tuple[Self, Array]:
+        """Merge equal rows, and sort the rest."""
+        _, cells, owner = np.unique(self.points, axis=0, return_index=True, return_inverse=True)
+        return self.take(cells), owner.ravel()
+
+    def between(self, rows: Array, columns: Array) -> Array:
+        """Return the squared distances from each of `rows` to each of `columns`."""
+        if not len(rows) or not len(columns):
+            return np.zeros((len(rows), len(columns)))
+        squared = (self.distances(self.points[rows], self.points[columns]) / self.unit) ** 2
+        squared[rows[:, None] == columns] = 0
+        return squared
+
+    def on_groups(self, function: GroupKernel, groups: CellGroups, *arguments: Any) -> Array:
+        """Run a kernel on each list in turn, with that list's own small matrix."""
+        return on_each_group(self.between, function, groups, *arguments)

@@ -1,0 +1,196 @@
+"""The one interface behind coordinates, dense matrices and sparse matrices."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from ..base import Array, NeighborLists, join, kernel, parallel
+from .distances import DENSE, DistanceData, block, measure
+
+R = TypeVar("R")
+
+
+class CellGroups(NamedTuple):
+    """Small groups of cells, for a kernel that measures distances within each."""
+
+    indptr: Array
+    cells: Array
+    #: The kernel measures only from the first `lead` cells of each list.
+    lead: Array
+    #: One number for each entry, and one for each list, for the kernel's own use.
+    values: Array
+    extras: Array
+
+    @classmethod
+    def plain(cls, indptr: Array, cells: Array, lead: Array) -> Self:
+        """Make groups for a kernel that needs no numbers."""
+        return cls(indptr, cells, lead, np.zeros(0), np.zeros(0))
+
+
+#: Takes a `DistanceData` and the fields of `CellGroups`. Returns a result for each group or entry.
+GroupKernel = Callable[..., Array]
+
+
+class Space(ABC):
+    """Cells and the distances between them.
+
+    Distances go in and out squared, and in multiples of `unit`, so that none overflows.
+    """
+
+    #: The input's units in one of ours.
+    unit: float
+    #: For each cell, how far the rounding of the input may have moved it.
+    rounding: Array
+    distance_data: DistanceData
+    #: Whether the distance of every pair is known.
+    complete = True
+
+    @property
+    def indexed(self) -> bool:
+        """Whether `nearest` takes less than quadratic time."""
+        return False
+
+    @property
+    def n(self) -> int:
+        """The number of cells."""
+        return len(self.rounding)
+
+    def everyone(self) -> Array:
+        """Return the index of every cell."""
+        return np.arange(self.n, dtype=np.int32)
+
+    @abstractmethod
+    def take(self, cells: Array) -> Self:
+        """Return the space of these cells alone, in this order."""
+
+    @abstractmethod
+    def distinct(self, seed: int) -> tuple[Self, Array]:
+        """Merge equal cells. Return the new space, and the index that each cell has in it."""
+
+    def merge(self, kept: Array, owner: Array) -> Self:
+        """Return the space in which cell `i` is replaced by `kept[owner[i]]`."""
+        return self.take(kept)
+
+    def remoteness(self) -> Array:
+        """Return a number that grows with a cell's mean squared distance from all the others."""
+        return np.concatenate(self.map_rows(_row_sums, self.everyone()))
+
+    def sample(self, size: int) -> Array:
+        """Choose cells evenly from the middle outward. The order of the cells plays no part."""
+        order = np.argsort(self.remoteness(), kind="stable")
+        size = min(size, self.n)
+        return order[((np.arange(size) + 0.5) * self.n / size).astype(int)].astype(np.int32)
+
+    def rows(self, cells: Array) -> Array:
+        """Return the squared distances from a few cells to all."""
+        return np.concatenate(self.map_rows(_as_they_are, cells))
+
+    def between(self, rows: Array, columns: Array) -> Array:
+        """Return the squared distances from each of `rows` to each of `columns`."""
+        return block(self.distance_data, rows, columns)
+
+    def nearest(self, k: int, cells: Array | None = None, *, exact: bool = True) -> NeighborLists:
+        """Find the `k` nearest other cells of each of `cells` (all, by default)."""
+        cells = self.everyone() if cells is None else cells
+        return join(self.map_rows(_nearest_in_rows, cells, min(k, self.n - 1)))
+
+    def map_rows(self, task: Callable[..., R], cells: Array, *arguments: Any) -> list[R]:
+        """Call `task(space, cells, rows, *arguments)` on blocks of whole rows of distances."""
+        everyone = self.everyone()
+        cells = cells.astype(np.int32, copy=False)
+
+        def on_block(span: slice) -> R:
+            return task(self, cells[span], self.between(cells[span], everyone), *arguments)
+
+        size = int(np.clip(2**19 // self.n, 4, 64))
+        return parallel.run(on_block, parallel.spans(len(cells), size))
+
+    def map_groups(
+        self, function: GroupKernel, make: Callable[[slice], CellGroups], n: int, *arguments: Any
+    ) -> Array:
+        """Run a kernel on `n` lists, which `make` builds a block at a time."""
+        return parallel.over(
+            lambda span: self.on_groups(function, make(span), *arguments),
+            n,
+            int(np.clip(n // 16, 16, 512)),
+        )
+
+    def on_groups(self, function: GroupKernel, groups: CellGroups, *arguments: Any) -> Array:
+        """Run a kernel on one block of groups."""
+        return function(self.distance_data, *groups, *arguments)
+
+    def along(self, indptr: Array, cells: Array) -> Array:
+        """Return the squared distance from each cell to the cells in its row of a CSR pattern."""
+
+        def make(span: slice) -> CellGroups:
+            bounds = indptr[span.start : span.stop + 1].astype(np.int64)
+            own = np.arange(span.start, span.stop)
+            members = np.insert(cells[bounds[0] : bounds[-1]], bounds[:-1] - bounds[0], own)
+            starts = bounds - bounds[0] + np.arange(len(bounds))
+            return CellGroups.plain(starts, members.astype(np.int32), np.ones(len(own), np.int64))
+
+        return self.map_groups(_from_first, make, len(indptr) - 1)
+
+    def measured(self, indptr: Array, cells: Array) -> NeighborLists:
+        """Measure each cell's candidates, and sort them."""
+        lists = NeighborLists(
+            indptr.astype(np.int64), cells.astype(np.int32), self.along(indptr, cells)
+        )
+        lists.sort()
+        return lists
+
+
+def on_each_group(
+    between: Callable[[Array, Array], Array],
+    function: GroupKernel,
+    groups: CellGroups,
+    *arguments: Any,
+) -> Array:
+    """Run a kernel on one list at a time, with a small matrix that `between` fills."""
+    results = []
+    for i, lead in enumerate(groups.lead):
+        entries, one = slice(groups.indptr[i], groups.indptr[i + 1]), slice(i, i + 1)
+        cells = groups.cells[entries]
+        data = DistanceData(DENSE, between(cells[:lead], cells))
+        indptr, local = np.array([0, len(cells)]), np.arange(len(cells), dtype=np.int32)
+        single = CellGroups(
+            indptr, local, groups.lead[one], groups.values[entries], groups.extras[one]
+        )
+        results.append(function(data, *single, *arguments))
+    return np.concatenate(results)
+
+
+def _as_they_are(space: Space, cells: Array, rows: Array) -> Array:
+    return rows
+
+
+def _row_sums(space: Space, cells: Array, rows: Array) -> Array:
+    return rows.sum(axis=1)
+
+
+def _nearest_in_rows(space: Space, cells: Array, rows: Array, k: int) -> NeighborLists:
+    rows[np.arange(len(cells)), cells] = np.inf
+    return smallest_in_rows(rows, k)
+
+
+def smallest_in_rows(rows: Array, k: int) -> NeighborLists:
+    """List the `k` smallest entries of each row."""
+    found = np.argpartition(rows, max(k - 1, 0), axis=1)[:, :k]
+    lists = NeighborLists.from_table(
+        found.astype(np.int32), np.take_along_axis(rows, found, axis=1)
+    )
+    lists.sort()
+    return lists
+
+
+@kernel
+def _from_first(
+    data: DistanceData, indptr: Array, cells: Array, lead: Array, values: Array, extras: Array
+) -> Array:
+    out = np.empty(len(cells) - len(lead))
+    for i in range(len(lead)):
+        start, stop = indptr[i], indptr[i + 1]
+        measure(data, np.int64(cells[start]), cells[start + 1 : stop], out[start - i :])
+    return out

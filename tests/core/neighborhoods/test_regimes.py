@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+from sklearn.datasets import make_swiss_roll
+
+import ian
+from helpers import blobs, cloud, jaccard, knn_matrix, pairs
+from ian.core.neighborhoods import regimes
+
+
+def vote(weights, labels):
+    return (weights @ np.eye(labels.max() + 1)[labels]).argmax(axis=1) == labels
+
+
+@pytest.mark.parametrize(("d", "expected"), [(2, "exact"), (5, "exact"), (30, "adaptive")])
+def test_auto_follows_the_gabriel_degree(d, expected):
+    assert ian.IAN().fit(cloud(500, d)).regime_ == expected
+
+
+@pytest.mark.parametrize("X", [make_swiss_roll(2500, random_state=0)[0], cloud(2000, 5)])
+def test_a_wide_horizon_gives_the_exact_graph(X, monkeypatch):
+    exact = ian.IAN().fit(X)
+    monkeypatch.setattr(regimes, "SMALL", 1000)
+    wide = ian.IAN().fit(X)
+    assert (exact.regime_, wide.regime_) == ("exact", "wide")
+    assert jaccard(exact, wide) >= 0.98
+    assert np.median(wide.scales_ / exact.scales_) == pytest.approx(1, abs=0.15)
+
+
+def test_local_volumes_and_weights_cover_the_union_of_candidates():
+    X = cloud(200, 10)
+    model = ian.IAN(12, mode="local")
+    step, *_ = model.steps(X)
+    union = (knn_matrix(X, 12) + knn_matrix(X, 12).T).toarray() > 0
+    volumes = 1 + (union * np.exp(-cdist(X, X, "sqeuclidean") / step.scales[:, None] ** 2)).sum(
+        axis=1
+    )
+    degrees = step.graph.getnnz(axis=1)
+    truth = volumes / degrees * (2 / np.sqrt(np.pi)) ** np.log2(degrees)
+    np.testing.assert_allclose(step.volume_ratios, truth, rtol=1e-3)
+    assert pairs(model.connectivities_) == pairs(np.argwhere(union))
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "cosine", "cityblock"])
+def test_the_adaptive_graph_depends_on_the_distances_alone(metric):
+    X = blobs(400, 60, spread=0.7)[0]
+    direct = ian.IAN(metric=metric).fit(X)
+    given = ian.IAN(metric="precomputed").fit(cdist(X, X, metric))
+    assert direct.regime_ == "adaptive"
+    assert pairs(direct) == pairs(given)
+    np.testing.assert_allclose(direct.distances_.data, given.distances_.data)
+
+
+def test_the_adaptive_horizon_sees_a_rare_type_through_noise():
+    rng = np.random.default_rng(0)
+    labels = np.repeat([0, 1, 2], [900, 600, 20])
+    X = rng.normal(size=(len(labels), 50))
+    X[:, :2] += np.array([[0, 0], [7, 0], [0, 5]])[labels]
+    ours = vote(ian.IAN().fit(X).connectivities_, labels)[labels == 2].mean()
+    nearest = knn_matrix(X, 15) > 0
+    assert ours >= vote(nearest + nearest.T, labels)[labels == 2].mean() + 0.15
+
+
+def test_denoising_spares_a_flat_spectrum_that_is_all_signal():
+    X, labels = blobs(1500, 30, k=60, spread=1.0)
+    X = np.linalg.svd(X - X.mean(axis=0), full_matrices=False)[0]
+    nearest = knn_matrix(X, 15) > 0
+    assert (
+        vote(ian.IAN().fit(X).connectivities_, labels).mean() >= vote(nearest, labels).mean() - 0.01
+    )
