@@ -10,9 +10,9 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from . import _runtime
-from .core import analysis
+from .core import analysis, tools
 from .core.analysis import Manifold
-from .core.base import Array, checks
+from .core.base import Array, Progress, checks
 from .core.mapping import Placement, place
 from .core.options import Options
 from .core.step import Step
@@ -133,43 +133,61 @@ class IAN(BaseEstimator):
         self._space, self._settings = space, settings
 
     @contextmanager
-    def _manifold(self) -> Iterator[Manifold]:
+    def _analysis(self) -> Iterator[tuple[Manifold, Progress]]:
         check_is_fitted(self)
-        with _runtime.threads(self.n_jobs):
+        with _runtime.working(self.n_jobs) as progress:
             graphs = self.distances_, self.connectivities_
-            yield Manifold.of(*graphs, self.scales_, self._space, self._settings)
+            yield Manifold.of(*graphs, self.scales_, self._space, self._settings), progress
+
+    def _sources(self, manifold: Manifold, source: Any) -> Array:
+        if source is None:
+            return np.array([analysis.extreme_cell(manifold)])
+        return manifold.owner[checks.cell_indices("source", source, len(self.scales_))]
 
     def kernel(self, min_weight: float = 1e-4) -> csr_matrix:
         """Return the uncut kernel, like :func:`ian.get.kernel`."""
-        with self._manifold() as manifold:
+        with self._analysis() as (manifold, _):
             return analysis.full_kernel(manifold, min_weight)
 
-    def ncd(self, *, hops: int = 3, max_cells: int | None = None) -> Array:
+    def ncd(
+        self,
+        *,
+        hops: int = 3,
+        max_cells: int | None = None,
+        denoise: bool | Literal["auto"] = "auto",
+    ) -> Array:
         """Return each point's dimension, like :func:`ian.tl.ncd`."""
-        with self._manifold() as manifold:
-            found = analysis.ncd(manifold, hops, max_cells)
-            _runtime.note_lower_bound(found.caveat)
-            return found.dimension[manifold.owner]
+        with self._analysis() as (manifold, progress):
+            found = tools.dimension(manifold, hops, max_cells, denoise, progress)
+            return found.estimate.dimension[manifold.owner]
 
-    def mle(self, n_neighbors: int | None = None) -> Array:
+    def mle(
+        self, n_neighbors: int | None = None, *, neighborhood: Literal["ball", "edges"] = "ball"
+    ) -> Array:
         """Return each point's dimension, like :func:`ian.tl.mle`."""
-        with self._manifold() as manifold:
-            return analysis.mle(manifold, n_neighbors)[manifold.owner]
+        with self._analysis() as (manifold, progress):
+            return tools.mle(manifold, n_neighbors, neighborhood, progress)[manifold.owner]
 
     def geodesic(
         self,
         source: Any = None,
         *,
-        method: Literal["heat", "graph"] = "heat",
+        method: Literal["auto", "heat", "graph"] = "auto",
         t: float | None = None,
+        denoise: bool | Literal["auto"] = "auto",
     ) -> Array:
         """Return the distances from an index, a list or a mask, like :func:`ian.tl.geodesic`."""
-        with self._manifold() as manifold:
-            if source is None:
-                sources = np.array([analysis.extreme_cell(manifold)])
-            else:
-                sources = manifold.owner[checks.cell_indices("source", source, len(self.scales_))]
-            return analysis.geodesic(manifold, sources, method, t)[0][manifold.owner]
+        with self._analysis() as (manifold, progress):
+            sources = self._sources(manifold, source)
+            return tools.geodesic(manifold, sources, method, t, denoise, progress)[0][
+                manifold.owner
+            ]
+
+    def pseudotime(self, source: Any = None) -> Array:
+        """Return the order from an index, a list or a mask, like :func:`ian.tl.pseudotime`."""
+        with self._analysis() as (manifold, progress):
+            sources = self._sources(manifold, source)
+            return tools.pseudotime(manifold, sources, progress)[0][manifold.owner]
 
     def diffmap(
         self,
@@ -180,27 +198,33 @@ class IAN(BaseEstimator):
         variable_bandwidth: bool = False,
     ) -> Array:
         """Return the diffusion map, like :func:`ian.tl.diffmap`."""
-        with self._manifold() as manifold:
-            return analysis.diffmap(manifold, n_comps, alpha, t, variable_bandwidth)[0][
+        with self._analysis() as (manifold, _):
+            return tools.diffmap(manifold, n_comps, alpha, t, variable_bandwidth)[0][manifold.owner]
+
+    def isomap(
+        self,
+        n_comps: int = 2,
+        *,
+        n_landmarks: int | None = None,
+        denoise: bool | Literal["auto"] = "auto",
+    ) -> Array:
+        """Return the Isomap embedding, like :func:`ian.tl.isomap`."""
+        with self._analysis() as (manifold, progress):
+            return tools.isomap(manifold, n_comps, n_landmarks, denoise, progress)[0][
                 manifold.owner
             ]
 
-    def isomap(self, n_comps: int = 2, *, n_landmarks: int | None = None) -> Array:
-        """Return the Isomap embedding, like :func:`ian.tl.isomap`."""
-        with self._manifold() as manifold:
-            return analysis.isomap(manifold, n_comps, n_landmarks)[manifold.owner]
-
     def tsne(self, n_comps: int = 2, *, n_iter: int = 500) -> Array:
         """Return the t-SNE embedding, like :func:`ian.tl.tsne`."""
-        with self._manifold() as manifold:
-            return analysis.tsne(manifold, n_comps, n_iter, manifold.settings.seed)[manifold.owner]
+        with self._analysis() as (manifold, _):
+            return tools.tsne(manifold, n_comps, n_iter, manifold.settings.seed)[manifold.owner]
 
     def ingest(self, X: Any) -> Placement:
         """Place new points on the fitted manifold, like :func:`ian.tl.ingest`.
 
         With `metric="precomputed"`, `X` holds their distances to the fitted points.
         """
-        with self._manifold() as manifold:
+        with self._analysis() as (manifold, _):
             if hasattr(X, "columns"):
                 validate_data(self, X, skip_check_array=True, reset=False)
             return place(manifold, X, checks.Label())

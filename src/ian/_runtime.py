@@ -3,7 +3,6 @@
 import os
 import sys
 import time
-import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import AbstractContextManager, closing, contextmanager
 from typing import Any
@@ -103,8 +102,12 @@ class Bar(Progress):
     def iteration(self, number: int, outliers: int) -> None:
         """Show an iteration. The outliers that are left tell how far there is to go."""
         self._first = outliers if not number else max(self._first, outliers)
-        done = int(20 * (1 - np.log1p(outliers) / np.log1p(max(self._first, 1))))
-        self._show(f"|{'█' * done:<20}| iteration {number}, {outliers:,} outliers left")
+        share = 1 - np.log1p(outliers) / np.log1p(max(self._first, 1))
+        self.advance(f"iteration {number}, {outliers:,} outliers left", share)
+
+    def advance(self, task: str, share: float) -> None:
+        """Show what share of a task is done."""
+        self._show(f"|{'█' * int(20 * share):<20}| {task}")
 
     def _show(self, text: str) -> None:
         self._bar.set_description_str(text, refresh=False)
@@ -165,8 +168,8 @@ class Run:
         return self.result
 
 
-def note_lower_bound(caveat: str) -> None:
-    """Say that a dimension estimate is only a lower bound, if it is."""
-    if caveat:
-        msg = f"The dimension is only a lower bound: {caveat}."
-        warnings.warn(msg, UserWarning, stacklevel=3)
+@contextmanager
+def working(n_jobs: int | None) -> Iterator[Progress]:
+    """Limit the threads, and show a bar if the work is long."""
+    with threads(n_jobs), closing(Bar()) as bar:
+        yield bar

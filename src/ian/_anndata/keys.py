@@ -17,6 +17,8 @@ ROOT = "iroot"
 
 #: The columns of `obs` that belong to a graph, by their name after its key.
 COLUMNS = ("scale", "degree", "volume_ratio", "component", "isolated")
+#: What `pp.denoise` writes to `obsm` and to `obs`.
+DENOISED, NOISE = "X_ian_denoised", "ian_noise"
 #: What `tl.ingest` writes to the query, and the embeddings that it maps unless told which.
 NOVELTY, INGEST_SCALE = "ian_novelty", "ian_ingest_scale"
 EMBEDDINGS = ("X_umap", "umap", "X_tsne", "tsne", "X_diffmap", "X_draw_graph_fa", "X_draw_graph_fr")
@@ -26,6 +28,7 @@ RESULTS = {
     "dimension": "obs",
     "dimension_mle": "obs",
     "geodesic": "obs",
+    "pseudotime": "obs",
     "diffmap": "obsm",
     "isomap": "obsm",
     "tsne": "obsm",

@@ -11,7 +11,7 @@ from .. import _runtime
 from ..core.analysis import Manifold
 from ..core.iteration import Settings
 from ..core.neighborhoods import Regime
-from ..core.spaces import as_space
+from ..core.spaces import Space, as_space
 from . import keys, store
 from .keys import Keys
 from .source import UNSTORABLE, Source
@@ -72,18 +72,21 @@ def find(adata: AnnData, key: str, *, whole: bool = True) -> Stored:
     return Stored(names, record)
 
 
+def input_space(adata: AnnData, stored: Stored) -> Space | None:
+    """Read the graph's input, if it is still there."""
+    source = stored.source
+    if source.metric == UNSTORABLE or not source.exists(adata):
+        return None
+    try:
+        return as_space(source.read(adata), source.metric, source.metric_kwds, source.label(adata))
+    except ValueError as error:
+        raise _again(f"its input has changed ({str(error).split('. ')[0]})") from error
+
+
 def manifold(adata: AnnData, stored: Stored) -> Manifold:
     """Read the graph, and check it against its input where that is still there."""
     names, source = stored.names, stored.source
-    space = None
-    if source.metric != UNSTORABLE and source.exists(adata):
-        try:
-            space = as_space(
-                source.read(adata), source.metric, source.metric_kwds, source.label(adata)
-            )
-        except ValueError as error:
-            raise _again(f"its input has changed ({str(error).split('. ')[0]})") from error
-    else:
+    if (space := input_space(adata, stored)) is None:
         _runtime.log(f"    {source} or its metric is gone: path lengths stand in for distances")
     found = Manifold.of(
         csr_matrix(adata.obsp[names[keys.DISTANCES]]),

@@ -17,6 +17,22 @@ from .changes import Changes
 from .source import UNSTORABLE, Source, has_x
 
 
+def choose(
+    adata: AnnData, distances_key: str | None, use: Any, use_rep: str | None, *arguments: Any
+) -> Source:
+    """Find the input that a call names. The `arguments` are `n_pcs`, `metric` and its options."""
+    n_pcs, metric, metric_kwds = arguments
+    if distances_key is not None:
+        return from_matrix(adata, distances_key)
+    if use is not None:
+        return from_accessor(adata, use, *arguments)
+    if metric == "precomputed" and use_rep is None and adata.n_vars != adata.n_obs:
+        return from_matrix(adata, keys.DISTANCES)
+    if use_rep is not None or n_pcs is not None or metric != "euclidean" or metric_kwds:
+        return from_coordinates(adata, use_rep, *arguments)
+    return from_context(adata)
+
+
 def from_matrix(adata: AnnData, distances_key: str) -> Source:
     """Resolve `distances_key`."""
     if distances_key not in adata.obsp:

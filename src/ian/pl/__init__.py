@@ -1,6 +1,7 @@
 """Plots of a stored IAN graph. Like scanpy's, each returns its axes if `show=False`."""
 
 from ._diagnostics import convergence, volume_ratios
-from ._maps import dimension, geodesic, graph, scales
+from ._dimension import dimension
+from ._maps import geodesic, graph, scales
 
 __all__ = ["convergence", "dimension", "geodesic", "graph", "scales", "volume_ratios"]

@@ -88,7 +88,11 @@ def palette(adata: AnnData, key: str, count: int) -> list[Any]:
 
 
 def scatter(
-    adata: AnnData, canvas: Canvas, color: str | None, size: float | None = None, **style: Any
+    adata: AnnData,
+    canvas: Canvas,
+    color: str | pd.Series | None,
+    size: float | None = None,
+    **style: Any,
 ) -> None:
     """Draw the cells, with a legend or a colour bar. Cells without a finite value are grey."""
     ax, points = canvas[:2]
@@ -103,8 +107,8 @@ def scatter(
     if color is None:
         ax.scatter(x, y, **(common | _DARK | style))
         return
-    values = values_of(adata, color)
-    ax.set_title(color)
+    values = values_of(adata, color) if isinstance(color, str) else color
+    ax.set_title(color := color if isinstance(color, str) else str(color.name))
     if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
         numbers = values.to_numpy(float, na_value=np.nan)
         known = np.isfinite(numbers)
@@ -134,3 +138,17 @@ def finish(axes: Any, show: bool | None) -> Any:
         return axes
     plt.show()
     return None
+
+
+def result_column(adata: AnnData, column: str, tool: str) -> str:
+    """Return the column of a tool's result, or say which tool to run."""
+    if column not in adata.obs:
+        raise keys.missing("obs", column, adata.obs.columns, f"Run `ian.tl.{tool}` first.")
+    return column
+
+
+def robust_limits(values: pd.Series, style: dict[str, Any]) -> dict[str, Any]:
+    """Keep a few extreme cells from taking up the colour bar."""
+    if "norm" in style or values.isna().all():
+        return style
+    return {"vmin": values.quantile(0.005), "vmax": values.quantile(0.995)} | style

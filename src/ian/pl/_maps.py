@@ -5,12 +5,11 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 
 from .._anndata import keys, layout, load
 from ..core.base import Array, checks
-from ._canvas import Canvas, canvas, finish, new_axes, palette, scatter, values_of
+from ._canvas import Canvas, canvas, finish, result_column, robust_limits, scatter
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -125,64 +124,9 @@ def scales(
         scatter(adata, view, color, **({"size": min(4, 2000 / adata.n_obs)} | style))
         view.ax.set_title("scales (circles of radius σ / 2)")
     else:
-        scatter(adata, view, color or column, **_robust(adata, column, color, style))
+        style = style if color else robust_limits(adata.obs[column], style)
+        scatter(adata, view, color or column, **style)
     return finish(view.ax, show)
-
-
-def _robust(
-    adata: AnnData, column: str, color: str | None, style: dict[str, Any]
-) -> dict[str, Any]:
-    """Keep a few extreme cells from taking up the colour bar."""
-    if color is not None or "norm" in style:
-        return style
-    low, high = np.quantile(adata.obs[column], [0.005, 0.995])
-    return {"vmin": low, "vmax": high} | style
-
-
-def dimension(
-    adata: AnnData,
-    basis: str | None = None,
-    *,
-    groupby: str | None = None,
-    color: str | None = None,
-    neighbors_key: str = "ian",
-    ax: Axes | None = None,
-    show: bool | None = None,
-    **style: Any,
-) -> Axes | None:
-    """Draw the result of :func:`ian.tl.ncd` on a basis, or as violins for each `groupby` category.
-
-    `color` names another column to draw, such as `"ian_dimension_mle"`. The other parameters are
-    those of :func:`graph`.
-    """
-    stored = load.find(adata, neighbors_key, whole=False)
-    column = _result(adata, color or stored.names.result("dimension"), "ncd")
-    bound = adata.uns.get(column, {}).get("lower_bound", False)
-    title = "dimension (lower bound)" if bound else "dimension" if color is None else color
-    if groupby is None:
-        view = canvas(adata, stored, basis, ax)
-        scatter(adata, view, column, **_robust(adata, column, None, style))
-        view.ax.set_title(title)
-        return finish(view.ax, show)
-    groups = pd.Categorical(values_of(adata, groupby))
-    count = len(groups.categories)
-    ax = new_axes(ax, (5.6, 1.2 + 0.32 * count))
-    for code, colour in enumerate(palette(adata, groupby, count)):
-        values = adata.obs[column].to_numpy()[groups.codes == code]
-        if len(values) and np.ptp(values) > 0:
-            sample = values[:: 1 + len(values) // 5000]
-            parts: Any = ax.violinplot(
-                sample, [code], orientation="horizontal", widths=0.85, showextrema=False
-            )
-            parts["bodies"][0].set(facecolor=colour, alpha=0.85)
-        if len(values):
-            low, middle, high = np.quantile(values, [0.25, 0.5, 0.75])
-            ax.plot([low, high], [code, code], color="0.15", linewidth=1.5)
-            ax.plot(middle, code, "o", color="white", markeredgecolor="0.15", markersize=5)
-    ax.set_yticks(range(count), list(map(str, groups.categories)))
-    ax.set(xlabel=title, ylim=(count - 0.4, -0.6))
-    ax.spines[["top", "right"]].set_visible(False)
-    return finish(ax, show)
 
 
 def geodesic(
@@ -202,7 +146,7 @@ def geodesic(
     """
     stored = load.find(adata, neighbors_key, whole=False)
     default = stored.names.result("geodesic")
-    column = _result(adata, color or default, "geodesic")
+    column = result_column(adata, color or default, "geodesic")
     view = canvas(adata, stored, basis, ax)
     scatter(adata, view, column, **style)
     sources = view.points[adata.obs[column].to_numpy() == 0]
@@ -219,9 +163,3 @@ def geodesic(
     )
     view.ax.set_title("geodesic distance" if column == default else column)
     return finish(view.ax, show)
-
-
-def _result(adata: AnnData, column: str, tool: str) -> str:
-    if column not in adata.obs:
-        raise keys.missing("obs", column, adata.obs.columns, f"Run `ian.tl.{tool}` first.")
-    return column

@@ -161,7 +161,7 @@ def neighbors(
             data = _own_matrix(adata, matrix)
             changes.put("obsp", source.key, data)
         else:
-            source = _choose(adata, distances_key, use, use_rep, n_pcs, metric, metric_kwds)
+            source = resolve.choose(adata, distances_key, use, use_rep, n_pcs, metric, metric_kwds)
             data = resolve.read(adata, source, changes, n_jobs)
     _runtime.log(f"computing IAN neighbors from {source}")
     run = _runtime.Run(
@@ -175,21 +175,6 @@ def neighbors(
         warnings.warn(msg, UserWarning, stacklevel=2)
     store.put_graph(adata, changes, result, source, options, key_added)
     return changes.apply(adata, copy)
-
-
-def _choose(
-    adata: AnnData, distances_key: str | None, use: Any, use_rep: str | None, *arguments: Any
-) -> Source:
-    n_pcs, metric, metric_kwds = arguments
-    if distances_key is not None:
-        return resolve.from_matrix(adata, distances_key)
-    if use is not None:
-        return resolve.from_accessor(adata, use, *arguments)
-    if metric == "precomputed" and use_rep is None and adata.n_vars != adata.n_obs:
-        return resolve.from_matrix(adata, keys.DISTANCES)
-    if use_rep is not None or n_pcs is not None or metric != "euclidean" or metric_kwds:
-        return resolve.from_coordinates(adata, use_rep, *arguments)
-    return resolve.from_context(adata)
 
 
 def _own_matrix(adata: AnnData, matrix: Any) -> Any:

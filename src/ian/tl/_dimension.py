@@ -1,10 +1,11 @@
 """Local intrinsic dimension."""
 
+from typing import Literal
+
 import numpy as np
 from anndata import AnnData
 
-from .. import _runtime
-from ..core import analysis
+from ..core import tools
 from ..core.base import Array, checks
 from ._tool import documented, tool
 
@@ -16,38 +17,51 @@ def ncd(
     hops: int = 3,
     max_cells: int | None = None,
     partial: bool = False,
+    denoise: bool | Literal["auto"] = "auto",
     neighbors_key: str = "ian",
     key_added: str | None = None,
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> AnnData | None:
-    """Estimate each cell's dimension by the neighbourhood correlation dimension.
+    """Estimate each cell's dimension: the number of directions in which the cells around it vary.
 
-    The estimate is the steepest slope of log Σ exp(-d² / 2σ²) against log σ, over the cells within
-    a few edges of G*, from the most central neighbour. It is averaged over neighbours, and is
-    never below their mean ⌊log₂ degree⌋. Where the input is a sparse matrix, or is gone, shortest
-    paths stand in for the missing distances.
+    On clean data this is the neighbourhood correlation dimension: the steepest slope of
+    log Σ exp(-d² / 2σ²) against log σ, over the cells within a few edges of G*, from the most
+    central neighbour. It is averaged over neighbours, and is never below their mean ⌊log₂ degree⌋.
+    Where the input is a sparse matrix, or is gone, shortest paths stand in for the missing
+    distances.
 
-    On noisy high-dimensional data it is only a lower bound, and a warning says so.
+    That would measure the noise of noisy cells. There the estimate is the number of directions that
+    stand above the noise, in the patches of :func:`ian.pp.denoise`.
+
+    More cells show fainter directions. To compare groups, use :func:`ian.get.dimension_by_group`.
 
     Parameters
     ----------
     adata
         Cells with a graph from :func:`ian.pp.neighbors`.
     hops
-        How many edges a neighbourhood reaches.
+        How many edges a neighbourhood reaches. Like `max_cells`, it plays no part under noise.
     max_cells
         The most cells in a neighbourhood: by default 4,096, or 1,024 under a limited horizon.
     partial
         Also write the estimate before smoothing (`_raw`), after it (`_smoothed`), and from the
-        degrees (`_degree`).
+        degrees (`_degree`). Under noise, `_raw` is that of the nearest patch.
+    {denoise}
     {common}
 
     Returns
     -------
     :
-        `None`, or the copy, with `obs["ian_dimension"]` (0 for an isolated cell), and in
-        `uns["ian_dimension"]` its `mean`, `median` and whether it is a `lower_bound`.
+        `None`, or the copy, with these fields:
+
+        `obs["ian_dimension"]`
+            The estimate: 0 for an isolated cell, or where no structure stands above the noise.
+        `obs["ian_dimension_unresolved"]`
+            Whether it cannot be trusted, for too few cells or too much noise.
+        `uns["ian_dimension"]`
+            Its `mean` and `median`, whether the cells were `denoised`, and whether it is only a
+            `lower_bound`, or `inflated` by noise.
 
     Examples
     --------
@@ -60,11 +74,17 @@ def ncd(
     """
     checks.flag("partial", partial)
     with tool(adata, "dimension", neighbors_key, key_added, n_jobs, copy) as run:
-        found = analysis.ncd(run.manifold, hops, max_cells)
-        _runtime.note_lower_bound(found.caveat)
-        parts = {"raw": found.raw, "smoothed": found.smoothed, "degree": found.from_degree}
-        summary = _summary(found.dimension) | {"hops": hops, "lower_bound": bool(found.caveat)}
-        return run.write(found.dimension, summary, **(parts if partial else {}))
+        column = f"{run.output}_unresolved"
+        found = tools.dimension(run.manifold, hops, max_cells, denoise, run.progress, column)
+        values, raw, smoothed, degree, _ = found.estimate
+        parts = {"raw": raw, "smoothed": smoothed, "degree": degree} if partial else {}
+        summary = _summary(values) | {
+            "hops": hops,
+            "denoised": found.denoised,
+            "lower_bound": found.bias == "low",
+            "inflated": found.bias == "high",
+        }
+        return run.write(values, summary, unresolved=found.unresolved, **parts)
 
 
 @documented
@@ -72,6 +92,7 @@ def mle(
     adata: AnnData,
     n_neighbors: int | None = None,
     *,
+    neighborhood: Literal["ball", "edges"] = "ball",
     neighbors_key: str = "ian",
     key_added: str | None = None,
     n_jobs: int | None = None,
@@ -81,15 +102,19 @@ def mle(
 
     With T₁ ≤ … ≤ Tₖ the distances to a cell's neighbours, the inverse of its estimate is the mean
     of log(Tₖ / Tⱼ) over j < k. Inverses are averaged over neighbours, as MacKay and Ghahramani
-    advise. The method assumes random sampling, and comes out far too high on evenly spaced points.
+    advise. The method assumes random sampling, and comes out too high on evenly spaced points.
+    Noise inflates it: use :func:`ncd` on noisy cells.
 
     Parameters
     ----------
     adata
         Cells with a graph from :func:`ian.pp.neighbors`.
     n_neighbors
-        Use this many nearest cells in place of the neighbours in G*. Of a sparse matrix, only the
+        Use this many nearest cells in place of a neighbourhood in G*. Of a sparse matrix, only the
         stored distances count.
+    neighborhood
+        The `"ball"` of the 12 to 16 nearest cells among those that G* leads to, or the cell's own
+        `"edges"` in G*, as in the paper. The second reads far too low above two dimensions.
     {common}
 
     Returns
@@ -99,8 +124,12 @@ def mle(
         0 where there is no estimate: at an isolated cell, or where all distances tie.
     """
     with tool(adata, "dimension_mle", neighbors_key, key_added, n_jobs, copy) as run:
-        values = analysis.mle(run.manifold, n_neighbors)
-        return run.write(values, _summary(values) | {"n_neighbors": n_neighbors})
+        values = tools.mle(run.manifold, n_neighbors, neighborhood, run.progress)
+        options = {
+            "n_neighbors": n_neighbors,
+            "neighborhood": None if n_neighbors else neighborhood,
+        }
+        return run.write(values, _summary(values) | options)
 
 
 def _summary(values: Array) -> dict[str, object]:

@@ -1,11 +1,11 @@
 """Embeddings. Each lines up separate components along its first axis, largest first."""
 
-from typing import Any
+from typing import Any, Literal
 
 from anndata import AnnData
 
 from .. import _runtime
-from ..core import analysis
+from ..core import tools
 from ._tool import documented, tool
 
 
@@ -25,7 +25,8 @@ def diffmap(
     """Compute the diffusion map of the weighted graph, without the trivial component.
 
     Each connected component is embedded alone. They are then lined up along the first axis,
-    largest first, so the distances between them mean nothing.
+    largest first, so the distances between them mean nothing. Far outliers and fragments take no
+    part, and are put at their nearest cell.
 
     Parameters
     ----------
@@ -50,9 +51,9 @@ def diffmap(
         `eigenvalues` in `uns["ian_diffmap"]`.
     """
     with tool(adata, "diffmap", neighbors_key, key_added, n_jobs, copy) as run:
-        points, eigenvalues = analysis.diffmap(run.manifold, n_comps, alpha, t, variable_bandwidth)
+        points, record = tools.diffmap(run.manifold, n_comps, alpha, t, variable_bandwidth)
         options = {"alpha": alpha, "t": t, "variable_bandwidth": variable_bandwidth}
-        return run.write(points, options | {"eigenvalues": eigenvalues})
+        return run.write(points, options | record)
 
 
 @documented
@@ -61,6 +62,7 @@ def isomap(
     n_comps: int = 2,
     *,
     n_landmarks: int | None = None,
+    denoise: bool | Literal["auto"] = "auto",
     neighbors_key: str = "ian",
     key_added: str | None = None,
     n_jobs: int | None = None,
@@ -69,7 +71,7 @@ def isomap(
     """Embed the cells so that straight lines match the shortest paths on G*.
 
     Each connected component is embedded alone. They are then lined up along the first axis,
-    largest first. An isolated cell or a fragment sits beside its nearest cell.
+    largest first. A far outlier, an isolated cell or a fragment sits beside its nearest cell.
 
     Parameters
     ----------
@@ -80,6 +82,7 @@ def isomap(
     n_landmarks
         Measure paths only from this many cells. By default all cells are used in a component of
         up to 2,000, and 256 in a larger one.
+    {denoise}
     {common}
 
     Returns
@@ -88,8 +91,8 @@ def isomap(
         `None`, or the copy, with `obsm["X_ian_isomap"]` in the input's units.
     """
     with tool(adata, "isomap", neighbors_key, key_added, n_jobs, copy) as run:
-        points = analysis.isomap(run.manifold, n_comps, n_landmarks)
-        return run.write(points, {"n_landmarks": n_landmarks})
+        points, record = tools.isomap(run.manifold, n_comps, n_landmarks, denoise, run.progress)
+        return run.write(points, record | {"n_landmarks": n_landmarks})
 
 
 @documented
@@ -127,5 +130,5 @@ def tsne(
     """
     with tool(adata, "tsne", neighbors_key, key_added, n_jobs, copy) as run:
         seed = _runtime.seed_of(random_state)
-        points = analysis.tsne(run.manifold, n_comps, n_iter, seed)
+        points = tools.tsne(run.manifold, n_comps, n_iter, seed)
         return run.write(points, {"n_iter": n_iter, "random_state": seed})

@@ -1,14 +1,11 @@
-"""Geodesic distances."""
+"""Geodesic distances and pseudotime."""
 
 from typing import Any, Literal
 
-import numpy as np
 from anndata import AnnData
 
-from .. import _runtime
-from .._anndata import keys
-from ..core import analysis
-from ..core.base import Array, checks
+from ..core import tools
+from ._sources import find_sources
 from ._tool import documented, tool
 
 
@@ -17,16 +14,17 @@ def geodesic(
     adata: AnnData,
     source: Any = None,
     *,
-    method: Literal["heat", "graph"] = "heat",
+    method: Literal["auto", "heat", "graph"] = "auto",
     t: float | None = None,
+    denoise: bool | Literal["auto"] = "auto",
     neighbors_key: str = "ian",
     key_added: str | None = None,
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> AnnData | None:
-    """Measure each cell's distance from a source along the manifold. It serves as pseudotime.
+    """Measure each cell's distance from a source along the manifold.
 
-    Prefer it to :func:`scanpy.tl.dpt`, which is silently wrong on long thin graphs.
+    This is a length. For an order of the cells, :func:`pseudotime` is more robust.
 
     Parameters
     ----------
@@ -37,17 +35,19 @@ def geodesic(
         them. The default is `uns["iroot"]`, or else a cell at one end of the largest component.
     method
         The `"heat"` method on the weighted graph, or shortest paths on the `"graph"` G*.
+        `"auto"` takes shortest paths among denoised cells, and the heat method otherwise.
     t
         The heat method's diffusion time, in squared input units. Longer is smoother and less
         accurate. By default heat spreads over about one edge.
+    {denoise}
     {common}
 
     Returns
     -------
     :
         `None`, or the copy, with `obs["ian_geodesic"]` in the input's units: `inf` where G* has
-        no path to a source. `uns["ian_geodesic"]` has the `source` cells' names, the `method`
-        and `t`.
+        no path to a source. `uns["ian_geodesic"]` has the `source` cells' names, the `method`,
+        `t`, and whether the cells were `denoised`.
 
     Examples
     --------
@@ -59,46 +59,53 @@ def geodesic(
     True
     """
     with tool(adata, "geodesic", neighbors_key, key_added, n_jobs, copy) as run:
-        manifold, origin = run.manifold, "source"
-        if source is not None:
-            cells = _positions(adata, source)
-        elif keys.ROOT in adata.uns:
-            origin = keys.ROOT
-            cells = checks.cell_indices(f"uns[{keys.ROOT!r}]", adata.uns[keys.ROOT], adata.n_obs)
-        else:
-            origin, cells = "extreme", manifold.cells[[analysis.extreme_cell(manifold)]]
-        names = np.array(adata.obs_names[cells], dtype=object)
-        if source is None:
-            why = (
-                f"uns[{keys.ROOT!r}]" if origin == keys.ROOT else "an end of the largest component"
-            )
-            level = "info" if origin == keys.ROOT else "warning"
-            _runtime.log(f"no `source` given: measuring from cell {names[0]!r}, {why}", level)
-        values, time = analysis.geodesic(manifold, manifold.owner[cells], method, t)
-        summary = {"source": names, "source_from": origin, "method": method}
-        return run.write(values, summary | {"t": None if np.isnan(time) else time})
+        sources, summary = find_sources(adata, run.manifold, source)
+        values, record = tools.geodesic(run.manifold, sources, method, t, denoise, run.progress)
+        return run.write(values, summary | record)
 
 
-def _positions(adata: AnnData, source: Any) -> Array:
-    if (
-        hasattr(source, "reindex")
-        and source.dtype == bool
-        and not source.index.equals(adata.obs_names)
-    ):
-        aligned = adata.obs_names.is_unique and set(source.index) == set(adata.obs_names)
-        source = source.reindex(adata.obs_names) if aligned else source
-    wanted = np.atleast_1d(np.asarray(list(source) if isinstance(source, set) else source))
-    if not wanted.size or not isinstance(wanted.flat[0], str):
-        return checks.cell_indices("source", source, adata.n_obs)
-    names = adata.obs_names
-    if unknown := [str(name) for name in wanted[~np.isin(wanted, names)]]:
-        msg = f"`source` names {unknown[:3]}, which are not in `obs_names` (such as {names[0]!r})."
-        raise keys.UnknownKeyError(msg)
-    found = names.isin(wanted)
-    if len(repeated := names[found & names.duplicated()]):
-        msg = (
-            f"Several cells are named {repeated[0]!r}. Pass an index as `source`, or call "
-            "`adata.obs_names_make_unique()`."
-        )
-        raise ValueError(msg)
-    return np.flatnonzero(found)
+@documented
+def pseudotime(
+    adata: AnnData,
+    source: Any = None,
+    *,
+    neighbors_key: str = "ian",
+    key_added: str | None = None,
+    n_jobs: int | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Order the cells from a source, in place of `scanpy.tl.dpt`.
+
+    Cells are ranked by their shortest path from the source, with each edge measured between its
+    ends' diffusion coordinates. A few false edges cannot spoil that, and it holds on long thin
+    graphs and on branching ones. Gaps between components are crossed where they are narrowest,
+    with a warning.
+
+    Parameters
+    ----------
+    adata
+        Cells with a graph from :func:`ian.pp.neighbors`.
+    source
+        As for :func:`geodesic`.
+    {common}
+
+    Returns
+    -------
+    :
+        `None`, or the copy, with `obs["ian_pseudotime"]`: the share of the cells that come
+        earlier, from 0 at a source to 1. `uns["ian_pseudotime"]` has the `source` cells' names,
+        and in `n_beyond_gaps` the number of cells that no path reached.
+
+    Examples
+    --------
+    >>> import ian
+    >>> adata = ian.datasets.spiral()
+    >>> ian.pp.neighbors(adata)
+    >>> ian.tl.pseudotime(adata, 0)
+    >>> adata.obs["ian_pseudotime"].iloc[[0, -1]].tolist()
+    [0.0, 1.0]
+    """
+    with tool(adata, "pseudotime", neighbors_key, key_added, n_jobs, copy) as run:
+        sources, summary = find_sources(adata, run.manifold, source)
+        values, crossed = tools.pseudotime(run.manifold, sources, run.progress)
+        return run.write(values, summary | {"n_beyond_gaps": crossed})

@@ -11,10 +11,14 @@ from .. import _runtime
 from .._anndata import keys, load, store
 from .._anndata.changes import check_writable
 from ..core.analysis import Manifold
-from ..core.base import Array
+from ..core.base import Array, Progress
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_DENOISE = """\
+denoise
+        Work on the manifold under the noise, as :func:`ian.pp.denoise` finds it. `"auto"` does so
+        if the cells are noisy. `False` is the paper's method."""
 _COMMON = """\
 neighbors_key
         The graph to use: the `key_added` of :func:`ian.pp.neighbors`. It replaces `ian` in the
@@ -31,9 +35,9 @@ def documented(function: F) -> F:
     """Fill in the parameters that all tools share."""
     # Python 3.13 strips the indentation of docstrings, and earlier versions keep it.
     indented = "\n    {common}" in (text := function.__doc__ or "")
-    function.__doc__ = text.replace(
-        "{common}", _COMMON if indented else _COMMON.replace("\n    ", "\n")
-    )
+    for name, part in (("{denoise}", _DENOISE), ("{common}", _COMMON)):
+        text = text.replace(name, part if indented else part.replace("\n    ", "\n"))
+    function.__doc__ = text
     return function
 
 
@@ -47,6 +51,7 @@ class Tool:
     slot: str
     output: str
     copy: bool
+    progress: Progress
 
     def write(self, values: Array, summary: Mapping[str, Any], **parts: Array) -> AnnData | None:
         """Store a result over the distinct cells, and its parts under longer names."""
@@ -71,6 +76,6 @@ def tool(
     stored = load.find(adata, neighbors_key)
     output = stored.names.result(name) if key_added is None else key_added
     store.check_output(stored.names, output)
-    with _runtime.threads(n_jobs):
+    with _runtime.working(n_jobs) as progress:
         manifold = load.manifold(adata, stored)
-        yield Tool(adata, manifold, stored.names.key, keys.RESULTS[name], output, copy)
+        yield Tool(adata, manifold, stored.names.key, keys.RESULTS[name], output, copy, progress)

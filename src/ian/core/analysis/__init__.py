@@ -1,22 +1,29 @@
-"""What a finished graph, a `Manifold`, tells of the data (section 4).
+"""What a finished graph, a `Manifold`, tells of the data, as in section 4 of the paper.
 
 Embeddings (4.1), geodesics (4.2) and local dimension (4.3).
 """
 
-from .dimension import mle, ncd
-from .embedding import diffmap, isomap, tsne
+from .dimension import Correlation, check_reach, from_degrees, mle, ncd
+from .embedding import check_isomap, diffmap, isomap, tsne
 from .geodesics import extreme_cell, geodesic
-from .manifold import Manifold
+from .laplacian import rough_modes
+from .manifold import Manifold, masked
 from .uncut import full_kernel
 
 __all__ = [
+    "Correlation",
     "Manifold",
+    "check_isomap",
+    "check_reach",
     "diffmap",
     "extreme_cell",
+    "from_degrees",
     "full_kernel",
     "geodesic",
     "isomap",
+    "masked",
     "mle",
     "ncd",
+    "rough_modes",
     "tsne",
 ]

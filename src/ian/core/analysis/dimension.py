@@ -6,13 +6,15 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ..base import Array, NeighborLists, checks, kernel, select, summing_kernel
-from ..spaces import CellGroups, DistanceData, Paths, SparseMatrix, measure
+from ..spaces import CellGroups, DistanceData, Paths, Space, SparseMatrix, measure
 from .manifold import Manifold
 
 #: A cell's centre is sought among its nearest few neighbours, by medians over a few cells.
 _CENTRES, _WITNESSES = 32, 192
 #: Squared distances, and squared scales, lie on a grid with this many steps to a factor of 2.
 _STEPS, _BINS = 8, 256
+#: The MLE's ball holds as many cells as the degree, within these limits.
+_BALL = 12, 16
 
 
 class Correlation(NamedTuple):
@@ -23,19 +25,21 @@ class Correlation(NamedTuple):
     raw: Array
     smoothed: Array
     from_degree: Array
-    #: Why the estimate is only a lower bound, or "".
-    caveat: str
+    #: Whether the neighbourhood has too few cells to show a higher dimension.
+    too_few: Array
+
+
+def check_reach(hops: int, max_cells: int | None) -> None:
+    """Refuse bad options of `ncd`, before the work that leads up to it."""
+    checks.whole_number("hops", hops, 1)
+    if max_cells is not None:
+        checks.whole_number("max_cells", max_cells, 2)
 
 
 def ncd(manifold: Manifold, hops: int, max_cells: int | None) -> Correlation:
     """Estimate each cell's dimension from the cells within `hops` edges of it."""
-    checks.whole_number("hops", hops, 1)
     if max_cells is None:
         max_cells = 1024 if manifold.settings.limited else 4096
-    checks.whole_number("max_cells", max_cells, 2)
-    space = manifold.space
-    if space is None or isinstance(space, SparseMatrix):
-        space = Paths.along_edges(manifold.lengths if space is None else space.squared.sqrt())
     rows = NeighborLists.from_matrix(manifold.lengths)
     sizes = np.zeros(manifold.n)
 
@@ -45,45 +49,89 @@ def ncd(manifold: Manifold, hops: int, max_cells: int | None) -> Correlation:
         lead = np.minimum(rows.block(span).sizes + 1, min(_CENTRES, max_cells))
         return CellGroups.plain(indptr, cells, lead)
 
-    raw = space.map_groups(_estimate, make, manifold.n, *_slope_tables())
+    raw = _measurable(manifold).map_groups(_estimate, make, manifold.n, *_slope_tables())
     smoothed = _local_mean(manifold.lengths, raw)
-    from_degree = _local_mean(manifold.lengths, np.floor(np.log2(manifold.degrees.clip(2))))
-    from_degree[manifold.degrees == 0] = 0
+    from_degree = from_degrees(manifold)
     dimension = np.maximum(smoothed, from_degree)
-    caveat = ""
-    if manifold.settings.limited:
-        caveat = "the horizon, not the geometry, set the degrees"
-    elif np.median(dimension) > max(2.5, 1.8 * np.log10(np.median(sizes))):
-        # Eckmann and Ruelle: n points cannot show a dimension above 2 log10(n).
-        caveat = "the neighbourhoods have too few cells to show a higher one"
-    return Correlation(dimension, raw, smoothed, from_degree, caveat)
+    # Eckmann and Ruelle: n points cannot show a dimension above 2 log10(n).
+    too_few = dimension > np.maximum(2.5, 1.8 * np.log10(sizes))
+    return Correlation(dimension, raw, smoothed, from_degree, too_few)
 
 
-def mle(manifold: Manifold, n_neighbors: int | None) -> Array:
+def from_degrees(manifold: Manifold) -> Array:
+    """Return the dimension that the degrees imply (step 7)."""
+    found = _local_mean(manifold.lengths, np.floor(np.log2(manifold.degrees.clip(2))))
+    return np.where(manifold.degrees > 0, found, 0)
+
+
+def _measurable(manifold: Manifold) -> Space:
+    """Return the cells' space, with path lengths standing in for any distances that it lacks."""
+    space = manifold.space
+    if space is None or isinstance(space, SparseMatrix):
+        return Paths.along_edges(manifold.lengths if space is None else space.squared.sqrt())
+    return space
+
+
+def mle(manifold: Manifold, n_neighbors: int | None, neighborhood: str) -> Array:
     """Return Levina and Bickel's estimate, with inverses averaged over neighbours (MacKay).
 
     It is 0 where there is none: around a cell with no two neighbours at different distances.
     """
-    if n_neighbors is None:
-        rows = NeighborLists.from_matrix(manifold.lengths)
-        logs = np.log(rows.squared)
-    else:
+    checks.one_of("neighborhood", neighborhood, ["ball", "edges"])
+    pattern = manifold.lengths
+    if n_neighbors is not None:
         checks.whole_number("n_neighbors", n_neighbors, 2, manifold.n - 1)
-        space, owner = manifold.require_space("A fixed `n_neighbors`").distinct(
-            manifold.settings.seed
-        )
+        space = manifold.require_space("A fixed `n_neighbors`")
+        space, owner = space.distinct(manifold.settings.seed)
         first = np.unique(owner, return_index=True)[1]
         near = space.nearest(n_neighbors)
-        near = csr_matrix((near.squared, first[near.cells], near.indptr), manifold.lengths.shape)
-        rows = NeighborLists.from_matrix(near[owner])
-        logs = np.log(rows.squared) / 2
-    usable = rows.sizes > 1
-    owners = rows.owners()
-    sums = np.bincount(owners, logs[rows.indptr[1:][owners] - 1] - logs, rows.n)
-    inverses = np.where(usable, sums / (rows.sizes - 1).clip(1), 0)
-    pattern = csr_matrix((logs, rows.cells, rows.indptr), manifold.lengths.shape)
-    total, share = _local_mean(pattern, inverses), _local_mean(pattern, usable.astype(float))
-    return np.divide(share, total, out=np.zeros(rows.n), where=total > 1e-6)
+        pattern = csr_matrix((near.squared**0.5, first[near.cells], near.indptr), pattern.shape)[
+            owner
+        ]
+    if n_neighbors is None and neighborhood == "ball":
+        inverses = _inverses_in_balls(manifold)
+    else:
+        rows = NeighborLists.from_matrix(pattern)
+        logs, owners = np.log(rows.squared), rows.owners()
+        sums = np.bincount(owners, logs[rows.indptr[1:][owners] - 1] - logs, rows.n)
+        inverses = np.where(rows.sizes > 1, sums / (rows.sizes - 1).clip(1), np.nan)
+    total = _local_mean(pattern, np.nan_to_num(inverses))
+    share = _local_mean(pattern, np.isfinite(inverses).astype(float))
+    return np.divide(share, total, out=np.zeros(manifold.n), where=total > 1e-6)
+
+
+def _inverses_in_balls(manifold: Manifold) -> Array:
+    """Use all the nearest cells that G* leads to, for the estimate assumes that none is left out.
+
+    Gabriel neighbours alone will not do: the nearer cells that they hide are missing.
+    """
+    rows = NeighborLists.from_matrix(manifold.lengths)
+    sizes = manifold.degrees.clip(*_BALL)
+
+    def make(span: slice) -> CellGroups:
+        indptr, cells = _extend(rows.indptr, rows.cells, span.start, span.stop, _BALL[1], 160)
+        lead = np.ones(len(indptr) - 1, np.int64)
+        return CellGroups(indptr, cells, lead, np.zeros(0), sizes[span].astype(float))
+
+    return _measurable(manifold).map_groups(_mean_log_ratios, make, manifold.n)
+
+
+@kernel
+def _mean_log_ratios(
+    data: DistanceData, indptr: Array, cells: Array, lead: Array, values: Array, sizes: Array
+) -> Array:
+    means = np.full(len(lead), np.nan)
+    for i in range(len(lead)):
+        others = cells[indptr[i] + 1 : indptr[i + 1]]
+        k = min(int(sizes[i]), len(others))
+        if k > 1:
+            squared = np.empty(len(others))
+            measure(data, np.int64(cells[indptr[i]]), others, squared)
+            last, total = select(squared, k - 1), 0.0
+            for value in squared:
+                total += np.log(last / value) if value < last else 0.0
+            means[i] = total / (2 * (k - 1))
+    return means
 
 
 def _local_mean(pattern: csr_matrix, values: Array) -> Array:

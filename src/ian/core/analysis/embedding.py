@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ..base import Array, checks, memory, parallel
 from . import laplacian
-from .manifold import Manifold, masked
+from .manifold import Manifold, grouped, masked
 
 #: Isomap uses all pairs in a component of up to this many cells, and landmarks in a larger one.
 ALL_PAIRS, LANDMARKS = 2000, 256
@@ -67,11 +67,15 @@ def _variable_kernel(manifold: Manifold) -> tuple[csr_matrix, Array]:
     return csr_matrix((values, spans.indices, spans.indptr), spans.shape), epsilon * widths**2
 
 
-def isomap(manifold: Manifold, n_comps: int, n_landmarks: int | None) -> Array:
-    """Scale the shortest paths of G* classically, with each fragment hung on by its tie."""
+def check_isomap(manifold: Manifold, n_comps: int, n_landmarks: int | None) -> None:
+    """Refuse bad options of `isomap`, before the work that leads up to it."""
     checks.whole_number("n_comps", n_comps, 1, manifold.n - 1)
     if n_landmarks is not None:
         checks.whole_number("n_landmarks", n_landmarks, n_comps + 1)
+
+
+def isomap(manifold: Manifold, n_comps: int, n_landmarks: int | None) -> Array:
+    """Scale the shortest paths of G* classically, with each fragment hung on by its tie."""
     unit = np.median(manifold.scales)
     graph = (manifold.lengths + masked(manifold.spans, manifold.ties())) / unit
 
@@ -158,7 +162,7 @@ def _side_by_side(
     """Embed each component alone, and line them up along the first axis, largest first."""
     labels = connected_components(graph, connection="strong")[1]
     sizes = np.bincount(labels)
-    members = np.split(np.argsort(labels, kind="stable"), np.cumsum(sizes)[:-1])
+    members = grouped(labels)
     points = np.zeros((len(labels), n_comps))
     edge = gap = 0.0
     for rank, label in enumerate(np.argsort(-sizes, kind="stable")):

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from ..base import Array, checks, kernel
+from ..base import Array, kernel
 from . import laplacian
 from .dimension import ncd
 from .manifold import Manifold, masked
@@ -26,13 +26,13 @@ def geodesic(
     manifold: Manifold, sources: Array, method: str, t: float | None
 ) -> tuple[Array, float]:
     """Return each cell's distance from the nearest source, and the diffusion time used."""
-    checks.one_of("method", method, ["heat", "graph"])
-    if t is not None:
-        checks.number("t", t, 0)
     sources = np.unique(sources)
     if method == "graph":
         return dijkstra(manifold.lengths, indices=sources, min_only=True), np.nan
-    return heat(manifold, sources, t, np.rint(ncd(manifold, 3, 192).dimension + 0.1).clip(1))
+    dimension = manifold.dimension
+    if dimension is None:
+        dimension = np.rint(ncd(manifold, 3, 192).dimension + 0.1).clip(1)
+    return heat(manifold, sources, t, dimension)
 
 
 def heat(

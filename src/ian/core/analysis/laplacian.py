@@ -4,14 +4,16 @@ A curve or a surface factorises with little fill but defeats plain iteration. A 
 dimensions does the opposite. Each function picks the method that suits its graph.
 """
 
-import warnings
-
 import numpy as np
 from scipy.linalg import eigh
 from scipy.sparse import csr_matrix, diags
+from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import LinearOperator, cg, eigsh, splu
 
-from ..base import Array
+from ..base import Array, messages
+
+#: Up to this many cells, `rough_modes` is exact.
+_COARSEST = 12_000
 
 
 def laplacian(weights: csr_matrix) -> csr_matrix:
@@ -34,7 +36,7 @@ def solve(matrix: csr_matrix, right: Array, start: Array) -> Array:
         )
     if unfinished:
         msg = "The heat method's Poisson equation did not converge. Use `method='graph'`."
-        warnings.warn(msg, RuntimeWarning, stacklevel=4)
+        messages.warn(msg, RuntimeWarning)
     return found
 
 
@@ -79,6 +81,29 @@ def slowest_modes(weights: csr_matrix, masses: Array, count: int) -> tuple[Array
         values = top - values
     order = np.argsort(values)
     return values[order].clip(0), vectors[:, order] / trivial[:, None]
+
+
+def rough_modes(weights: csr_matrix, masses: Array, count: int) -> tuple[Array, Array]:
+    """Approximate `slowest_modes` in linear time, from those of a coarser graph."""
+    n = len(masses)
+    if n <= _COARSEST or weights.nnz < 12 * n:
+        return slowest_modes(weights, masses, count)
+    seeds = np.arange(0, n, 24)
+    nearest = dijkstra(
+        weights, indices=seeds, min_only=True, return_predecessors=True, unweighted=True
+    )[2]
+    merge = csr_matrix((np.ones(n), (nearest // 24, np.arange(n))))
+    coarse = csr_matrix(merge @ weights @ merge.T)
+    coarse = csr_matrix(coarse - diags(coarse.diagonal()))
+    modes = merge.T @ rough_modes(coarse, merge @ masses, count + 6)[1]
+    # A lazy walk smooths out the steps between the merged groups.
+    matrix = laplacian(weights)
+    walk = csr_matrix(diags(np.ones(n)) - diags(0.8 / matrix.diagonal()) @ matrix)
+    for _ in range(12):
+        modes = walk @ modes
+    modes -= masses @ modes / masses.sum()
+    rates, turn = eigh(modes.T @ (matrix @ modes), modes.T * masses @ modes)
+    return rates[:count].clip(0), modes @ turn[:, :count] * np.sqrt(masses.sum())
 
 
 def _is_thin(weights: csr_matrix) -> bool:

@@ -1,6 +1,6 @@
 """A finished graph over the distinct cells, as the analyses of section 4 take it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -27,6 +27,8 @@ class Manifold:
     #: The distinct cells' distances, if the input is at hand.
     space: Space | None
     settings: Settings
+    #: Each cell's dimension, where that is known without an estimate.
+    dimension: Array | None = None
 
     @classmethod
     def of(
@@ -51,6 +53,20 @@ class Manifold:
         space = None if space is None else space.merge(cells, owner)
         return cls(lengths, scales[cells], weights, cells, owner, space, settings)
 
+    def with_graph(
+        self,
+        lengths: csr_matrix,
+        scales: Array,
+        weights: csr_matrix,
+        space: Space,
+        dimension: Array,
+    ) -> Self:
+        """Return another graph of the same cells, whose degrees no horizon has limited."""
+        settings = replace(self.settings, limited=False)
+        return type(self)(
+            lengths, scales, weights, self.cells, self.owner, space, settings, dimension
+        )
+
     @property
     def n(self) -> int:
         """The number of distinct cells."""
@@ -65,6 +81,10 @@ class Manifold:
     def components(self) -> Array:
         """Each cell's connected component in G*."""
         return connected_components(self.lengths, connection="strong")[1]
+
+    def members(self) -> list[Array]:
+        """List the cells of each component."""
+        return grouped(self.components)
 
     @cached_property
     def spans(self) -> csr_matrix:
@@ -114,3 +134,8 @@ def masked(matrix: csr_matrix, keep: Array) -> csr_matrix:
     kept = np.flatnonzero(keep)
     indptr = np.searchsorted(kept, matrix.indptr)
     return csr_matrix((matrix.data[kept], matrix.indices[kept], indptr), matrix.shape)
+
+
+def grouped(labels: Array) -> list[Array]:
+    """List the cells that have each label, in ascending order."""
+    return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])

@@ -1,9 +1,9 @@
 """What every layer needs, and nothing of the method.
 
-Compiling and threading kernels, checking input and memory, reporting progress, and ragged lists.
+Compiling and threading kernels, checking input and memory, progress, warnings, and ragged lists.
 """
 
-from . import checks, memory, parallel
+from . import checks, memory, messages, parallel
 from .checks import Label
 from .jit import Array, finite_kernel, inlined, kernel, summing_kernel
 from .lists import NeighborLists, join, select, sort_lists
@@ -20,6 +20,7 @@ __all__ = [
     "join",
     "kernel",
     "memory",
+    "messages",
     "parallel",
     "select",
     "sort_lists",

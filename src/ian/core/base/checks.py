@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse
 
-from . import memory
+from . import memory, messages
 from .jit import Array
 
 
@@ -27,7 +27,7 @@ class Label:
         if not len(where := np.flatnonzero(bad)):
             return
         shown = [f"row {i}" if self.cells is None else repr(str(self.cells[i])) for i in where[:3]]
-        count = "1 cell" if len(where) == 1 else f"{len(where):,} cells"
+        count = messages.cells(len(where))
         more = ", ..." if len(where) > 3 else ""
         msg = f"{self} has {fault} in {count} ({', '.join(shown)}{more}). {remedy}"
         raise ValueError(msg)

@@ -8,7 +8,7 @@ from .graph import Graph
 from .pruning import Iteration
 from .result import Result, Settings, finish
 from .tuning import Tuner, ratio_factor
-from .weights import FLOOR, TIE, fragment_limit, kernel_matrix
+from .weights import FLOOR, TIE, fragment_limit, kernel_matrix, on_edges
 
 __all__ = [
     "FLOOR",
@@ -21,5 +21,6 @@ __all__ = [
     "finish",
     "fragment_limit",
     "kernel_matrix",
+    "on_edges",
     "ratio_factor",
 ]

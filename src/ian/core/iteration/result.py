@@ -1,13 +1,12 @@
 """From the last iteration to what a run returns."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
-from ..base import Array
+from ..base import Array, messages
 from ..neighborhoods import Regime
 from ..spaces import duplicates
 from . import weights
@@ -94,4 +93,4 @@ def _warn_unfinished(limit: int) -> None:
         f"IAN reached its limit of `max_iter={limit}` iterations with outliers left, so it has "
         "not converged. Raise `max_iter`, or `prune` to remove more edges in each."
     )
-    warnings.warn(msg, ConvergenceWarning, stacklevel=3)
+    messages.warn(msg, ConvergenceWarning)

@@ -4,6 +4,7 @@
 `Horizon` over which the iteration sums and selects.
 """
 
+from .bridges import bridges_between
 from .choice import load, prepare
 from .gabriel import Edges, unblocked
 from .horizon import AllPairs, Horizon, gabriel_edges
@@ -16,6 +17,7 @@ __all__ = [
     "Horizon",
     "Regime",
     "as_search",
+    "bridges_between",
     "gabriel_edges",
     "load",
     "prepare",

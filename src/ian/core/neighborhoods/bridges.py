@@ -10,15 +10,23 @@ from .gabriel import Edges
 
 
 def connect(space: Space, edges: Edges) -> Edges:
-    """Add edges until the graph is connected.
+    """Add edges until the graph is connected."""
+    labels = _components(edges.heads, edges.tails, space.n)
+    return Edges(*map(np.concatenate, zip(edges, bridges_between(space, labels), strict=True)))
+
+
+def _components(heads: Array, tails: Array, n: int) -> Array:
+    pattern = coo_matrix((np.ones(len(heads), bool), (heads, tails)), (n, n))
+    return connected_components(pattern, directed=False)[1]
+
+
+def bridges_between(space: Space, labels: Array) -> Edges:
+    """Return edges that join all the labelled parts.
 
     Each joins two cells that are each other's nearest across a cut, so no third can block it.
     """
-    while True:
-        pattern = coo_matrix((np.ones(len(edges.heads), bool), edges[:2]), (space.n, space.n))
-        count, labels = connected_components(pattern, directed=False)
-        if count == 1:
-            return edges
+    edges = Edges(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
+    while (count := labels.max() + 1) > 1:
         parts = np.delete(np.arange(count), np.bincount(labels).argmax())
         inner = np.unique(labels, return_index=True)[1][parts]
         squared = np.full(len(parts), np.inf)
@@ -31,6 +39,8 @@ def connect(space: Space, edges: Edges) -> Edges:
         pairs, once = np.unique(np.sort([inner, outer], axis=0), axis=1, return_index=True)
         added = *pairs.astype(np.int32), shorter[once]
         edges = Edges(*map(np.concatenate, zip(edges, added, strict=True)))
+        labels = _components(labels[pairs[0]], labels[pairs[1]], count)[labels]
+    return edges
 
 
 def _nearest(

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..base import Array, kernel, parallel, select
 from ..search import Partition
-from ..spaces import EUCLIDEAN, Coordinates, DenseMatrix, NativeMetric, Space
+from ..spaces import EUCLIDEAN, Coordinates, DenseMatrix, NativeMetric, Space, classical_scaling
 
 #: Data with more dimensions than this are left as they are.
 MAX_RANK = 128
@@ -108,19 +108,6 @@ def _left_out_means(points: Array, k: int) -> Array:
 
 
 def _recover(space: Space) -> Coordinates | None:
-    """Find the coordinates behind the distances, so that their matrix gives the same graph.
-
-    Cosine and correlation distances are already squares of Euclidean ones, so both readings
-    are tried.
-    """
-    landmarks = space.sample(2 * MAX_RANK)
-    rows = space.rows(landmarks)
-    for squared in (rows, np.sqrt(rows)):
-        among = squared[:, landmarks]
-        centred = among - among.mean(axis=0) - among.mean(axis=1)[:, None] + among.mean()
-        values, vectors = np.linalg.eigh(-centred / 2)
-        real = values > 1e-6 * values[-1]
-        if values[0] > -1e-6 * values[-1] and real.sum() <= min(MAX_RANK, len(landmarks) - 2):
-            points = (among.mean(axis=1) - squared.T) @ vectors[:, real] / (2 * values[real] ** 0.5)
-            return Coordinates(np.ascontiguousarray(points), _PLAIN, space.rounding)
-    return None
+    """Find the coordinates behind the distances, so that their matrix gives the same graph."""
+    points, _, faithful = classical_scaling(space, 2 * MAX_RANK)
+    return Coordinates(points, _PLAIN, space.rounding) if faithful else None

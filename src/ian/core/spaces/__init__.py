@@ -12,6 +12,7 @@ from .matrices import DenseMatrix, SparseMatrix
 from .metrics import NativeMetric
 from .pairwise import Pairwise
 from .paths import Paths
+from .scaling import classical_scaling
 from .space import CellGroups, Space, smallest_in_rows
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "Space",
     "SparseMatrix",
     "as_space",
+    "classical_scaling",
     "duplicates",
     "is_dask",
     "measure",

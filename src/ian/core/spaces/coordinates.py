@@ -10,7 +10,7 @@ import numpy as np
 from .. import search
 from ..base import Array, NeighborLists, summing_kernel
 from ..search import Partition
-from .distances import MINKOWSKI, DistanceData
+from .distances import EUCLIDEAN, MINKOWSKI, DistanceData
 from .metrics import NativeMetric
 from .space import Space
 
@@ -27,6 +27,13 @@ class Coordinates(Space):
 
     def __post_init__(self) -> None:
         self.unit = self.metric.unit
+
+    @classmethod
+    def plain(cls, points: Array, unit: float = 1.0) -> Self:
+        """Wrap Euclidean points of our own making, which are in multiples of `unit`."""
+        metric = NativeMetric("euclidean", EUCLIDEAN, scale=unit, eps=float(np.finfo(float).eps))
+        points = np.ascontiguousarray(points, dtype=np.float64)
+        return cls(points, metric, metric.rounding(points))
 
     @property
     def distance_data(self) -> DistanceData:  # type: ignore[override]
@@ -71,6 +78,10 @@ class Coordinates(Space):
         return space, owner
 
     def merge(self, kept: Array, owner: Array) -> Self:
+        """Keep the cells `kept`."""
+        return self.subset(kept)
+
+    def subset(self, kept: Array) -> Self:
         """Keep the cells `kept`. If there are buckets, they must be in ascending order."""
         space = self.take(kept)
         if self.partition is not None:

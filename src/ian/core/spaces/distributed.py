@@ -33,6 +33,8 @@ _LARGE_GRAPHS = {"distributed.admin.large-graph-warning-threshold": "1TB"}
 class Distributed(Coordinates):
     """Points that stay on the cluster."""
 
+    in_memory = False
+
     @classmethod
     def of(cls, data: Any, metric: Any, keywords: Mapping[str, Any], label: checks.Label) -> Self:
         """Check a Dask array on the workers."""

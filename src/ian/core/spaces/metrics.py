@@ -102,6 +102,15 @@ class NativeMetric:
         points /= self.scale
         return points
 
+    def in_input_units(self, moves: Array, rows: Array) -> Array:
+        """Turn moves of the points, times `scale`, into moves of the `rows` that they came from."""
+        if self.angular:
+            middles = rows.mean(axis=1, keepdims=True) * (self.name == "correlation")
+            return moves * np.linalg.norm(rows - middles, axis=1, keepdims=True)
+        if self.linear is None:
+            return moves
+        return moves @ np.linalg.pinv(self.linear) if self.linear.ndim == 2 else moves / self.linear
+
     def rounding(self, points: Array) -> Array:
         """Return how far the input's rounding may have moved each point, as measured."""
         moved = self.eps * np.sqrt(np.einsum("ij,ij->i", points, points))

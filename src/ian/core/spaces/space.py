@@ -46,6 +46,8 @@ class Space(ABC):
     distance_data: DistanceData
     #: Whether the distance of every pair is known.
     complete = True
+    #: Whether the cells are in this process.
+    in_memory = True
 
     @property
     def indexed(self) -> bool:

@@ -1,0 +1,68 @@
+"""Euclidean coordinates of moderate width for any complete space, and the way back."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..base import Array, memory
+from ..spaces import MINKOWSKI, Coordinates, Space, classical_scaling
+
+#: Wider data are first reduced to this many principal components.
+WIDEST = 64
+
+
+@dataclass
+class Frame:
+    """The cells on their principal axes."""
+
+    space: Space
+    points: Array
+    #: The input's units in one of the points'.
+    unit: float
+    mean: Array
+    axes: Array
+    #: Each cell's squared distance from the span of the axes, and the dimensions that it is in.
+    dropped: Array
+    width: int
+
+    @classmethod
+    def of(cls, space: Space, seed: int) -> Self:
+        """Take the space's own coordinates, or else recover some from its distances."""
+        if isinstance(space, Coordinates):
+            size = 48.0 * space.n * space.points.shape[1]
+            memory.require(size, "Denoising", "Use fewer columns or cells, or `denoise=False`.")
+            points, unit = space.fetch(space.everyone()), space.metric.scale
+        else:
+            points, unit, _ = classical_scaling(space, 1024)
+        mean = points.mean(axis=0)
+        points -= mean
+        if (width := min(points.shape)) <= 8 * WIDEST and len(points) >= len(mean):
+            variances, axes = np.linalg.eigh(points.T @ points)
+            variances, axes = variances[::-1], axes[:, ::-1]
+        else:
+            from sklearn.utils.extmath import randomized_svd
+
+            _, values, turned = randomized_svd(points, min(WIDEST, width), random_state=seed)
+            variances, axes = values**2, turned.T
+        # Measured against a typical cell, so that a far outlier cannot make the rest look flat.
+        squared = np.einsum("ij,ij->i", points, points)
+        least = max(1e-9 * len(points) * np.median(squared), 1e-14 * variances[0])
+        real = int((variances > least).sum())
+        axes = np.ascontiguousarray(axes[:, : max(1, min(real, WIDEST))])
+        reduced = points @ axes
+        if real < len(variances):
+            width = real
+        dropped = (squared - np.einsum("ij,ij->i", reduced, reduced)).clip(0) * (width > WIDEST)
+        return cls(space, reduced, unit, mean, axes, dropped, width)
+
+    def restored(self, points: Array) -> Array:
+        """Undo the reduction."""
+        return points @ self.axes.T + self.mean
+
+    def as_space(self, points: Array) -> Coordinates:
+        """Wrap moved points for measuring. Angles become chords, which add up along a path."""
+        space = self.space
+        if isinstance(space, Coordinates) and space.metric.kind == MINKOWSKI:
+            return Coordinates(self.restored(points), space.metric, space.rounding)
+        return Coordinates.plain(points, self.unit)

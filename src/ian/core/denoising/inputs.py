@@ -1,0 +1,47 @@
+"""Denoising the user's array, in its own columns and units."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..base import Array, Label, Progress, checks, messages
+from ..spaces import Coordinates, as_space, is_dask
+from .patches import SMALLEST
+from .survey import Survey
+
+
+def denoise_input(
+    data: Any, metric: Any, keywords: Mapping[str, Any], label: Label, seed: int, progress: Progress
+) -> tuple[Array, Array, int]:
+    """Return the denoised rows, each one's noise, and how many have no structure around them."""
+    space = as_space(data, metric, keywords, label)
+    if not space.complete:
+        msg = (
+            f"{label} is a sparse matrix, and denoising needs the distance of every pair. Pass "
+            "coordinates as `use_rep`, or a dense matrix."
+        )
+        raise ValueError(msg)
+    survey = Survey(space, seed)
+    if not survey.possible:
+        msg = (
+            f"Denoising needs {SMALLEST} distinct cells that vary in at least two directions, and "
+            f"{label} has fewer. Use it as it is."
+        )
+        raise ValueError(msg)
+    found = survey.denoise(progress)
+    frame, flat = found.frame, found.dimension == 0
+    rows, noise = frame.restored(found.points) * frame.unit, found.noise * frame.unit
+    if isinstance(space, Coordinates) and (space.metric.angular or space.metric.linear is not None):
+        table = checks.as_table(data.compute() if is_dask(data) else data, label)
+        before = frame.restored(frame.points) * frame.unit
+        moves = space.metric.in_input_units(rows - before, table)
+        lengths = np.linalg.norm(rows - before, axis=1).clip(1e-300)
+        rows, noise = table + moves, noise * np.linalg.norm(moves, axis=1) / lengths
+    if flat.mean() > 0.01:
+        messages.warn(
+            f"No structure stands above the noise around {messages.cells(int(flat.sum()))}. They "
+            "were only drawn toward the middle of their population, and their places within it "
+            "mean nothing."
+        )
+    return rows, noise, int(flat.sum())

@@ -1,0 +1,76 @@
+"""`ian.get.dimension_by_group`."""
+
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .. import _runtime
+from .._anndata import keys, load
+from ..core import tools
+
+
+def dimension_by_group(
+    adata: AnnData,
+    groupby: str,
+    *,
+    n_cells: int | None = None,
+    n_draws: int = 20,
+    denoise: bool | Literal["auto"] = "auto",
+    neighbors_key: str = "ian",
+    random_state: Any = 0,
+    n_jobs: int | None = None,
+) -> pd.DataFrame:
+    """Compare the dimension of groups of cells, at equal group sizes.
+
+    More cells show fainter directions, so the mean of :func:`ian.tl.ncd` follows a group's size.
+    Here the same number of cells is drawn from each group, again and again, and the dimension is
+    estimated from those cells alone.
+
+    Parameters
+    ----------
+    adata
+        Cells with a graph from :func:`ian.pp.neighbors`, and its input. A subset will do.
+    groupby
+        A column of `obs`.
+    n_cells
+        The cells in each draw. The default is 80% of the smallest group that has 50, and at most
+        500. A group that is too small for that gets NaN.
+    n_draws
+        The draws from each group.
+    denoise
+        As for :func:`ian.tl.ncd`.
+    neighbors_key
+        The graph whose input to use.
+    random_state
+        Seeds the draws.
+    n_jobs
+        The threads to use. The default is `scanpy.settings.n_jobs`.
+
+    Returns
+    -------
+    :
+        A row for each group: its mean `dimension`; the interval from `low` to `high`, in which 95%
+        of such samples would fall; its `size`; and the `n_cells` drawn. Groups whose intervals do
+        not overlap differ. Under noise, 0 means that no direction stands out at this size.
+    """
+    stored = load.find(adata, neighbors_key, whole=False)
+    if groupby not in adata.obs:
+        raise keys.missing("obs", groupby, adata.obs.columns, "Pass one as `groupby`.")
+    groups = pd.Categorical(adata.obs[groupby]).remove_unused_categories()
+    with _runtime.working(n_jobs) as progress:
+        space = load.input_space(adata, stored)
+        if space is None or not space.complete:
+            msg = (
+                "Comparing groups needs the distance of every pair of cells. Run "
+                "`ian.pp.neighbors` on coordinates with a named metric, or on a dense matrix."
+            )
+            raise ValueError(msg)
+        seed = _runtime.seed_of(random_state)
+        found = tools.compare_groups(space, groups.codes, n_cells, n_draws, denoise, seed, progress)
+    sizes = np.bincount(groups.codes[groups.codes >= 0])
+    columns = {"dimension": found.dimension, "low": found.low, "high": found.high, "size": sizes}
+    return pd.DataFrame(
+        columns | {"n_cells": found.size}, pd.Index(groups.categories, name=groupby)
+    )

@@ -1,0 +1,110 @@
+"""Plots of the local dimension."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .._anndata import load
+from ..core.tools import SMALLEST_GROUP
+from ..get import dimension_by_group
+from ._canvas import (
+    canvas,
+    finish,
+    new_axes,
+    palette,
+    result_column,
+    robust_limits,
+    scatter,
+    values_of,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def dimension(
+    adata: AnnData,
+    basis: str | None = None,
+    *,
+    groupby: str | None = None,
+    n_cells: int | None = None,
+    color: str | None = None,
+    neighbors_key: str = "ian",
+    ax: Axes | None = None,
+    show: bool | None = None,
+    **style: Any,
+) -> Axes | None:
+    """Draw the result of :func:`ian.tl.ncd` on a basis, or compare the groups of `groupby`.
+
+    Unresolved cells are grey. The comparison is that of :func:`ian.get.dimension_by_group`, with
+    `n_cells` from each group. `color` names another column to draw, such as `"ian_dimension_mle"`;
+    with `groupby`, it draws that column as violins. The other parameters are those of
+    :func:`graph`.
+    """
+    stored = load.find(adata, neighbors_key, whole=False)
+    if groupby is not None and color is None and _comparable(adata, stored, groupby):
+        table = dimension_by_group(adata, groupby, n_cells=n_cells, neighbors_key=neighbors_key)
+        return finish(_intervals(adata, table, ax), show)
+    column = result_column(adata, color or stored.names.result("dimension"), "ncd")
+    record = adata.uns.get(column, {})
+    title = color or "dimension"
+    title += " (lower bound)" * bool(record.get("lower_bound"))
+    title += " (inflated by noise)" * bool(record.get("inflated"))
+    if groupby is not None:
+        title += ", not corrected for group size"
+        return finish(_violins(adata, column, groupby, title, ax), show)
+    view, values = canvas(adata, stored, basis, ax), adata.obs[column]
+    if record.get("denoised") and (unresolved := adata.obs.get(f"{column}_unresolved")) is not None:
+        values = values.mask(np.asarray(unresolved, bool))
+    scatter(adata, view, values, **robust_limits(values, style))
+    view.ax.set_title(title)
+    return finish(view.ax, show)
+
+
+def _comparable(adata: AnnData, stored: load.Stored, groupby: str) -> bool:
+    space = load.input_space(adata, stored)
+    largest = values_of(adata, groupby).value_counts().max()
+    return space is not None and space.complete and largest >= SMALLEST_GROUP
+
+
+def _intervals(adata: AnnData, table: pd.DataFrame, ax: Axes | None) -> Axes:
+    groupby = str(table.index.name)
+    ax = new_axes(ax, (6, 1.2 + 0.32 * len(table)))
+    kinds = pd.Categorical(adata.obs[groupby]).categories
+    colours = dict(zip(kinds, palette(adata, groupby, len(kinds)), strict=True))
+    for place, (name, row) in enumerate(table.iterrows()):
+        if np.isnan(row["dimension"]):
+            ax.text(0, place, " too few cells", color="0.5", va="center", fontsize="small")
+        ax.plot(row[["low", "high"]], [place, place], color=colours[name], linewidth=3)
+        ax.plot(row["dimension"], place, "o", color="white", markeredgecolor="0.15", clip_on=False)
+    ax.set_yticks(range(len(table)), [f"{name} ({n:,})" for name, n in table["size"].items()])
+    ax.set(xlim=(0, max(1, 1.08 * table["high"].max())), ylim=(len(table) - 0.4, -0.6))
+    ax.set_xlabel(f"dimension of {table['n_cells'].iloc[0]} cells, with 95% interval")
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def _violins(adata: AnnData, column: str, groupby: str, title: str, ax: Axes | None) -> Axes:
+    groups = pd.Categorical(values_of(adata, groupby))
+    count = len(groups.categories)
+    ax = new_axes(ax, (5.6, 1.2 + 0.32 * count))
+    for code, colour in enumerate(palette(adata, groupby, count)):
+        values = adata.obs[column].to_numpy()[groups.codes == code]
+        if len(values) and np.ptp(values) > 0:
+            sample = values[:: 1 + len(values) // 5000]
+            parts: Any = ax.violinplot(
+                sample, [code], orientation="horizontal", widths=0.85, showextrema=False
+            )
+            parts["bodies"][0].set(facecolor=colour, alpha=0.85)
+        if len(values):
+            low, middle, high = np.quantile(values, [0.25, 0.5, 0.75])
+            ax.plot([low, high], [code, code], color="0.15", linewidth=1.5)
+            ax.plot(middle, code, "o", color="white", markeredgecolor="0.15", markersize=5)
+    ax.set_yticks(range(count), list(map(str, groups.categories)))
+    ax.set(xlabel=title, ylim=(count - 0.4, -0.6))
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax

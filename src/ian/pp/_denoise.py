@@ -1,0 +1,103 @@
+"""`ian.pp.denoise`."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from anndata import AnnData
+
+from .. import _runtime
+from .._anndata import keys, resolve, store
+from .._anndata.changes import Changes, check_writable
+from .._anndata.source import Source
+from ..core.denoising import denoise_input
+
+
+def denoise(
+    adata: AnnData,
+    n_pcs: int | None = None,
+    *,
+    use_rep: str | None = None,
+    distances_key: str | None = None,
+    metric: str | Callable[..., float] | None = "euclidean",
+    metric_kwds: Mapping[str, Any] | None = None,
+    key_added: str | None = None,
+    random_state: Any = 0,
+    n_jobs: int | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Move each cell onto the manifold under the noise.
+
+    Patches of cells grow until their signal stands clear of the noise, and stop before they bend
+    or jump a gap. Each cell is then projected onto the surfaces of the patches around it. There is
+    no k to choose, and no label is used.
+
+    :func:`ian.tl.ncd`, :func:`~ian.tl.geodesic` and :func:`~ian.tl.isomap` do this by themselves.
+    For clustering, keep to the input: projection also removes faint differences between cells.
+
+    Parameters
+    ----------
+    adata
+        The cells.
+    n_pcs, use_rep, distances_key, metric, metric_kwds
+        The input, as for :func:`ian.pp.neighbors`. A matrix of distances must be dense.
+    key_added
+        Write `obsm[key_added]`, with the noise in `obs[f"{key_added}_noise"]`.
+    random_state
+        Seeds the choice of the patches.
+    n_jobs
+        The threads to use. The default is `scanpy.settings.n_jobs`.
+    copy
+        Return a changed copy, and leave `adata` alone.
+
+    Returns
+    -------
+    :
+        `None`, or the copy, with these fields:
+
+        `obsm["X_ian_denoised"]`
+            The cells, in the input's columns and units. For a matrix, or a metric that is neither
+            a Minkowski one nor an angle, they are new coordinates with Euclidean distances.
+        `obs["ian_noise"]`
+            The standard deviation of each cell's noise in one direction.
+        `uns["ian_denoised"]`
+            The `input`, and in `n_unresolved` the number of cells with no structure around them.
+            Those are only drawn toward the middle of their population.
+
+    Examples
+    --------
+    >>> import numpy as np, anndata as ad, ian
+    >>> rng = np.random.default_rng(0)
+    >>> X = np.pad(rng.random((1000, 2)), [(0, 0), (0, 28)]) + rng.normal(0, 0.02, (1000, 30))
+    >>> ian.pp.denoise(adata := ad.AnnData(X))
+    >>> round(float(adata.obs["ian_noise"].median()), 2)
+    0.02
+    """
+    check_writable(adata, copy)
+    output = keys.DENOISED if key_added is None else key_added
+    store.check_name(output)
+    column = keys.NOISE if key_added is None else f"{key_added}_noise"
+    record_key, seed = keys.record_of(output), _runtime.seed_of(random_state)
+    earlier = adata.uns.get(record_key)
+    if earlier is not None and not (isinstance(earlier, Mapping) and "n_unresolved" in earlier):
+        msg = f"`uns[{record_key!r}]` is in use for something else. Pass another `key_added`."
+        raise ValueError(msg)
+    changes = Changes()
+    with _runtime.working(n_jobs) as progress:
+        arguments = n_pcs, metric or "euclidean", metric_kwds
+        source = resolve.choose(adata, distances_key, None, use_rep, *arguments)
+        if (source.slot, source.key) == ("obsm", output):
+            if earlier is None or use_rep is not None:
+                msg = f"The result would replace its own input, {source}. Pass another `key_added`."
+                raise ValueError(msg)
+            # The graph is of an earlier result. Start again from what that came from.
+            source = Source.from_record(earlier["input"])
+        data = resolve.read(adata, source, changes, n_jobs)
+        _runtime.log(f"denoising {source}")
+        points, noise, unresolved = denoise_input(
+            data, source.metric, source.metric_kwds, source.label(adata), seed, progress
+        )
+    changes.put("obsm", output, points)
+    changes.put("obs", column, noise)
+    record = {"input": source.to_record(), "random_state": seed, "n_unresolved": unresolved}
+    changes.put("uns", record_key, record)
+    return changes.apply(adata, copy)
