@@ -17,6 +17,7 @@ import pandas as pd
 import scanpy as sc
 from scipy.stats import spearmanr
 from sklearn.neighbors import NearestNeighbors
+from threadpoolctl import threadpool_limits
 
 import ian
 import labelled
@@ -80,7 +81,8 @@ def manifolds():
             for column, denoise in (("IAN", "auto"), ("`denoise=False`", False)):
                 ian.tl.ncd(adata, denoise=denoise)
                 rows[name][column] = error(adata.obs["ian_dimension"], shape.dimension)
-            rows[name] |= peers(shape)
+            with threadpool_limits(1):
+                rows[name] |= peers(shape)
             if shape.flat is not None:
                 geodesics[name] = geodesic_errors(adata, shape.flat)
         if rows:
@@ -98,7 +100,7 @@ def orders():
         for name in COURSES:
             data = np.load(labelled.SHARED / f"{name}.npz")
             first = np.flatnonzero(data["time"] == data["time"].min())
-            yield name, data["X"], {s: data["time"] for s in rng.choice(first, 5, replace=False)}
+            yield name, data["X"], dict.fromkeys(rng.choice(first, 5, replace=False), data["time"])
         X, _, _, angle = labelled.real("head_direction")
         turns = {s: np.angle(np.exp(1j * (angle - angle[s]))) for s in rng.choice(len(X), 5)}
         yield "head_direction", X, {s: np.abs(turn) for s, turn in turns.items()}

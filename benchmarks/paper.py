@@ -3,12 +3,11 @@
 import warnings
 from dataclasses import replace
 
-import anndata as ad
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import scanpy as sc
-from scipy.stats import kendalltau, spearmanr
+from scipy.stats import kendalltau
 from sklearn.neighbors import NearestNeighbors
 
 import ian
@@ -59,7 +58,7 @@ def analyse(name, adata, manifold, k):
         # A kNN graph's degree says nothing, so it sets no floor. It gets its best number of hops.
         tried = (dimension.ncd(manifold, hops, None).smoothed[order] for hops in (1, 2, 3))
         views["NCD"] = min(tried, key=error)
-    views["MLE"] = dimension.mle(manifold, k)[order]
+    views["MLE"] = dimension.mle(manifold, k, "ball")[order]
     scores |= {("dimension", method): error(views[method]) for method in ("NCD", "MLE")}
     if name not in (*FLAT, "cylinder"):
         return scores, views
@@ -129,34 +128,6 @@ def pictures(data, views):
     figure("dimension", rows, 7)
 
 
-def pseudotime():
-    """Compare `sc.tl.dpt` with `ian.tl.geodesic`, both on IAN's graph."""
-    cases = {f"spiral, {n:,} points": ian.datasets.spiral(n) for n in (200, 1000)}
-    cases["bent plane"] = ian.datasets.bent_plane()
-    cases = {
-        name: (a.X, np.linalg.norm(a.obsm["intrinsic"] - a.obsm["intrinsic"][0], axis=1))
-        for name, a in cases.items()
-    }
-    cases["branching, 50 noisy dimensions"] = labelled.simulated("branching")[::2]
-    if labelled.SHARED.exists():
-        cells = labelled.real("head_direction")
-        cases["head_direction (angle from the root)"] = (
-            cells.X,
-            np.abs(np.angle(np.exp(1j * (cells.angle - cells.angle[0])))),
-        )
-    rows = {}
-    for name, (X, truth) in cases.items():
-        adata = ad.AnnData(X, uns={"iroot": int(truth.argmin())})
-        for tool in (ian.pp.neighbors, ian.tl.geodesic, sc.tl.diffmap, sc.tl.dpt):
-            tool(adata)
-        rows[name] = {
-            "eigenvalues ≥ 0.9994": int((adata.uns["diffmap_evals"][1:] >= 0.9994).sum()),
-            "`sc.tl.dpt`": spearmanr(adata.obs["dpt_pseudotime"], truth)[0],
-            "`ian.tl.geodesic`": spearmanr(adata.obs["ian_geodesic"], truth)[0],
-        }
-    write_table("paper_dpt", pd.DataFrame.from_dict(rows, orient="index").rename_axis("data"))
-
-
 def against_the_authors():
     rows = {}
     for path in sorted((labelled.SHARED.parent / "reference").glob("*.npz")):
@@ -207,7 +178,6 @@ def main():
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("data, method")
         write_table(f"paper_{task}", table, {"embedding": 3, "geodesic": 1, "dimension": 2}[task])
     pictures(data, views)
-    pseudotime()
     against_the_authors()
 
 

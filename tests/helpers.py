@@ -112,3 +112,21 @@ def assert_sound(adata):
     assert weights.getnnz(axis=1).all()
     assert np.isfinite(adata.obs["ian_scale"]).all()
     assert (adata.obs["ian_scale"] > 0).all()
+
+
+def bent_cube(n, d, seed=0):
+    """Return a cube whose sides are arcs, and the coordinates in which it is flat."""
+    flat = np.random.default_rng(seed).uniform(0, 2.5, (n, d))
+    return np.hstack([np.cos(flat), np.sin(flat)]), flat
+
+
+def helix(n, seed=0):
+    """Return three turns of randomly spaced points, and the length along them."""
+    turn = np.sort(np.random.default_rng(seed).uniform(0, 6 * np.pi, n))
+    return np.column_stack([np.cos(turn), np.sin(turn), 0.15 * turn]), turn * np.hypot(1, 0.15)
+
+
+def with_noise(points, size=0.05, columns=50, seed=1):
+    """Add columns, and noise in all. `size` may be a column, with a value for each cell."""
+    points = np.pad(points, [(0, 0), (0, columns - points.shape[1])])
+    return points + size * np.random.default_rng(seed).normal(size=points.shape)

@@ -82,9 +82,16 @@ def test_convergence_draws_the_history(ray):
 
 
 def test_dimension_by_group_marks_the_medians(ray):
-    ax = ian.pl.dimension(ray, groupby="part", show=False)
+    ax = ian.pl.dimension(ray, groupby="part", color="ian_dimension", show=False)
     medians = ray.obs.groupby("part", observed=True)["ian_dimension"].median()
     np.testing.assert_allclose([line.get_xdata()[0] for line in ax.lines[1::2]], medians)
+
+
+def test_dimension_by_group_draws_the_comparison_at_equal_sizes(ray):
+    ax = ian.pl.dimension(ray, groupby="part", n_cells=20, show=False)
+    table = ian.get.dimension_by_group(ray, "part", n_cells=20)
+    np.testing.assert_allclose([line.get_xdata() for line in ax.lines[::2]], table[["low", "high"]])
+    assert "20 cells" in ax.get_xlabel()
 
 
 def test_geodesic_marks_the_source_after_a_reordering(ray):

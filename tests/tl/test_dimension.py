@@ -66,12 +66,15 @@ def test_every_kind_of_input(plane):
     assert np.abs(opaque.ncd() - expected).mean() < 1e-3
 
 
-def test_says_when_it_is_a_lower_bound(noisy, plane):
+def test_says_when_it_is_a_lower_bound(plane):
+    cube = fitted(np.random.default_rng(0).random((600, 10)))
     with pytest.warns(UserWarning, match="only a lower bound"):
-        ian.tl.ncd(noisy)
+        ian.tl.ncd(cube)
     ian.tl.ncd(fitted(plane, mode="local"))
-    assert noisy.uns["ian_dimension"]["lower_bound"]
+    assert cube.obs["ian_dimension"].max() < 10
+    assert cube.uns["ian_dimension"]["lower_bound"]
     assert not plane.uns["ian_dimension"]["lower_bound"]
+    assert not plane.obs["ian_dimension_unresolved"].any()
 
 
 def test_isolated_cells_get_zero(plane):
@@ -87,7 +90,7 @@ def test_isolated_cells_get_zero(plane):
 @pytest.mark.parametrize("k", [None, 8])
 def test_mle_by_brute_force(k):
     adata = fitted(X := cloud(200, 4), keep_connected=True)
-    ian.tl.mle(adata, k)
+    ian.tl.mle(adata, k, neighborhood="edges")
     rows = (adata.obsp["ian_distances"] if k is None else knn_matrix(X, k)).toarray()
     inverses = np.array(
         [
@@ -101,3 +104,11 @@ def test_mle_by_brute_force(k):
 
 def test_mle_finds_the_dimension_of_random_points():
     assert ian.IAN().fit(cloud(1500, 3)).mle(20).mean() == pytest.approx(3, abs=0.2)
+
+
+@pytest.mark.parametrize("d", [1, 2, 3, 6])
+@pytest.mark.parametrize("sparse", [False, True])
+def test_the_default_mle_reads_a_cube(d, sparse):
+    X = np.random.default_rng(0).random((1000, d))
+    model = ian.IAN(metric="precomputed").fit(knn_matrix(X, 30)) if sparse else ian.IAN().fit(X)
+    assert np.median(model.mle()) == pytest.approx(d, rel=0.13)

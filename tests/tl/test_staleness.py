@@ -13,6 +13,7 @@ TOOLS = [
     ian.tl.ncd,
     ian.tl.mle,
     ian.tl.geodesic,
+    ian.tl.pseudotime,
     ian.tl.diffmap,
     ian.tl.isomap,
     ian.tl.tsne,

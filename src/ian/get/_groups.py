@@ -35,8 +35,9 @@ def dimension_by_group(
     groupby
         A column of `obs`.
     n_cells
-        The cells in each draw. The default is 80% of the smallest group that has 50, and at most
-        500. A group that is too small for that gets NaN.
+        The cells in each draw. The default is half of the smallest group, and at most 500. Groups
+        of under 100 cells count only where two larger ones are lacking. A group with fewer than
+        twice `n_cells` gets NaN.
     n_draws
         The draws from each group.
     denoise
@@ -51,9 +52,9 @@ def dimension_by_group(
     Returns
     -------
     :
-        A row for each group: its mean `dimension`; the interval from `low` to `high`, in which 95%
-        of such samples would fall; its `size`; and the `n_cells` drawn. Groups whose intervals do
-        not overlap differ. Under noise, 0 means that no direction stands out at this size.
+        A row for each group: its mean `dimension`, with a 95% confidence interval from `low` to
+        `high`; its `size`; and the `n_cells` drawn. Groups whose intervals do not overlap differ.
+        Under noise, 0 means that no direction stands out at this size.
     """
     stored = load.find(adata, neighbors_key, whole=False)
     if groupby not in adata.obs:

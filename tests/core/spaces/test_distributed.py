@@ -53,7 +53,7 @@ def test_the_driver_fetches_only_samples_and_the_workers_do_the_rest(client, mon
     X = blobs(3000, 8, spread=1.0)[0]
     monkeypatch.setattr(regimes, "SMALL", 1000)
     here = fitted(X, mode="local")
-    ian.tl.ncd(here)
+    ian.tl.ncd(here, denoise=False)
 
     def refuse(*_, **__):
         raise AssertionError("this ran on the driver")
@@ -65,7 +65,7 @@ def test_the_driver_fetches_only_samples_and_the_workers_do_the_rest(client, mon
     ):
         monkeypatch.setattr(owner, name, refuse)
     there = ad.AnnData(obsm={"X_rep": lazy(X)}, obs=here.obs[[]])
-    ian.tl.ncd(fitted(there, use_rep="X_rep", mode="local"))
+    ian.tl.ncd(fitted(there, use_rep="X_rep", mode="local"), denoise=False)
     assert jaccard(here, there) > 0.99
     assert np.abs(here.obs["ian_dimension"] - there.obs["ian_dimension"]).mean() < 0.02
 

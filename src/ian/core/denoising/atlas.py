@@ -10,8 +10,8 @@ from .patches import MAX_RANK, SMALLEST, Grower, Patches, weighted
 
 #: The patches that hold a typical cell, and the nearest ones that a cell may be projected on.
 _OVERLAP, _BLENDED = 12, 16
-#: Curvature is fitted up to this dimension.
-_CURVED = 6
+#: Curvature is fitted up to the first dimension, and the nearest place sought up to the second.
+_CURVED, _SLID = 6, 3
 _TERMS = _CURVED * (_CURVED + 1) // 2
 #: Where there is no structure, each projection leaves this share of a cell's offset.
 LEFT = 0.5
@@ -75,12 +75,12 @@ class Atlas(NamedTuple):
         _project(self, points, np.full((len(points), 1), p), moved)
         return points - moved
 
-    def needed(self) -> Array:
-        """Mark all patches but those that stopped, by chance, on the surface of a grown one."""
+    def needed(self, clear: Array) -> Array:
+        """Mark all patches but those that stopped, by chance, on the surface of a `clear` one."""
         needed = self.ranks > 0
-        if needed.all() or not needed.any():
+        if needed.all() or not clear.any():
             return np.ones(len(needed), bool)
-        grown, centres = type(self)(*(part[needed] for part in self)), self.centres[~needed]
+        grown, centres = type(self)(*(part[clear] for part in self)), self.centres[~needed]
         moved, _, nearest = grown.project(centres, np.zeros((len(grown.ranks), 0)))
         off = ((centres - moved) ** 2).sum(axis=1) > 4 * self.thicknesses[~needed]
         along = ((moved - grown.centres[nearest]) ** 2).sum(axis=1)
@@ -149,6 +149,7 @@ def _project(atlas: Atlas, points: Array, near: Array, out: Array) -> Array:
     count, width = near.shape[1], points.shape[1]
     weights = np.zeros(near.shape)
     places, offset, along = np.empty((count, width)), np.empty(width), np.empty(MAX_RANK)
+    tangent = np.empty(width)
     distances, across, within = np.empty(count), np.empty(count), np.empty(count)
     for i in range(len(points)):
         for q in range(count):
@@ -172,6 +173,21 @@ def _project(atlas: Atlas, points: Array, near: Array, out: Array) -> Array:
                     x, term = along[a] * along[b], a * (a + 1) // 2 + b
                     for t in range(width):
                         places[q, t] += x * atlas.bends[p, term, t]
+            # Where the surface has turned, slide along it toward the nearest place.
+            for a in range(rank if rank <= _SLID else 0):
+                for t in range(width):
+                    tangent[t] = atlas.axes[p, a, t]
+                for b in range(rank):
+                    x = (1 + (a == b)) * along[b] / np.sqrt(atlas.widths[p])
+                    term = max(a, b) * (max(a, b) + 1) // 2 + min(a, b)
+                    for t in range(width):
+                        tangent[t] += x * atlas.bends[p, term, t]
+                x = norm = 0.0
+                for t in range(width):
+                    x += (points[i, t] - places[q, t]) * tangent[t]
+                    norm += tangent[t] * tangent[t]
+                for t in range(width):
+                    places[q, t] += x / norm * tangent[t]
             away = 0.0
             for t in range(width):
                 away += (points[i, t] - places[q, t]) ** 2

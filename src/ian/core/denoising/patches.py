@@ -21,6 +21,8 @@ MAX_RANK = 16
 #: A log ratio of eigenvalues from k cells counts above `_CHANCE / √k`. It is beyond doubt once it
 #: is `_CLEAR` above `_RARE_CHANCE / √k`.
 _CHANCE, _RARE_CHANCE, _CLEAR = 3.5, 6.0, 0.5
+#: A gap that needs no more widening.
+_WIDE = 1.2
 #: A direction with less than this share of the leading variance is not one of the manifold's.
 _LEAST_SHARE = 0.15
 #: The most axes along which a patch is searched for gaps.
@@ -101,6 +103,9 @@ class Grower:
             counts[active[cleared]] = now.counts[cleared]
             doubt = (_RARE_CHANCE - _CHANCE) / np.sqrt(min(size, SAMPLE))
             settled[active[better]] |= now.gaps[better] - doubt > _CLEAR
+            # A larger patch would read no more cells, and would only bend more. It is worth that
+            # only for as long as it spares many others.
+            stop |= (now.gaps > _WIDE) & (size >= max(SAMPLE, self.cloud.n / 24))
             active, pools = active[~stop], pools[~stop]
             # Halfway to the mean: at an edge the patch turns inward, yet it cannot wander off.
             centres = (homes[active] + now.centres[~stop]) / 2
@@ -164,7 +169,7 @@ def _describe(
     spectra[:, : min(k, width)] = np.linalg.eigvalsh(moments)[:, ::-1].clip(0)
     ranks, gaps = _widest_gap(spectra, k)
     floor, edge = _noise(spectra, k)
-    ranks[(gaps <= 0) & (spectra[:, 0] < 1.3 * edge)] = 0
+    ranks[(gaps <= 0) & (spectra[:, 0] < (1.2 + 1.6 / np.sqrt(k)) * edge)] = 0
     signal = (spectra - floor[:, None]) * (spectra > 1.1 * edge[:, None])
     counts = signal.sum(axis=1) ** 2 / (signal**2).sum(axis=1).clip(1e-300)
     jumped, seen = np.zeros(len(pools), bool), np.flatnonzero(ranks)
@@ -185,7 +190,9 @@ def _describe(
 
 
 def _widest_gap(spectra: Array, k: int) -> tuple[Array, Array]:
-    most = max(1, min(MAX_RANK, spectra.shape[1] - 1, k // 4))
+    # In many columns most directions are noise. A later gap would only mark the silent ones.
+    width = spectra.shape[1]
+    most = max(1, min(MAX_RANK, width - 1, max(7, width // 2), k // 5))
     top = spectra[:, : most + 1] + 1e-12 * spectra[:, :1] + 1e-300
     gaps = np.log(top[:, :-1] / top[:, 1:]) - _CHANCE / np.sqrt(k)
     gaps[top[:, :-1] < _LEAST_SHARE * top[:, :1]] = -np.inf

@@ -8,6 +8,9 @@ from ..base import Array
 from ..spaces import Space
 from .gabriel import Edges
 
+#: The most distances that one round measures to find where to start.
+_PAIRS = 10**8
+
 
 def connect(space: Space, edges: Edges) -> Edges:
     """Add edges until the graph is connected."""
@@ -28,7 +31,7 @@ def bridges_between(space: Space, labels: Array) -> Edges:
     edges = Edges(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
     while (count := labels.max() + 1) > 1:
         parts = np.delete(np.arange(count), np.bincount(labels).argmax())
-        inner = np.unique(labels, return_index=True)[1][parts]
+        inner = _closest_to_others(space, labels, parts)
         squared = np.full(len(parts), np.inf)
         while True:
             outer, _ = _nearest(space, inner, labels, parts, inside=False)
@@ -41,6 +44,20 @@ def bridges_between(space: Space, labels: Array) -> Edges:
         edges = Edges(*map(np.concatenate, zip(edges, added, strict=True)))
         labels = _components(labels[pairs[0]], labels[pairs[1]], count)[labels]
     return edges
+
+
+def _closest_to_others(space: Space, labels: Array, parts: Array) -> Array:
+    """Find each part's cell that is nearest to any other part: among a sample, if there are many."""
+    cells = np.flatnonzero(np.isin(labels, parts))
+    step = 1 + len(cells) * space.n // _PAIRS
+    cells = np.union1d(cells[::step], np.unique(labels, return_index=True)[1][parts])
+    squared = np.concatenate(space.map_rows(_to_other_parts, cells, labels))
+    cells = cells[np.lexsort((squared, labels[cells]))]
+    return cells[np.unique(labels[cells], return_index=True)[1]]
+
+
+def _to_other_parts(space: Space, cells: Array, rows: Array, labels: Array) -> Array:
+    return rows.min(axis=1, initial=np.inf, where=labels != labels[cells, None])
 
 
 def _nearest(

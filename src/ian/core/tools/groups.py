@@ -16,21 +16,20 @@ from ..options import Options
 from ..spaces import Space
 from .noise import Noise
 
-#: A group with fewer cells is left out, unless the size is given.
+#: The fewest cells that a group needs.
 SMALLEST_GROUP = 50
 #: A draw takes at most this share of a group, so that the draws differ, and at most so many cells.
-_SHARE, _MOST = 0.8, 500
+_SHARE, _MOST = 0.5, 500
 
 
 class Comparison(NamedTuple):
     """For each group: NaN if it is too small."""
 
     dimension: Array
-    #: Where 95 of 100 samples of `size` cells would read.
+    #: A 95% interval for what samples of `size` cells would read, on average.
     low: Array
     high: Array
     size: int
-    denoised: bool
 
 
 def compare_groups(
@@ -48,11 +47,14 @@ def compare_groups(
     order = np.argsort(space.remoteness(), kind="stable")
     members = [order[codes[order] == code] for code in range(codes.max() + 1)]
     counts = np.array([len(cells) for cells in members], int)
-    if counts.max(initial=0) < (SMALLEST_GROUP if size is None else 25):
+    if counts.max(initial=0) < SMALLEST_GROUP:
         msg = f"No group has the {SMALLEST_GROUP} cells that a comparison needs. Merge some groups."
         raise ValueError(msg)
     if size is None:
-        size = min(_MOST, int(_SHARE * counts[counts >= SMALLEST_GROUP].min()))
+        # One small group should not blunt the comparison of all the others.
+        large = counts >= 2 * SMALLEST_GROUP
+        counted = large if large.sum() > 1 else counts >= SMALLEST_GROUP
+        size = min(_MOST, int(_SHARE * counts[counted].min()))
     checks.whole_number("n_cells", size, 20, int(_SHARE * counts.max()))
 
     def estimate(cells: Array) -> float:
@@ -70,10 +72,10 @@ def compare_groups(
             f"{small} of the groups have too few cells to draw {size} from, and get no value. "
             "Merge them with others, or lower `n_cells`."
         )
-    # Draws from a small group share cells, and so agree better than new samples would.
-    spread = found.std(axis=1, ddof=1) / np.sqrt(1 - size / counts.clip(size + 1))
+    # The error of a mean over subsamples: that of the group's own cells, and that of the draws.
+    spread = found.std(axis=1, ddof=1) * np.sqrt(size / (counts - size).clip(1) + 1 / draws)
     mean, margin = found.mean(axis=1), student.ppf(0.975, draws - 1) * spread
-    return Comparison(mean, (mean - margin).clip(0), mean + margin, size, denoised)
+    return Comparison(mean, (mean - margin).clip(0), mean + margin, size)
 
 
 def _by_ncd(space: Space, seed: int) -> float:

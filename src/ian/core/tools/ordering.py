@@ -18,7 +18,7 @@ from .strays import find_strays, fragments, set_aside
 
 _COMPONENTS = 10
 #: Above 1, a long edge costs more than the chain of short ones that it skips.
-_POWER = 1.5
+_POWER = 1.25
 
 
 def pseudotime(manifold: Manifold, sources: Array, progress: Progress) -> tuple[Array, int]:
@@ -63,7 +63,9 @@ def _measure_by_diffusion(weights: csr_matrix, costs: csr_matrix, cells: Array) 
 
     found = parallel.over(measure, part.nnz, 2**15)
     entries = np.arange(part.nnz) + np.repeat(weights.indptr[cells] - part.indptr[:-1], sizes)
-    costs.data[entries] = (found / found.mean()).clip(1e-12) * costs.data[entries].mean()
+    # Diffusion is blind within a well-mixed cluster, so the edge's own length keeps a say.
+    found *= np.sqrt(lengths := costs.data[entries])
+    costs.data[entries] = (found / found.mean()).clip(1e-12) * lengths.mean()
 
 
 def _crossings(manifold: Manifold, space: Space | None) -> csr_matrix:

@@ -15,24 +15,28 @@ from ..iteration import fragment_limit, on_edges
 
 #: A stray's edges are this many times as long as its neighbours'. In many dimensions all lengths
 #: are alike, so less stands out. In a few, chance alone spreads them widely.
-_CROWDED, _SPREAD = 2, 12
+_CROWDED, _SPREAD = 2, 20
 
 
 def find_strays(manifold: Manifold) -> Array:
     """Mark the cells that lie far from their neighbours, and hold nothing together."""
-    lengths, linked = manifold.lengths, manifold.degrees > 0
-    if not lengths.nnz:
-        return linked
+    if not (lengths := manifold.lengths).nnz:
+        return np.zeros(manifold.n, bool)
     rows = NeighborLists.from_matrix(lengths)
-    around = rows._replace(cells=rows.cells.copy(), squared=_quantile(rows, 0.5)[rows.cells])
+    around = rows._replace(cells=rows.cells.copy(), squared=_medians(rows)[rows.cells])
     around.sort()
-    # In many dimensions the longer edges count, so that a few outliers cannot vouch for each other.
-    limited = manifold.settings.limited
-    own = _quantile(rows, 0.75 if limited else 0)
-    strays = linked & (own > (_CROWDED if limited else _SPREAD) * _quantile(around, 0.25))
+    spacing = _medians(around)
+    if manifold.settings.limited:
+        limits = _CROWDED * spacing
+    else:
+        limits = _SPREAD * np.maximum(spacing, np.median(lengths.data))
+    heads, tails = rows.owners(), lengths.indices
+    # Without the long edges, an outlier is alone, or with the few others of its kind.
+    short = masked(lengths, lengths.data <= np.minimum(limits[heads], limits[tails]))
+    clumps = connected_components(short, connection="strong")[1]
+    strays = (np.bincount(clumps)[clumps] < fragment_limit(manifold.n)) & ~fragments(manifold)
     if not strays.any():
         return strays
-    heads, tails = rows.owners(), lengths.indices
     parts = connected_components(masked(lengths, strays[heads] == strays[tails]), directed=False)[1]
     large = ~strays & (np.bincount(parts)[parts] >= fragment_limit(manifold.n))
     touching = strays[heads] & large[tails]
@@ -77,7 +81,7 @@ def set_aside(manifold: Manifold, strays: Array) -> tuple[Manifold, Array]:
     return rest, place
 
 
-def _quantile(rows: NeighborLists, share: float) -> Array:
-    """Return a quantile of each sorted list, rounding down. An empty list's means nothing."""
-    places = rows.indptr[:-1] + (share * (rows.sizes - 1)).astype(int)
+def _medians(rows: NeighborLists) -> Array:
+    """Return the lower median of each sorted list. An empty list's means nothing."""
+    places = rows.indptr[:-1] + (rows.sizes - 1) // 2
     return rows.squared[places.clip(0, len(rows.squared) - 1)]

@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+import scanpy as sc
+from scipy.stats import spearmanr
+
+import ian
+from helpers import fitted, helix, knn_matrix, shared, with_matrix, with_noise
+
+
+def order(adata, source=None):
+    ian.tl.pseudotime(adata, source)
+    found = adata.obs["ian_pseudotime"].to_numpy()
+    assert (found.min(), found.max()) == (0, 1)
+    return found
+
+
+@pytest.mark.parametrize("n", [200, 13_000])
+def test_a_long_thin_graph_is_in_order(n):
+    assert (np.diff(order(fitted(ian.datasets.spiral(n)), 0)) > 0).all()
+
+
+def test_branches_are_ordered_alike():
+    rng = np.random.default_rng(0)
+    branch, along = rng.integers(3, size=1500), rng.random(1500)
+    X = np.eye(3)[branch] * along[:, None] + np.outer(branch > 0, [1, 0, 0])
+    truth = along + (branch > 0)
+    assert spearmanr(order(fitted(with_noise(X)), truth.argmin()), truth)[0] > 0.97
+
+
+def test_doublets_spoil_a_geodesic_and_not_the_order():
+    X, truth = helix(1500)
+    X = with_noise(X)
+    adata = fitted(np.vstack([X, X[np.random.default_rng(0).integers(1500, size=(2, 40))].mean(0)]))
+    ian.tl.geodesic(adata, 0, denoise=False)
+    assert spearmanr(adata.obs["ian_geodesic"][:1500], truth)[0] < 0.97
+    assert spearmanr(order(adata, 0)[:1500], truth)[0] > 0.99
+
+
+@pytest.mark.parametrize("sparse", [False, True])
+def test_gaps_are_crossed_in_order_with_a_warning(sparse):
+    X, truth = helix(1000)
+    adata = fitted(with_matrix(knn_matrix(X, 30)), distances_key="D") if sparse else fitted(X)
+    assert adata.obs["ian_component"].nunique() > 2
+    with pytest.warns(UserWarning, match="crossed the gaps.*keep_connected"):
+        assert spearmanr(order(adata, 0), truth)[0] > 0.9999
+    assert adata.uns["ian_pseudotime"]["n_beyond_gaps"] > 500
+
+
+def test_cells_with_no_known_way_come_last():
+    X = ian.datasets.spiral().X
+    adata = fitted(with_matrix(knn_matrix(np.vstack([X, X + 1000]), 8)), distances_key="D")
+    with pytest.warns(UserWarning, match="For 200 cells no way is known"):
+        assert (order(adata, 0)[200:] == 1).all()
+
+
+def test_sources_copies_and_the_estimator(plane):
+    adata = fitted(X := np.vstack([plane.X, plane.X[[7]], [[50, 0, 0]]]))
+    found = order(adata, ["7", "399"])
+    assert np.flatnonzero(found == 0).tolist() == [7, 399, 400]
+    np.testing.assert_array_equal(ian.IAN().fit(X).pseudotime([7, 399]), found)
+    adata.uns["iroot"] = 401
+    assert np.flatnonzero(order(adata) == 0).tolist() == [401]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", ["bargaje17_qpcr", "guo10_qpcr", "goolam16", "hsmm"])
+def test_real_time_courses_beside_dpt(name):
+    data = np.load(shared(f"data/{name}.npz"))
+    adata, time = sc.AnnData(data["X"]), data["time"]
+    sc.pp.neighbors(adata, use_rep="X", transformer="sklearn")
+    sc.tl.diffmap(adata)
+    model, gains = ian.IAN().fit(data["X"]), []
+    for adata.uns["iroot"] in np.flatnonzero(time == time.min())[:5]:
+        sc.tl.dpt(adata)
+        ours = spearmanr(model.pseudotime(adata.uns["iroot"]), time)[0]
+        gains.append(ours - spearmanr(adata.obs["dpt_pseudotime"], time)[0])
+    assert np.mean(gains) > -0.1
