@@ -27,7 +27,7 @@ SETS = [*FLAT, "cylinder", "stingray", "tiara", "spinning_top"]
 def manifolds(adata):
     """Return IAN's graph, and kNN graphs with the self-tuning kernel, for the same analyses."""
     ian.pp.neighbors(adata)
-    ours = load.manifold(adata, load.find(adata, "ian"))
+    ours = load.manifold(load.find(adata, "ian"))
     index = NearestNeighbors().fit(adata.X[ours.cells])
     found = {}
     for k in KS:

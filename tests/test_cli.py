@@ -1,8 +1,13 @@
+import os
+import stat
 import subprocess
 import sys
 
 import anndata as ad
+import h5py
+import numpy as np
 import pytest
+import zarr
 
 from helpers import cloud, fitted, pairs
 from ian._cli import main
@@ -40,12 +45,12 @@ def test_overwrites_only_when_told_to(cells, suffix):
 
 @pytest.mark.parametrize("failure", [OSError("disk full"), KeyboardInterrupt()])
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(cells, failure, tmp_path, monkeypatch):
-    def write_half(self, path):
-        path.write_text("half")
+    def write_half(file, *_, **__):
+        file["X"] = [0]
         raise failure
 
     before = (tmp_path / "in.h5ad").read_bytes()
-    monkeypatch.setattr(ad.AnnData, "write_h5ad", write_half)
+    monkeypatch.setattr(ad.io, "write_elem", write_half)
     assert main(["run", "in.zarr", "-o", "in.h5ad", "--overwrite"]) != 0
     assert (tmp_path / "in.h5ad").read_bytes() == before
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in.h5ad", "in.zarr"]
@@ -88,3 +93,89 @@ def test_demo(tmp_path, capsys):
     assert "700 cells" in capsys.readouterr().out
     assert ad.read_h5ad(tmp_path / "ian_demo.h5ad").uns["ian"]["converged"]
     assert (tmp_path / "ian_demo.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--key-added neighbors",
+        "--key-added x --solver greedy",
+        "--solver highs --objective weighted --c 0.8",
+        "--convergence multiscale --keep-connected --prune 1.0",
+        "--metric minkowski --mode exact --random-state 5000000000 --n-jobs 1 -v",
+    ],
+)
+@pytest.mark.parametrize("suffix", ["h5ad", "zarr"])
+def test_every_option_ends_well(cells, options, suffix):
+    assert main(f"run in.h5ad -o out.{suffix} {options}".split()) == 0
+    assert any(key.endswith("_scale") for key in getattr(ad, f"read_{suffix}")(f"out.{suffix}").obs)
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize(
+    "target", ["slide.zarr", "more.zarr", "more.h5ad", "other.h5ad", "notes.h5ad", "link.zarr"]
+)
+def test_only_an_anndata_is_replaced(cells, target, tmp_path, capsys):
+    zarr.open_group("slide.zarr", mode="w").create_group("images")
+    cells.write_zarr("slide.zarr/table")
+    os.symlink("slide.zarr", "link.zarr")
+    cells.write_zarr("more.zarr")
+    (tmp_path / "more.zarr" / "notes.txt").write_text("mine")
+    cells.write_h5ad("more.h5ad")
+    for name in ("more.h5ad", "other.h5ad"):
+        with h5py.File(name, "a") as file:
+            file["images"] = [1]
+    (tmp_path / "notes.h5ad").write_text("notes")
+    before = snapshot(tmp_path)
+    for source in ("in.h5ad", "slide.zarr/table"):
+        assert main(["run", source, "-o", target, "--overwrite"]) == 1
+        assert len(capsys.readouterr().err.splitlines()) == 1
+    assert snapshot(tmp_path) == before
+
+
+@pytest.mark.parametrize("compression", ["gzip", "lzf", None])
+def test_an_h5ad_file_keeps_its_compression_mode_notes_and_links(cells, compression):
+    cells.write_h5ad("real.h5ad", compression=compression)
+    with h5py.File("real.h5ad", "a") as file:
+        file.attrs["lab"] = "ours"
+    os.chmod("real.h5ad", 0o640)
+    os.symlink("real.h5ad", "link.h5ad")
+    assert main(["run", "in.zarr", "-o", "link.h5ad", "--overwrite"]) == 0
+    assert main(["run", "real.h5ad", "-o", "new.h5ad"]) == 0
+    assert os.readlink("link.h5ad") == "real.h5ad"
+    assert stat.S_IMODE(os.stat("real.h5ad").st_mode) == 0o640
+    for name in ("real.h5ad", "new.h5ad"):
+        with h5py.File(name) as file:
+            assert (file["X"].compression, file.attrs["lab"]) == (compression, "ours")
+        np.testing.assert_array_equal((written := ad.read_h5ad(name)).X, cells.X)
+        assert "ian" in written.uns
+
+
+def test_a_zarr_store_keeps_its_format_mode_and_notes(cells, tmp_path):
+    zarr.open_group("in.zarr", mode="r+").attrs["region"] = "spots"
+    os.chmod("in.zarr", 0o700)
+    version_3 = (tmp_path / "in.zarr/zarr.json").exists()
+    assert main(["run", "in.zarr", "-o", "in.zarr", "--overwrite"]) == 0
+    assert zarr.open("in.zarr", mode="r").attrs["region"] == "spots"
+    assert (tmp_path / "in.zarr/zarr.json").exists() == version_3
+    assert stat.S_IMODE(os.stat("in.zarr").st_mode) == 0o700
+    assert "ian" in ad.read_zarr("in.zarr").uns
+
+
+@pytest.mark.parametrize("suffix", ["h5ad", "zarr"])
+def test_a_full_disk_is_one_line_and_leaves_nothing(tmp_path, suffix):
+    resource = pytest.importorskip("resource")
+    ad.AnnData(cloud(100, 6000)).write_h5ad(tmp_path / "in.h5ad")
+    done = subprocess.run(
+        [sys.executable, "-m", "ian", "run", "in.h5ad", "-o", f"out.{suffix}", "--n-pcs", "3"],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000)),
+    )
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1), done.stderr
+    assert "cannot write out." in done.stderr
+    assert os.listdir(tmp_path) == ["in.h5ad"]

@@ -11,7 +11,7 @@ from helpers import assert_same, cloud
 from ian.core.options import Options
 
 
-@parametrize_with_checks([ian.IAN()])
+@parametrize_with_checks([ian.IAN(), ian.IAN(metric="precomputed")])
 def test_scikit_learns_conventions(estimator, check):
     check(estimator)
 

@@ -2,10 +2,12 @@
 
 import multiprocessing
 import os
+import shutil
 import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -93,3 +95,27 @@ from ian.core.base import select
 print(select(np.array([3.0, 1.0, 2.0]), 1), type(select._cache).__name__)
 """
     assert python(script).split() == ["2.0", "NullCache"]
+
+
+def test_dask_without_a_client_keeps_working():
+    script = """
+import dask.array as da, numpy as np, ian
+print(ian.IAN().fit(da.from_array(np.arange(20.0)[:, None], 5)).degrees_.max())
+print(da.ones(3).sum().compute())
+"""
+    assert python(script).split() == ["2", "3.0"]
+
+
+def test_a_change_in_one_file_recompiles_the_kernels_of_others(tmp_path):
+    shutil.copytree(Path(ian.__file__).parent, tmp_path / "ian", ignore=lambda *_: ["__pycache__"])
+    script = """
+import numpy as np
+from ian.core.spaces import Coordinates, space
+print(Coordinates.plain(np.eye(3)).apart(np.array([0]), np.array([1]))[0])
+print(sum(space._from_first.stats.cache_hits.values()))
+"""
+    place = {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert [python(script, **place).split() for _ in range(2)] == [["2.0", "0"], ["2.0", "1"]]
+    callee = tmp_path / "ian/core/spaces/distances.py"
+    callee.write_text(callee.read_text().replace("= d, c, b, a", "= d, c, b, 2 * a"))
+    assert python(script, **place).split() == ["4.0", "0"]

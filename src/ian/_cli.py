@@ -1,9 +1,14 @@
 """The `ian` command."""
 
 import argparse
+import io
+import logging
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -45,6 +50,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     option("--n-neighbors", type=int, help="the candidates of each cell, where they are limited")
     option("--solver", help="auto, greedy, or a cvxpy solver (default: auto)")
+    option("--objective", choices=["sum", "weighted"], help="what to minimise (default: sum)")
+    option("--c", type=float, help="fix the covering constant, which is otherwise tuned")
+    option("--convergence", choices=["discrete", "multiscale"], help="the ratio that ends the run")
     option("--n-stds", type=float, help="the outlier threshold, in deviations (default: 4.5)")
     option(
         "--prune",
@@ -70,46 +78,79 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status. A failure prints one line."""
     arguments = vars(_parser().parse_args(argv))
     failure, status = "", 0
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, _terminable():
         warnings.simplefilter("ignore")
         warnings.filterwarnings("default", category=UserWarning, module=r"ian\b")
         try:
-            arguments.pop("command")(**arguments)
+            with _logged(arguments.pop("verbose", False)) as notes:
+                arguments.pop("command")(**arguments)
         except KeyboardInterrupt:
             failure, status = "interrupted", 130
         except Exception as error:
             failure, status = " ".join(str(error).split()) or type(error).__name__, 1
-    for line in [f"error: {failure}"] if status else [f"warning: {w.message}" for w in caught]:
-        print(f"ian: {line}", file=sys.stderr)
-    return status
+    if status:
+        print(f"ian: error: {failure}", file=sys.stderr)
+        return status
+    for note in (*notes.getvalue().splitlines(), *(warning.message for warning in caught)):
+        print(f"ian: warning: {str(note).removeprefix('WARNING:').strip()}", file=sys.stderr)
+    return 0
 
 
-def _run(input: Path, output: Path, overwrite: bool, verbose: bool, **options: Any) -> None:
+@contextmanager
+def _logged(verbose: bool) -> Iterator[io.StringIO]:
+    """Hold back the logs unless `verbose`, so that a failure is one line."""
+    from scanpy import settings
+
+    before, notes = (settings.verbosity, settings.logfile), io.StringIO()
+    settings.verbosity = "info" if verbose else "warning"
+    settings.logfile = sys.stderr if verbose else notes
+    logging.getLogger().addHandler(silence := logging.NullHandler())
+    try:
+        yield notes
+    finally:
+        settings.verbosity, settings.logfile = before
+        # What zarr's other tasks have to say of a failed write comes later still.
+        if sys.exc_info()[0] is None:
+            logging.getLogger().removeHandler(silence)
+
+
+@contextmanager
+def _terminable() -> Iterator[None]:
+    """Clean up after SIGTERM, with which a scheduler ends a job, as after Ctrl-C."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _run(input: Path, output: Path, overwrite: bool, **options: Any) -> None:
     if output.suffix not in (".h5ad", ".zarr"):
         msg = f"cannot tell the format of {output}. End its name in .h5ad or .zarr."
         raise ValueError(msg)
     if not input.exists():
         msg = f"{input} does not exist. Pass an .h5ad file or a .zarr store."
         raise FileNotFoundError(msg)
-    with _files.replacing(output, overwrite) as scratch:
-        import scanpy as sc
-
-        sc.settings.verbosity = "info" if verbose else "warning"
+    with _files.saving(output, overwrite, input) as writer:
         try:
             adata = ad.read_zarr(input) if input.is_dir() else ad.read_h5ad(input)
         except Exception as error:
             msg = f"cannot read {input} as an AnnData h5ad file or zarr store: {error}"
             raise ValueError(msg) from error
         pp.neighbors(adata, **options)
-        _files.write(adata, scratch)
-    print(f"{_summary(adata, options.get('key_added', keys.DEFAULT))}\nwrote {output}")
+        writer.write(adata)
+    key = options.get("key_added", keys.NEIGHBORS)
+    print(f"{_summary(adata, keys.DEFAULT if key == keys.NEIGHBORS else key)}\nwrote {output}")
 
 
 def _demo(output: Path) -> None:
     output.mkdir(parents=True, exist_ok=True)
     data, picture = output / "ian_demo.h5ad", output / "ian_demo.png"
     with (
-        _files.replacing(data, overwrite=True) as data_scratch,
+        _files.saving(data, overwrite=True) as writer,
         _files.replacing(picture, overwrite=True) as scratch,
     ):
         import scanpy as sc
@@ -126,7 +167,7 @@ def _demo(output: Path) -> None:
         ):
             sc.pl.umap(adata, color=color, ax=ax, show=False, size=40)
         figure.savefig(scratch, dpi=130)
-        _files.write(adata, data_scratch)
+        writer.write(adata)
     print(f"{_summary(adata, keys.DEFAULT)}\n{adata.obs['leiden'].nunique()} Leiden clusters")
     print(f"wrote {data} and {picture}")
 

@@ -58,9 +58,9 @@ def seed_of(random_state: Any) -> int:
     """Turn any of NumPy's ways to give randomness into one seed."""
     if isinstance(random_state, np.random.RandomState):
         return int(random_state.randint(2**31 - 1))
-    if random_state is None or isinstance(
-        random_state, np.random.Generator | np.random.SeedSequence
-    ):
+    large = isinstance(random_state, int | np.integer) and random_state >= 2**32
+    kinds = np.random.Generator | np.random.BitGenerator | np.random.SeedSequence
+    if random_state is None or large or isinstance(random_state, kinds | list | tuple | np.ndarray):
         return int(np.random.default_rng(random_state).integers(2**31 - 1))
     checks.whole_number("random_state", random_state, 0, 2**32 - 1)
     return int(random_state)

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.sparse.csgraph import floyd_warshall
 from scipy.spatial.distance import cdist
@@ -84,6 +85,10 @@ def test_every_way_to_name_a_source(plane):
         mask,
         plane.obs["root"][::-1],
         (4, -1),
+        mask.astype(int),
+        plane.obs["root"].astype(float)[::-1],
+        plane.obs["root"].astype("boolean"),
+        plane.obs["root"].astype("category"),
     ):
         np.testing.assert_array_equal(measure(plane, source), expected)
     plane.uns["iroot"] = np.int64(4)
@@ -107,6 +112,11 @@ def test_the_default_source_is_an_end():
         ([], "no cell"),
         (np.zeros(400, bool), "no cell"),
         ([True], "mask of length 400"),
+        (np.arange(400) % 5, "a value for every cell"),
+        (np.arange(400)[::-1], "a value for every cell"),
+        ([3, "7"], "mixes cell names and positions"),
+        ("dimension", "not a column"),
+        (pd.Series(np.arange(400) == 0, np.arange(400, 800).astype(str)), "other cells"),
     ],
 )
 def test_bad_sources(plane, source, pattern):

@@ -1,3 +1,6 @@
+import inspect
+import warnings
+
 import anndata as ad
 import numpy as np
 import pandas as pd
@@ -133,3 +136,110 @@ def test_unlabelled_cells_abstain_and_far_cells_still_get_an_answer():
     assert labels.codes.tolist() == [-1, 0, 0]
     assert confidence[0] == 0
     assert placed.novelty[2] > 1e4
+
+
+def accuracy(query, reference, **options):
+    found = ian.tl.ingest(query, reference, obs="type", copy=True, **options).obs["type"]
+    known = query.obs["type"] != "4"
+    return (found.astype(str) == query.obs["type"].astype(str))[known].mean()
+
+
+@pytest.mark.parametrize("own_pca", [False, True])
+@pytest.mark.parametrize("masked", [False, True])
+def test_lost_loadings_are_recovered(split, own_pca, masked):
+    reference, query = split
+    reference.var["highly_variable"] = np.arange(120) >= 20 * masked
+    sc.pp.pca(reference, 20)
+    expected = accuracy(query, fitted(reference))
+    if own_pca:
+        sc.pp.pca(query, 20)
+    del reference.varm["PCs"]
+    assert accuracy(query, reference) == pytest.approx(expected, abs=0.01)
+
+
+def test_a_separate_pca_is_never_taken_in_silence(split):
+    reference, query = split
+    reference = fitted(ad.concat([reference[:300]]))
+    sc.pp.pca(query, 20)
+    with pytest.raises(ValueError, match="the query's own PCA"):
+        ian.tl.ingest(query, reference)
+    with pytest.warns(UserWarning, match="does not follow the genes"):
+        ian.tl.ingest(query[:200].copy(), reference)
+
+
+@pytest.mark.filterwarnings("error::UserWarning:test_ingest")
+def test_a_joint_pca_without_loadings_is_used(split):
+    sc.pp.pca(both := ad.concat(split, index_unique="-"), 20)
+    del both.varm["PCs"]
+    assert accuracy(both[1::2].copy(), fitted(both[::2].copy())) > 0.95
+
+
+@pytest.mark.parametrize(
+    "options", [{"key_added": "mine"}, {"layer": "log"}, {"zero_center": False}, {"obsm": "part"}]
+)
+def test_projects_through_any_pca_of_scanpys(split, options):
+    if not options.keys() <= inspect.signature(sc.pp.pca).parameters.keys():
+        pytest.skip("this scanpy has no such PCA")
+    reference = split[0]
+    reference.layers["log"], reference.obsm["part"] = reference.X[:, ::-1] ** 2, reference.X[:, :40]
+    sc.pp.pca(reference, 10, **options)
+    key = options.get("key_added", "X_pca")
+    query = reference[:50].copy()
+    truth = query.obsm.pop(key)
+    ian.tl.ingest(query, fitted(reference, use_rep=key), embedding=key)
+    np.testing.assert_allclose(query.obsm[key], truth, atol=2e-3)
+
+
+@pytest.mark.parametrize("change", [np.expm1, lambda X: 2 * X, lambda X: 3 + (X - 3) / 30])
+def test_a_query_normalised_otherwise_draws_a_warning(split, change):
+    reference, query = split
+    query = query[query.obs["type"] != "4"].copy()
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        ian.tl.ingest(query, reference)
+    query.X = change(query.X)
+    with pytest.warns(UserWarning, match="normalised, transformed and scaled"):
+        ian.tl.ingest(query, reference)
+
+
+def test_identical_reference_cells_all_vote():
+    X = np.vstack([np.zeros((10, 2)), cloud(50, 2) + 9])
+    placed = ian.IAN().fit(X).ingest([[0, 0]])
+    labels, confidence = placed.transfer(["stray"] + ["usual"] * 9 + ["far"] * 50)
+    assert (labels[0], confidence[0]) == ("usual", pytest.approx(0.9))
+    assert placed.average(np.arange(60))[0] == pytest.approx(4.5)
+    assert placed.embed(np.arange(60)[:, None])[0, 0] == pytest.approx(4.5)
+    np.testing.assert_allclose(placed.weights.toarray()[0, :10], 0.1)
+
+
+@pytest.mark.parametrize(
+    "dtype",
+    [
+        bool,
+        "int16",
+        "float32",
+        object,
+        "string",
+        "Int64",
+        "boolean",
+        "Float64",
+        "datetime64[ns]",
+        pd.CategoricalDtype([1, 0, 7], True),
+    ],
+)
+def test_a_column_keeps_its_type(plane, dtype):
+    plane.obs["side"] = (
+        pd.Series((plane.obsm["intrinsic"][:, 0] > 0).astype(int)).astype(dtype).array
+    )
+    far = np.abs(plane.obsm["intrinsic"][:, 0]) > 0.5
+    ian.tl.ingest(query := ad.AnnData(plane.X[far]), plane, obs="side")
+    pd.testing.assert_series_equal(query.obs["side"], plane.obs["side"][far], check_index=False)
+
+
+def test_the_embeddings_of_scanpys_second_preset(plane):
+    for key in ("umap", "diffmap", "graph_fr", "X_draw_graph_kk", "other"):
+        plane.obsm[key] = cloud(400)
+    ian.tl.ingest(query := ad.AnnData(plane.X[:5]), plane, neighbors_key=None)
+    assert set(query.obsm) == {"umap", "diffmap", "graph_fr", "X_draw_graph_kk"}
+    drawn = ian.pl.graph(plane, "diffmap", show=False).collections[-1].get_offsets()
+    np.testing.assert_allclose(drawn, plane.obsm["diffmap"][:, 1:])

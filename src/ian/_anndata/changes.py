@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import pandas as pd
 from anndata import AnnData
 
 from ..core.base import checks
@@ -42,13 +43,17 @@ class Changes:
         elif adata.is_view:
             # Setting a whole slot detaches a view from its parent.
             adata.obs = adata.obs.copy()
+        table = adata.obs
+        if not isinstance(table, pd.DataFrame):
+            # A lazy table cannot lose a column.
+            adata.obs = table.to_memory()
         columns = list(adata.obs.columns)
         before = {(slot, key): getattr(adata, slot).get(key, _ABSENT) for slot, key in self.entries}
         try:
             _write(adata, self.entries)
         except BaseException:
             _write(adata, before)
-            adata.obs = adata.obs[columns]
+            adata.obs = adata.obs[columns] if isinstance(table, pd.DataFrame) else table
             raise
         return adata if copy else None
 

@@ -1,5 +1,6 @@
 """The name of every AnnData slot that the package reads or writes."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -21,7 +22,9 @@ COLUMNS = ("scale", "degree", "volume_ratio", "component", "isolated")
 DENOISED, NOISE = "X_ian_denoised", "ian_noise"
 #: What `tl.ingest` writes to the query, and the embeddings that it maps unless told which.
 NOVELTY, INGEST_SCALE = "ian_novelty", "ian_ingest_scale"
-EMBEDDINGS = ("X_umap", "umap", "X_tsne", "tsne", "X_diffmap", "X_draw_graph_fa", "X_draw_graph_fr")
+EMBEDDINGS = ("X_umap", "umap", "X_tsne", "tsne", "X_diffmap", "diffmap")
+#: scanpy's diffusion maps, which start with the trivial component.
+DIFFMAPS = ("X_diffmap", "diffmap")
 
 #: The results of `tl`, by their name after the graph's key, and the slot that each goes to.
 RESULTS = {
@@ -65,9 +68,15 @@ def is_result(entry: Any) -> bool:
     return isinstance(entry, Mapping) and "ian_graph" in entry
 
 
+def embeddings(obsm: Mapping[str, Any]) -> list[str]:
+    """List scanpy's embeddings that are present, under either preset's names."""
+    layouts = [key for key in obsm if re.fullmatch(r"(X_draw_)?graph_[a-z_]+", key)]
+    return [key for key in EMBEDDINGS if key in obsm] + layouts
+
+
 def basis(obsm: Mapping[str, Any], name: str, slot: str = "obsm") -> str:
     """Return the key of an embedding, which may be named with or without `X_`."""
-    for key in (name, f"X_{name}"):
+    for key in (name, f"X_{name}", name.removeprefix("X_").removeprefix("draw_")):
         if key in obsm:
             return key
     raise missing(slot, name, obsm)

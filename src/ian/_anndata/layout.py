@@ -1,11 +1,14 @@
 """Coordinates to draw the cells at, for the plots and for napari."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from anndata import AnnData
 from scipy.sparse import triu
 
 from ..core.base import Array, checks
 from . import keys
+from .lazy import loaded
 from .load import Stored
 from .source import Source, has_x
 
@@ -18,10 +21,11 @@ def coordinates(
     source = Source("X") if name == "X" else Source("obsm", name := keys.basis(adata.obsm, name))
     data = source.read(adata)
     # scanpy's diffusion map starts with the trivial component.
-    first = int(name == "X_diffmap")
+    record = adata.uns.get(name)
+    first = int(name in keys.DIFFMAPS or (isinstance(record, Mapping) and "evals" in record))
     columns = slice(first, first + (3 if data.shape[1] == 3 and not first else 2))
     data = data.iloc[:, columns] if hasattr(data, "iloc") else data[:, columns]
-    points = checks.as_table(data, source.label(adata)).astype(np.float64)
+    points = checks.as_table(loaded(data), source.label(adata)).astype(np.float64)
     return name, np.pad(points, [(0, 0), (0, max(0, 2 - points.shape[1]))])
 
 
@@ -34,7 +38,7 @@ def _default(adata: AnnData, stored: Stored | None) -> str:
         return own_name
     names = keys.Keys() if stored is None else stored.names
     ours = [names.result(name) for name in ("tsne", "isomap", "diffmap")]
-    usual = [*keys.EMBEDDINGS, *ours, "spatial", *keys.LOADINGS]
+    usual = [*keys.embeddings(adata.obsm), *ours, "spatial", *keys.LOADINGS]
     for key in ["spatial", *usual] if stored is None else usual:
         if key in adata.obsm:
             return key

@@ -14,12 +14,15 @@ from ..core.neighborhoods import Regime
 from ..core.spaces import Space, as_space
 from . import keys, store
 from .keys import Keys
+from .lazy import readable
 from .source import UNSTORABLE, Source
 
 
 class Stored(NamedTuple):
     """The names and the record of a graph that fits its cells."""
 
+    #: The cells to read from: see `readable`.
+    adata: AnnData
     names: Keys
     record: Mapping[str, Any]
 
@@ -38,6 +41,7 @@ class Stored(NamedTuple):
             c=float(record["c"]),
             threshold=float(record["history"]["threshold"][-1]),
             seed=int(record["params"]["random_state"]),
+            doubtful_cuts=int(record.get("n_doubtful_cuts", 0)),
         )
 
 
@@ -45,12 +49,13 @@ def _again(reason: str) -> ValueError:
     return ValueError(f"The IAN graph no longer fits: {reason}. Run `ian.pp.neighbors` again.")
 
 
-def find(adata: AnnData, key: str, *, whole: bool = True) -> Stored:
+def find(adata: AnnData, key: str | None, *, whole: bool = True) -> Stored:
     """Check that there is a graph of this key, and if `whole`, that it is of these very cells."""
     if not isinstance(adata, AnnData):
         msg = f"Expected an AnnData, not {type(adata).__name__}. For plain arrays use `ian.IAN`."
         raise TypeError(msg)
-    if key == keys.NEIGHBORS and keys.is_graph(adata.uns.get(key)):
+    adata = readable(adata)
+    if key is None or (key == keys.NEIGHBORS and keys.is_graph(adata.uns.get(key))):
         key = keys.DEFAULT
     if not keys.is_graph(record := adata.uns.get(key)):
         others = [k for k, v in adata.uns.items() if keys.is_graph(v) and k != keys.NEIGHBORS]
@@ -69,12 +74,12 @@ def find(adata: AnnData, key: str, *, whole: bool = True) -> Stored:
     now = store.digest(adata.obsp[names[keys.DISTANCES]], adata.obs[names["scale"]])
     if whole and not store.same_digest(record["digest"], now):
         raise _again("its cells or its edges have changed")
-    return Stored(names, record)
+    return Stored(adata, names, record)
 
 
-def input_space(adata: AnnData, stored: Stored) -> Space | None:
+def input_space(stored: Stored) -> Space | None:
     """Read the graph's input, if it is still there."""
-    source = stored.source
+    adata, source = stored.adata, stored.source
     if source.metric == UNSTORABLE or not source.exists(adata):
         return None
     try:
@@ -83,10 +88,10 @@ def input_space(adata: AnnData, stored: Stored) -> Space | None:
         raise _again(f"its input has changed ({str(error).split('. ')[0]})") from error
 
 
-def manifold(adata: AnnData, stored: Stored) -> Manifold:
+def manifold(stored: Stored) -> Manifold:
     """Read the graph, and check it against its input where that is still there."""
-    names, source = stored.names, stored.source
-    if (space := input_space(adata, stored)) is None:
+    adata, names, source = stored.adata, stored.names, stored.source
+    if (space := input_space(stored)) is None:
         _runtime.log(f"    {source} or its metric is gone: path lengths stand in for distances")
     found = Manifold.of(
         csr_matrix(adata.obsp[names[keys.DISTANCES]]),

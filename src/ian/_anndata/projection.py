@@ -1,61 +1,135 @@
 """Putting a query's cells into the representation of a reference."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from ..core.base import Array, Label
-from . import keys
+from ..core.base import Array, Label, messages
+from . import keys, pca
+from .lazy import loaded
 from .source import Source, has_x
 
 
-def represent(
-    query: AnnData, reference: AnnData, source: Source, use_rep: str | None
-) -> tuple[Any, Label]:
-    """Return the query's cells in the columns of the reference's `source`."""
+class Query(NamedTuple):
+    """The query's cells in the columns of the reference's input."""
+
+    data: Any
+    label: Label
+    #: All their scores, if they were projected through the reference's PCA.
+    scores: Array | None = None
+
+
+def represent(query: AnnData, reference: AnnData, source: Source, use_rep: str | None) -> Query:
+    """Find, or compute, the query's cells in the columns of the reference's `source`."""
     if use_rep is not None:
-        given = Source("X") if use_rep == "X" else Source("obsm", use_rep, source.n_pcs)
-    elif source.slot == "obsp" or source.metric == "precomputed":
+        return _given(
+            query, Source("X") if use_rep == "X" else Source("obsm", use_rep, source.n_pcs)
+        )
+    if source.slot == "obsp" or source.metric == "precomputed":
         msg = (
             "The reference's graph was built from a matrix of distances. Put each query cell's "
             "distances to the reference's cells in `query.obsm`, and pass that key as `use_rep`."
         )
         raise ValueError(msg)
-    elif source.slot != "obsm":
+    if source.slot != "obsm":
         columns = _columns(query, reference.var_names)
-        return _expression(query, source, columns), _label(query, source)
-    elif keys.LOADINGS.get(source.key) in reference.varm:
-        return project(query, reference, source.key)[:, : source.n_pcs], _label(query, Source("X"))
-    else:
-        given = source
-    if given.slot == "obsm" and not given.exists(query):
+        return Query(_expression(query, source, columns), _label(query, source))
+    found = pca.recorded(reference, source.key)
+    if found is None:
+        doubt = _doubt(query, reference, source) if source.exists(query) else "is absent"
+        found = pca.recovered(reference, source.key) if doubt and has_x(query) else None
+        if found is None:
+            _refuse_or_warn(query, source, doubt)
+            return _given(query, source)
+    scores = _project(query, reference, source.key, found)
+    return Query(scores[:, : source.n_pcs], _label(query, found.source), scores)
+
+
+def _given(query: AnnData, source: Source) -> Query:
+    if source.slot == "obsm" and not source.exists(query):
         advice = "Embed the query with the reference's own model, and store the result there."
-        raise keys.missing("query.obsm", given.key, query.obsm, advice)
-    return given.read(query), _label(query, given)
+        raise keys.missing("query.obsm", source.key, query.obsm, advice)
+    data = loaded(source.read(query))
+    return Query(data, _label(query, source))
 
 
-def project(query: AnnData, reference: AnnData, key: str) -> Array:
-    """Project the query's `X` through the reference's PCA."""
-    loadings = np.nan_to_num(np.asarray(reference.varm[keys.LOADINGS[key]], dtype=np.float64))
-    used = np.flatnonzero(loadings.any(axis=1))
-    columns = _columns(query, reference.var_names, used)
-    # scanpy does not store the mean. The reference's own scores give it, and check the loadings.
-    if has_x(reference):
-        cells = np.unique(np.linspace(0, reference.n_obs - 1, 500).astype(int))
-        rows = reference.X[cells]
-        scores = np.asarray(reference.obsm[key][cells], dtype=np.float64)
-        shifts = np.asarray(rows @ loadings)[:, : scores.shape[1]] - scores
-    if not has_x(reference) or not shifts.var(axis=0).sum() < 0.1**2 * scores.var(axis=0).sum():
+_OWN_PCA = "is the query's own PCA"
+
+
+def _doubt(query: AnnData, reference: AnnData, source: Source) -> str:
+    """Say why the query's array of the same name is not in the reference's coordinates, or ""."""
+    ours, theirs = (np.asarray(loaded(source.read(each)), float) for each in (query, reference))
+    if ours.shape[1:] != theirs.shape[1:] or not np.isfinite(ours).all():
+        return ""
+    if pca.is_own_pca(ours) and not (len(ours) == len(theirs) and np.isin(ours, theirs).all()):
+        return _OWN_PCA
+    if not (has_x(query) and has_x(reference)) or min(len(ours), len(theirs)) < 50:
+        return ""
+    names = query.var_names, reference.var_names
+    genes = names[0].intersection(names[1]) if names[0].is_unique and names[1].is_unique else []
+    if not len(genes):
+        return ""
+    # Any embedding follows the genes to some degree. If it is shared, it does so alike in both.
+    samples = []
+    for each, points in ((reference, theirs), (query, ours)):
+        cells = np.unique(np.linspace(0, each.n_obs - 1, 1000).astype(int))
+        rows = Source("X").read_rows(each, cells)[:, each.var_names.get_indexer(genes)]
+        samples.append((rows, points[cells] - points[cells].mean(axis=0)))
+    (rows, points), other = samples
+    half = np.random.default_rng(0).random(len(points)) < 0.5
+    slopes = np.asarray(rows[half].T @ (points[half] - points[half].mean(axis=0)))
+
+    def agreement(rows: Any, points: Array) -> float:
+        guess = np.asarray(rows @ slopes)
+        guess = guess - guess.mean(axis=0)
+        guess /= np.linalg.norm(guess, axis=0).clip(1e-300)
+        norms = np.linalg.norm(points, axis=0)
+        return float((guess * points).sum(axis=0) @ norms / max(norms @ norms, 1e-300))
+
+    usual = agreement(rows[~half], points[~half])
+    unlike = usual > 0.5 and agreement(*other) < 0.6 * usual
+    return "does not follow the genes as the reference's does" if unlike else ""
+
+
+def _refuse_or_warn(query: AnnData, source: Source, doubt: str) -> None:
+    msg = (
+        f"`query.{source}` {doubt}, so its axes are not the reference's, and the results would be "
+        "wrong. Run `sc.pp.pca` and `ian.pp.neighbors` on the reference again, so that it has "
+        f"loadings, or embed both with one model. To use it anyway, pass `use_rep={source.key!r}`."
+    )
+    if doubt == _OWN_PCA:
+        raise ValueError(msg)
+    if doubt and source.exists(query):
+        messages.warn(msg)
+
+
+def _project(query: AnnData, reference: AnnData, key: str, found: pca.PCA) -> Array:
+    if (shift := pca.shift(reference, key, found)) is None:
         msg = (
-            f"`reference.obsm[{key!r}]` is not the projection of `reference.X`: one has changed "
-            "since the PCA. Run the PCA and `ian.pp.neighbors` again, or put the query's cells in "
-            "the same coordinates yourself and pass their key as `use_rep`."
+            f"`reference.obsm[{key!r}]` is not the projection of `reference.{found.source}`: one "
+            "has changed since the PCA. Run the PCA and `ian.pp.neighbors` again, or put the "
+            "query's cells in the same coordinates yourself and pass their key as `use_rep`."
         )
         raise ValueError(msg)
-    projected = _expression(query, Source("X"), columns) @ loadings[used, : scores.shape[1]]
-    return np.asarray(projected) - shifts.mean(axis=0)
+    if not found.source.exists(query):
+        msg = (
+            f"The reference's PCA is of its {found.source}, which the query lacks. Prepare "
+            f"`query.{found.source}` in the same way."
+        )
+        raise ValueError(msg)
+    loadings = found.loadings[:, : len(shift)]
+    if found.source.slot == "obsm":
+        # That may be a PCA in turn.
+        data = represent(query, reference, found.source, None).data
+        if data.shape[1] != len(loadings):
+            msg = f"`query.{found.source}` must have {len(loadings)} columns, as the reference's."
+            raise ValueError(msg)
+        return np.asarray(data @ loadings) - shift
+    used = np.flatnonzero(loadings.any(axis=1))
+    data = _expression(query, found.source, _columns(query, reference.var_names, used))
+    return np.asarray(data @ loadings[used]) - shift
 
 
 def _label(query: AnnData, source: Source) -> Label:
@@ -63,7 +137,7 @@ def _label(query: AnnData, source: Source) -> Label:
 
 
 def _expression(query: AnnData, source: Source, columns: Array) -> Any:
-    data = source.read(query)
+    data = loaded(source.read(query))
     return (data.tocsr() if hasattr(data, "tocsr") else data)[:, columns]
 
 

@@ -1,6 +1,5 @@
 """Choosing the input of `pp.neighbors`."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,9 +9,9 @@ from anndata import AnnData
 from scipy.sparse import csr_matrix, issparse
 
 from .. import _runtime
-from ..core.base import checks
+from ..core.base import checks, memory, messages
 from ..core.spaces import Space, as_space, is_dask
-from . import keys, store
+from . import keys, pca, store
 from .changes import Changes
 from .source import UNSTORABLE, Source, has_x
 
@@ -22,7 +21,14 @@ def choose(
 ) -> Source:
     """Find the input that a call names. The `arguments` are `n_pcs`, `metric` and its options."""
     n_pcs, metric, metric_kwds = arguments
+    if use is not None and use_rep is not None:
+        msg = "`use` and `use_rep` each name an input. Pass only one of them."
+        raise ValueError(msg)
+    if use_rep is not None and not isinstance(use_rep, str):
+        use, use_rep = use_rep, None
     if distances_key is not None:
+        if use or use_rep or n_pcs or metric not in ("euclidean", "precomputed"):
+            messages.warn("`use_rep`, `n_pcs` and `metric` are ignored beside `distances_key`.")
         return from_matrix(adata, distances_key)
     if use is not None:
         return from_accessor(adata, use, *arguments)
@@ -72,7 +78,7 @@ def from_coordinates(
     if use_rep is None and n_pcs != 0 and metric != "precomputed":
         present = [key for key in keys.LOADINGS if key in adata.obsm]
         if adata.n_vars > settings.N_PCS or (present and not has_x(adata)):
-            use_rep = (present or list(keys.LOADINGS))[0]
+            use_rep = present[0] if present else pca.default_key()
             return replace(source, slot="obsm", key=use_rep, n_pcs=n_pcs and int(n_pcs))
     if use_rep is not None and use_rep in adata.obsm:
         return replace(source, slot="obsm", key=use_rep, n_pcs=int(n_pcs) if n_pcs else None)
@@ -93,6 +99,7 @@ def from_accessor(adata: AnnData, use: Any, *arguments: Any) -> Source:
         slot = {"MultiAcc": "obsm", "LayerAcc": "layers" if key else "X"}.get(
             type(use).__name__, ""
         )
+        slot = slot if getattr(use, "dim", "obs") == "obs" else "varm"
     checks.one_of("use", slot, ["X", "obsm", "layers"])
     source = from_coordinates(adata, key if slot == "obsm" else "X", *arguments)
     return replace(source, slot=slot, key=key)
@@ -109,10 +116,30 @@ def from_context(adata: AnnData) -> Source:
         if source.metric == UNSTORABLE:
             msg = "The last run's metric could not be stored. Pass `metric` or `use_rep` again."
             raise ValueError(msg)
-        return source
+        return _as_it_is_now(adata, source, "whole" in record["input"])
     if keys.DISTANCES not in adata.obsp:
         return from_coordinates(adata)
     return _behind_scanpy_graph(adata) or Source.matrix(keys.DISTANCES)
+
+
+def _as_it_is_now(adata: AnnData, source: Source, told: bool) -> Source:
+    """Follow a representation that has been computed again since the last run.
+
+    Format 1 has not `told` whether its width was asked for.
+    """
+    n_pcs = None if source.whole else source.n_pcs
+    if source.slot == "obsm" and source.key in keys.LOADINGS and not source.exists(adata):
+        present = [key for key in keys.LOADINGS if key in adata.obsm]
+        source = replace(source, key=present[0] if present else pca.default_key())
+    if n_pcs and not told and source.exists(adata):
+        width = adata.obsm[source.key].shape[1]
+        if n_pcs < width:
+            messages.warn(
+                f"Using {n_pcs} of the {width} columns of {source}, as the last run did. Pass "
+                "`n_pcs` or `use_rep` to choose otherwise."
+            )
+        n_pcs = n_pcs if n_pcs < width else None
+    return replace(source, n_pcs=n_pcs, whole=False)
 
 
 def _behind_scanpy_graph(adata: AnnData) -> Source | None:
@@ -147,16 +174,20 @@ def _behind_scanpy_graph(adata: AnnData) -> Source | None:
             f"obsp['distances'] is recorded as scanpy's graph of {source}, but no longer matches "
             "it. It is used as it is. To use the coordinates, pass `use_rep`."
         )
-        warnings.warn(msg, UserWarning, stacklevel=5)
+        messages.warn(msg)
     return source if same_lengths and nearest else None
 
 
 def _with_matching_width(source: Source, data: Any, cells: Any, sample: csr_matrix) -> Source:
     """Old versions of scanpy did not record `n_pcs`. Read it from the lengths."""
     unknown = source.slot == "obsm" and source.n_pcs is None and source.metric == "euclidean"
-    if not unknown or not isinstance(data, np.ndarray) or not sample.nnz:
+    if not unknown or not (isinstance(data, np.ndarray) or is_dask(data)) or not sample.nnz:
         return source
-    steps = data[np.repeat(cells, np.diff(sample.indptr))] - data[sample.indices].astype(float)
+    ends = (
+        np.asarray(data[end], float)
+        for end in (np.repeat(cells, np.diff(sample.indptr)), sample.indices)
+    )
+    steps = np.subtract(*ends)
     errors = np.abs(np.sqrt(np.cumsum(steps**2, axis=1)) - sample.data[:, None]).mean(axis=0)
     matches = errors[-1] > 1e-3 * sample.data.mean() > errors.min()
     return replace(source, n_pcs=int(errors.argmin()) + 1) if matches else source
@@ -185,6 +216,9 @@ def read(adata: AnnData, source: Source, changes: Changes, n_jobs: int | None) -
     import scanpy as sc
 
     x = Source("X").read(adata)
+    if is_dask(x) and 12.0 * np.prod(x.shape, dtype=float) < memory.available() / 4:
+        # scanpy has other solvers for Dask, and they give other components.
+        x = x.compute()
     label = Source("X").label(adata)
     checks.enough_cells(adata.n_obs, label)
     if not is_dask(x):
@@ -207,5 +241,5 @@ def read(adata: AnnData, source: Source, changes: Changes, n_jobs: int | None) -
     )
     changes.put("obsm", source.key, scores)
     changes.put("varm", keys.LOADINGS[source.key], loadings)
-    changes.put("uns", "pca", summary)
+    changes.put("uns", pca.record_key(source.key), summary)
     return scores

@@ -7,8 +7,9 @@ from typing import Any, Self
 import numpy as np
 from anndata import AnnData
 
-from ..core.base import Label
+from ..core.base import Array, Label
 from . import keys
+from .lazy import loaded
 
 #: Recorded in place of a metric that a file cannot hold.
 UNSTORABLE = "callable"
@@ -23,6 +24,8 @@ class Source:
     n_pcs: int | None = None
     metric: Any = "euclidean"
     metric_kwds: Mapping[str, Any] = field(default_factory=dict)
+    #: Whether `n_pcs` is only the width that the array happened to have.
+    whole: bool = False
 
     @classmethod
     def matrix(cls, key: str) -> Self:
@@ -34,7 +37,14 @@ class Source:
         """Read back what `to_record` stored."""
         n_pcs = int(record["n_pcs"]) if "n_pcs" in record else None
         slot, key, metric = (str(record[name]) for name in ("slot", "key", "metric"))
-        return cls(slot, key, n_pcs, metric, dict(record.get("metric_kwds", {})))
+        return cls(
+            slot,
+            key,
+            n_pcs,
+            metric,
+            dict(record.get("metric_kwds", {})),
+            bool(record.get("whole", False)),
+        )
 
     def to_record(self) -> dict[str, Any]:
         """Describe this source in types that `uns` can store."""
@@ -44,7 +54,7 @@ class Source:
             record["metric"] = self.metric
             if values:
                 record["metric_kwds"] = {name: value[()] for name, value in values.items()}
-        return record if self.n_pcs is None else record | {"n_pcs": self.n_pcs}
+        return record if self.n_pcs is None else record | {"n_pcs": self.n_pcs, "whole": self.whole}
 
     def __str__(self) -> str:
         return "X" if self.slot == "X" else f"{self.slot}[{self.key!r}]"
@@ -81,6 +91,11 @@ class Source:
         if self.n_pcs == data.shape[1]:
             return data
         return data.iloc[:, : self.n_pcs] if hasattr(data, "iloc") else data[:, : self.n_pcs]
+
+    def read_rows(self, adata: AnnData, cells: Array) -> Any:
+        """Return a few rows, in ascending order, without loading the others."""
+        data = adata.X if self.slot == "X" else getattr(adata, self.slot)[self.key]
+        return data.to_numpy()[cells] if hasattr(data, "iloc") else loaded(data[cells])
 
 
 def has_x(adata: AnnData) -> bool:

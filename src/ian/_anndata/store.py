@@ -106,6 +106,7 @@ def put_graph(
         "regime_size": result.settings.regime.size,
         "horizon_limited": result.settings.limited,
         "c": result.settings.c,
+        "n_doubtful_cuts": result.settings.doubtful_cuts,
         "converged": result.converged,
         "history": result.history,
         "digest": digest(result.distances, result.scales),
@@ -199,9 +200,8 @@ def put_result(
     slot: str,
     outputs: Mapping[str, Any],
     summary: Mapping[str, Any],
-    copy: bool,
-) -> AnnData | None:
-    """Write a result of `tl`, with a record of its graph under the first output's name."""
+) -> Changes:
+    """Plan to write a result of `tl`, with a record of its graph under the first output's name."""
     changes = Changes()
     key = keys.record_of(next(iter(outputs)))
     if keys.is_result(old := adata.uns.get(key)):
@@ -213,4 +213,4 @@ def put_result(
         changes.put(slot, output, values)
     link = {"ian_graph": graph_key, "digest": np.array(adata.uns[graph_key]["digest"])}
     changes.put("uns", key, {**summary, **link, "slot": slot, "outputs": list(outputs)})
-    return changes.apply(adata, copy)
+    return changes

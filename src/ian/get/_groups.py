@@ -18,7 +18,7 @@ def dimension_by_group(
     n_cells: int | None = None,
     n_draws: int = 20,
     denoise: bool | Literal["auto"] = "auto",
-    neighbors_key: str = "ian",
+    neighbors_key: str | None = "ian",
     random_state: Any = 0,
     n_jobs: int | None = None,
 ) -> pd.DataFrame:
@@ -57,11 +57,12 @@ def dimension_by_group(
         Under noise, 0 means that no direction stands out at this size.
     """
     stored = load.find(adata, neighbors_key, whole=False)
+    adata = stored.adata
     if groupby not in adata.obs:
         raise keys.missing("obs", groupby, adata.obs.columns, "Pass one as `groupby`.")
     groups = pd.Categorical(adata.obs[groupby]).remove_unused_categories()
     with _runtime.working(n_jobs) as progress:
-        space = load.input_space(adata, stored)
+        space = load.input_space(stored)
         if space is None or not space.complete:
             msg = (
                 "Comparing groups needs the distance of every pair of cells. Run "

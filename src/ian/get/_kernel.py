@@ -12,7 +12,7 @@ def kernel(
     adata: AnnData,
     min_weight: float = 1e-4,
     *,
-    neighbors_key: str = "ian",
+    neighbors_key: str | None = "ian",
     n_jobs: int | None = None,
 ) -> csr_matrix:
     """Rebuild the kernel `exp(-d² / (σᵢ σⱼ))`, without the cut to each cell's strongest weights.
@@ -37,4 +37,4 @@ def kernel(
         A symmetric matrix with an empty diagonal.
     """
     with _runtime.threads(n_jobs):
-        return full_kernel(load.manifold(adata, load.find(adata, neighbors_key)), min_weight)
+        return full_kernel(load.manifold(load.find(adata, neighbors_key)), min_weight)

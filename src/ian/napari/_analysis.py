@@ -81,8 +81,8 @@ class Analysis:
         for name in layer.features.columns.difference(list(layer.metadata.get(OURS, {}).values())):
             if name not in columns_of(adata):
                 adata.obs[str(name)] = layer.features[name].array
-        with _files.replacing(path, overwrite) as scratch:
-            _files.write(adata, scratch)
+        with _files.saving(path, overwrite) as writer:
+            writer.write(adata)
 
 
 def stored_in(layer: Any) -> Analysis | None:

@@ -20,7 +20,7 @@ def volume_ratios(
     adata: AnnData,
     *,
     bins: int = 60,
-    neighbors_key: str = "ian",
+    neighbors_key: str | None = "ian",
     ax: Axes | None = None,
     show: bool | None = None,
 ) -> Axes | None:
@@ -28,7 +28,7 @@ def volume_ratios(
 
     Isolated cells are left out. The other parameters are those of :func:`graph`.
     """
-    names, record = load.find(adata, neighbors_key, whole=False)
+    adata, names, record = load.find(adata, neighbors_key, whole=False)
     checks.whole_number("bins", bins, 1)
     ratios = adata.obs[names["volume_ratio"]].to_numpy()
     ax = new_axes(ax, (5.2, 3.4))
@@ -63,7 +63,7 @@ def histogram(ax: Axes, ratios: Array, threshold: float, bins: int) -> None:
 def convergence(
     adata: AnnData,
     *,
-    neighbors_key: str = "ian",
+    neighbors_key: str | None = "ian",
     ax: Axes | Sequence[Axes] | None = None,
     show: bool | None = None,
 ) -> list[Axes] | None:

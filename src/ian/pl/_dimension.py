@@ -33,7 +33,7 @@ def dimension(
     groupby: str | None = None,
     n_cells: int | None = None,
     color: str | None = None,
-    neighbors_key: str = "ian",
+    neighbors_key: str | None = "ian",
     ax: Axes | None = None,
     show: bool | None = None,
     **style: Any,
@@ -46,6 +46,7 @@ def dimension(
     :func:`graph`.
     """
     stored = load.find(adata, neighbors_key, whole=False)
+    adata = stored.adata
     if groupby is not None and color is None and _comparable(adata, stored, groupby):
         table = dimension_by_group(adata, groupby, n_cells=n_cells, neighbors_key=neighbors_key)
         return finish(_intervals(adata, table, ax), show)
@@ -66,7 +67,7 @@ def dimension(
 
 
 def _comparable(adata: AnnData, stored: load.Stored, groupby: str) -> bool:
-    space = load.input_space(adata, stored)
+    space = load.input_space(stored)
     largest = values_of(adata, groupby).value_counts().max()
     return space is not None and space.complete and largest >= SMALLEST_GROUP
 

@@ -23,7 +23,7 @@ def graph(
     weighted: bool = False,
     pruned: bool = False,
     max_edges: int = 100_000,
-    neighbors_key: str = "ian",
+    neighbors_key: str | None = "ian",
     ax: Axes | None = None,
     show: bool | None = None,
     **style: Any,
@@ -56,6 +56,7 @@ def graph(
         `size`, and options of :func:`matplotlib.pyplot.scatter`.
     """
     stored = load.find(adata, neighbors_key, whole=False)
+    adata = stored.adata
     checks.whole_number("max_edges", max_edges, 1)
     view = canvas(adata, stored, basis, ax)
     matrix = adata.obsp[stored.names[keys.CONNECTIVITIES if weighted else keys.DISTANCES]]
@@ -89,7 +90,7 @@ def scales(
     basis: str | None = None,
     *,
     color: str | None = None,
-    neighbors_key: str = "ian",
+    neighbors_key: str | None = "ian",
     ax: Axes | None = None,
     show: bool | None = None,
     **style: Any,
@@ -103,6 +104,7 @@ def scales(
     from matplotlib.collections import EllipseCollection
 
     stored = load.find(adata, neighbors_key, whole=False)
+    adata = stored.adata
     view, column = canvas(adata, stored, basis, ax), stored.names["scale"]
     if view.to_scale and adata.n_obs <= 20_000:
         sigma = adata.obs[column].to_numpy()
@@ -134,7 +136,7 @@ def geodesic(
     basis: str | None = None,
     *,
     color: str | None = None,
-    neighbors_key: str = "ian",
+    neighbors_key: str | None = "ian",
     ax: Axes | None = None,
     show: bool | None = None,
     **style: Any,
@@ -145,6 +147,7 @@ def geodesic(
     :func:`graph`.
     """
     stored = load.find(adata, neighbors_key, whole=False)
+    adata = stored.adata
     default = stored.names.result("geodesic")
     column = result_column(adata, color or default, "geodesic")
     view = canvas(adata, stored, basis, ax)

@@ -8,6 +8,7 @@ from anndata import AnnData
 from .. import _runtime
 from .._anndata import keys, resolve, store
 from .._anndata.changes import Changes, check_writable
+from .._anndata.lazy import readable
 from .._anndata.source import Source
 from ..core.denoising import denoise_input
 
@@ -73,6 +74,7 @@ def denoise(
     0.02
     """
     check_writable(adata, copy)
+    target, adata = adata, readable(adata)
     output = keys.DENOISED if key_added is None else key_added
     store.check_name(output)
     column = keys.NOISE if key_added is None else f"{key_added}_noise"
@@ -100,4 +102,4 @@ def denoise(
     changes.put("obs", column, noise)
     record = {"input": source.to_record(), "random_state": seed, "n_unresolved": unresolved}
     changes.put("uns", record_key, record)
-    return changes.apply(adata, copy)
+    return changes.apply(target, copy)

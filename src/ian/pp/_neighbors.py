@@ -1,16 +1,18 @@
 """`ian.pp.neighbors`."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, Literal
 
+import numpy as np
 from anndata import AnnData
 
 from .. import _runtime
 from .._anndata import keys, resolve, store
 from .._anndata.changes import Changes, check_writable
+from .._anndata.lazy import loaded, readable
 from .._anndata.source import Source
+from ..core.base import messages
 from ..core.neighborhoods import as_search
 from ..core.options import Options
 from ..core.step import Step
@@ -97,8 +99,8 @@ def neighbors(
         Stop when the `"discrete"` volume ratio has no outlier, or as soon as the `"multiscale"`
         one has none.
     keep_connected
-        Never remove an edge that would split the graph, and join the parts that a limited
-        horizon leaves apart.
+        Never remove an edge that would split the graph or open a curve, and join the parts that
+        a limited horizon leaves apart.
     callback
         Called with each :class:`ian.Step`. It may set the step's `threshold`.
     key_added
@@ -142,6 +144,7 @@ def neighbors(
     2
     """
     check_writable(adata, copy)
+    target, adata = adata, readable(adata)
     use, matrix, rng = (scanpy_kwds.pop(name, None) for name in ("use", "distances", "rng"))
     _explain_the_rest(scanpy_kwds)
     key_added = None if key_added == keys.NEIGHBORS else key_added
@@ -168,17 +171,19 @@ def neighbors(
         data, source.metric, source.metric_kwds, options, source.label(adata), n_jobs
     )
     if source.slot == "obsm":
-        source = replace(source, n_pcs=int(data.shape[1]))
+        source = replace(source, n_pcs=int(data.shape[1]), whole=source.n_pcs is None)
     result = run.complete(callback)
     if unknown := int((result.connectivities.getnnz(axis=1) == 0).sum()):
         msg = f"{source} holds no distance for {unknown:,} cells, so they are joined to no other."
-        warnings.warn(msg, UserWarning, stacklevel=2)
+        messages.warn(msg)
     store.put_graph(adata, changes, result, source, options, key_added)
-    return changes.apply(adata, copy)
+    return changes.apply(target, copy)
 
 
 def _own_matrix(adata: AnnData, matrix: Any) -> Any:
-    if getattr(matrix, "shape", None) != (adata.n_obs, adata.n_obs):
+    matrix = loaded(matrix)
+    matrix = matrix if hasattr(matrix, "tocsr") else np.asarray(matrix)
+    if matrix.shape != (adata.n_obs, adata.n_obs):
         msg = f"`distances` must be a square matrix over the {adata.n_obs:,} cells."
         raise ValueError(msg)
     return matrix.tocsr(copy=True) if hasattr(matrix, "tocsr") else matrix.copy()
@@ -202,4 +207,4 @@ def _explain_the_rest(keywords: Mapping[str, Any]) -> None:
             msg = f"neighbors() got an unexpected keyword argument {name!r}.{hint}"
             raise TypeError(msg)
         msg = f"scanpy's `{name}` does not apply, and is ignored: {_NOT_NEEDED[name]}."
-        warnings.warn(msg, UserWarning, stacklevel=3)
+        messages.warn(msg)

@@ -17,7 +17,7 @@ def geodesic(
     method: Literal["auto", "heat", "graph"] = "auto",
     t: float | None = None,
     denoise: bool | Literal["auto"] = "auto",
-    neighbors_key: str = "ian",
+    neighbors_key: str | None = "ian",
     key_added: str | None = None,
     n_jobs: int | None = None,
     copy: bool = False,
@@ -59,7 +59,7 @@ def geodesic(
     True
     """
     with tool(adata, "geodesic", neighbors_key, key_added, n_jobs, copy) as run:
-        sources, summary = find_sources(adata, run.manifold, source)
+        sources, summary = find_sources(run.adata, run.manifold, source)
         values, record = tools.geodesic(run.manifold, sources, method, t, denoise, run.progress)
         return run.write(values, summary | record)
 
@@ -69,7 +69,7 @@ def pseudotime(
     adata: AnnData,
     source: Any = None,
     *,
-    neighbors_key: str = "ian",
+    neighbors_key: str | None = "ian",
     key_added: str | None = None,
     n_jobs: int | None = None,
     copy: bool = False,
@@ -106,6 +106,6 @@ def pseudotime(
     [0.0, 1.0]
     """
     with tool(adata, "pseudotime", neighbors_key, key_added, n_jobs, copy) as run:
-        sources, summary = find_sources(adata, run.manifold, source)
+        sources, summary = find_sources(run.adata, run.manifold, source)
         values, crossed = tools.pseudotime(run.manifold, sources, run.progress)
         return run.write(values, summary | {"n_beyond_gaps": crossed})

@@ -1,6 +1,7 @@
 """Mapping new cells onto a reference."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,8 @@ from anndata import AnnData
 from .. import _runtime
 from .._anndata import keys, load, projection
 from .._anndata.changes import Changes, check_writable
-from ..core.mapping import place
+from .._anndata.lazy import loaded, readable
+from ..core.mapping import Placement, place
 
 
 def ingest(
@@ -19,7 +21,7 @@ def ingest(
     obs: str | Iterable[str] | None = None,
     embedding: str | Iterable[str] | None = None,
     use_rep: str | None = None,
-    neighbors_key: str = "ian",
+    neighbors_key: str | None = "ian",
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> AnnData | None:
@@ -28,9 +30,10 @@ def ingest(
     Each new cell gets its Gabriel neighbours among the reference's cells, and the least scale that
     covers them. Its kernel weights then vote. The reference is not changed.
 
-    If the reference's graph is of its PCA, `query.X` is projected through that, so it must be
-    normalised and scaled as `reference.X` was. Any other representation is read from the same
-    place in the query.
+    If the reference's graph is of a PCA, the query's `X` (or the layer that the PCA was of) is
+    projected through that, so it must be normalised and scaled as the reference's was. Any other
+    representation is read from the same place in the query. There is a warning if most of the
+    query lies off the reference.
 
     Parameters
     ----------
@@ -39,7 +42,8 @@ def ingest(
     reference
         Cells with a graph from :func:`ian.pp.neighbors`.
     obs
-        Columns of `reference.obs` to transfer. Floats are averaged, and others are voted on.
+        Columns of `reference.obs` to transfer. Floats are averaged, and others are voted on. Each
+        keeps its type.
     embedding
         Keys of `reference.obsm`, with or without `X_`. The default is its UMAP, t-SNE, diffusion
         map and IAN embeddings, where it has them.
@@ -70,44 +74,49 @@ def ingest(
     """
     check_writable(query, copy)
     stored = load.find(reference, neighbors_key)
+    target, query, reference = query, readable(query), stored.adata
     columns = _listed(obs)
     for column in columns:
         if column not in reference.obs:
             raise keys.missing("reference.obs", column, reference.obs.columns)
     if embedding is None:
         ours = [stored.names.result(name) for name, slot in keys.RESULTS.items() if slot == "obsm"]
-        embedding = [key for key in (*keys.EMBEDDINGS, *ours) if key in reference.obsm]
+        embedding = keys.embeddings(reference.obsm) + [key for key in ours if key in reference.obsm]
     bases = [keys.basis(reference.obsm, name, "reference.obsm") for name in _listed(embedding)]
 
     changes = Changes()
     with _runtime.threads(n_jobs):
-        data, label = projection.represent(query, reference, stored.source, use_rep)
-        placement = place(load.manifold(reference, stored), data, label)
+        cells = projection.represent(query, reference, stored.source, use_rep)
+        placement = place(load.manifold(stored), cells.data, cells.label)
         changes.put("obs", keys.NOVELTY, placement.novelty)
         changes.put("obs", keys.INGEST_SCALE, placement.scales)
         for column in columns:
-            values = reference.obs[column]
-            if pd.api.types.is_float_dtype(values):
-                changes.put(
-                    "obs", column, placement.average(values.to_numpy(float, na_value=np.nan))
-                )
-            else:
-                labels, confidence = placement.transfer(values)
-                changes.put("obs", column, labels)
-                changes.put("obs", f"{column}_confidence", confidence)
+            _transfer(placement, reference, column, changes)
         for key in bases:
-            if key == use_rep or (key == stored.source.key and key not in keys.LOADINGS):
-                continue
-            if (
-                use_rep is None
-                and key == stored.source.key
-                and keys.LOADINGS[key] in reference.varm
-            ):
-                changes.put("obsm", key, projection.project(query, reference, key))
-            else:
-                changes.put("obsm", key, placement.embed(reference.obsm[key]))
-    return changes.apply(query, copy)
+            if key == stored.source.key and cells.scores is not None:
+                changes.put("obsm", key, cells.scores)
+            elif key != (use_rep or stored.source.key):
+                changes.put("obsm", key, placement.embed(loaded(reference.obsm[key])))
+    return changes.apply(target, copy)
 
 
-def _listed(names: str | Iterable[str] | None) -> list[str]:
-    return [] if names is None else [names] if isinstance(names, str) else list(names)
+def _transfer(placement: Placement, reference: AnnData, column: str, changes: Changes) -> None:
+    """Give the query a column of the reference's, of the same type."""
+    values = reference.obs[column]
+    if pd.api.types.is_float_dtype(values):
+        found = pd.Series(placement.average(values.to_numpy(float, na_value=np.nan)))
+    else:
+        labels, confidence = placement.transfer(values)
+        found = pd.Series(labels)
+        changes.put("obs", f"{column}_confidence", confidence)
+    changes.put("obs", column, found.astype(values.dtype))
+    if (colours := reference.uns.get(f"{column}_colors")) is not None:
+        changes.put("uns", f"{column}_colors", np.array(colours))
+
+
+def _listed(names: Any) -> list[str]:
+    """Read one name or several. Accessors, such as `A.obs["type"]`, hold theirs in `idx`."""
+    if names is None:
+        return []
+    several = [names] if isinstance(names, str) or hasattr(names, "idx") else names
+    return [getattr(name, "idx", name) for name in several]

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 
 from .. import _runtime
@@ -29,16 +30,21 @@ def find_sources(adata: AnnData, manifold: Manifold, source: Any) -> tuple[Array
 
 
 def _positions(adata: AnnData, source: Any) -> Array:
-    if (
-        hasattr(source, "reindex")
-        and source.dtype == bool
-        and not source.index.equals(adata.obs_names)
-    ):
-        aligned = adata.obs_names.is_unique and set(source.index) == set(adata.obs_names)
-        source = source.reindex(adata.obs_names) if aligned else source
-    wanted = np.atleast_1d(np.asarray(list(source) if isinstance(source, set) else source))
+    if hasattr(source, "to_series") and not isinstance(source, pd.Index):
+        source = source.to_series()
+    if isinstance(source, pd.Series) and len(source) == adata.n_obs:
+        source = _aligned(source, adata.obs_names)
+    if isinstance(source, set | list | tuple):
+        source = list(source)
+        if len({isinstance(cell, str) for cell in source}) > 1:
+            msg = "`source` mixes cell names and positions. Pass one kind."
+            raise ValueError(msg)
+    wanted = np.atleast_1d(np.asarray(source))
     if not wanted.size or not isinstance(wanted.flat[0], str):
         return checks.cell_indices("source", source, adata.n_obs)
+    if isinstance(source, str) and source in adata.obs and source not in adata.obs_names:
+        msg = f"`source` takes cells, not a column. Pass a mask, as `adata.obs[{source!r}] == ...`."
+        raise ValueError(msg)
     names = adata.obs_names
     if unknown := [str(name) for name in wanted[~np.isin(wanted, names)]]:
         msg = f"`source` names {unknown[:3]}, which are not in `obs_names` (such as {names[0]!r})."
@@ -51,3 +57,13 @@ def _positions(adata: AnnData, source: Any) -> Array:
         )
         raise ValueError(msg)
     return np.flatnonzero(found)
+
+
+def _aligned(column: pd.Series, names: pd.Index) -> pd.Series:
+    """Put a column with a value for each cell into the cells' order."""
+    if column.index.equals(names) or isinstance(column.index, pd.RangeIndex):
+        return column
+    if not names.is_unique or set(column.index) != set(names):
+        msg = "`source` is a column of other cells than these. Take it from `adata.obs`."
+        raise ValueError(msg)
+    return column.reindex(names)

@@ -45,6 +45,8 @@ def documented(function: F) -> F:
 class Tool:
     """One call of a tool."""
 
+    #: The user's object, and the cells to read from.
+    target: AnnData
     adata: AnnData
     manifold: Manifold
     graph_key: str
@@ -59,14 +61,15 @@ class Tool:
         outputs = {name: column[self.manifold.owner] for name, column in outputs.items()}
         _runtime.log(f"    added {self.slot}[{self.output!r}]")
         summary = {name: value for name, value in summary.items() if value is not None}
-        return store.put_result(self.adata, self.graph_key, self.slot, outputs, summary, self.copy)
+        changes = store.put_result(self.adata, self.graph_key, self.slot, outputs, summary)
+        return changes.apply(self.target, self.copy)
 
 
 @contextmanager
 def tool(
     adata: AnnData,
     name: str,
-    neighbors_key: str,
+    neighbors_key: str | None,
     key_added: str | None,
     n_jobs: int | None,
     copy: bool,
@@ -77,5 +80,14 @@ def tool(
     output = stored.names.result(name) if key_added is None else key_added
     store.check_output(stored.names, output)
     with _runtime.working(n_jobs) as progress:
-        manifold = load.manifold(adata, stored)
-        yield Tool(adata, manifold, stored.names.key, keys.RESULTS[name], output, copy, progress)
+        manifold = load.manifold(stored)
+        yield Tool(
+            adata,
+            stored.adata,
+            manifold,
+            stored.names.key,
+            keys.RESULTS[name],
+            output,
+            copy,
+            progress,
+        )

@@ -62,7 +62,7 @@ class Manifold:
         dimension: Array,
     ) -> Self:
         """Return another graph of the same cells, whose degrees no horizon has limited."""
-        settings = replace(self.settings, limited=False)
+        settings = replace(self.settings, limited=False, doubtful_cuts=0)
         return type(self)(
             lengths, scales, weights, self.cells, self.owner, space, settings, dimension
         )

@@ -140,6 +140,17 @@ def flag(name: str, value: Any) -> None:
 def cell_indices(name: str, cells: Any, n: int) -> Array:
     """Return the positions that an index, a list of them or a mask stands for."""
     given = np.atleast_1d(np.asarray(sorted(cells) if isinstance(cells, set) else cells))
+    if given.dtype == object:
+        given = np.array(given.tolist())
+    if given.shape == (n,) and given.dtype != bool:
+        # One number for each cell is a column, and no list of positions.
+        if given.dtype.kind not in "iuf" or not np.isin(given, (0, 1)).all():
+            msg = (
+                f"`{name}` has a value for every cell, but is no mask. Pass a comparison such as "
+                "`column == column.min()`, or the positions of the cells."
+            )
+            raise ValueError(msg)
+        given = given.astype(bool)
     if given.dtype == bool and given.shape == (n,):
         given = np.flatnonzero(given)
     if not given.size:

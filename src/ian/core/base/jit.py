@@ -1,10 +1,15 @@
 """How every numba kernel is compiled."""
 
+import hashlib
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -12,13 +17,35 @@ F = TypeVar("F", bound=Callable[..., Any])
 Array = np.ndarray[Any, np.dtype[Any]]
 
 
+@cache
+def _sources() -> bytes:
+    """Digest all of `core`: a kernel holds copies of the kernels and constants that it uses."""
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.digest()
+
+
+class _Cache(FunctionCache):
+    """numba's own cache would see only a change in the kernel's own file."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file._source_stamp = self._cache_file._source_stamp, _sources()
+
+    def save_overload(self, *arguments: Any) -> None:
+        # A full disk should cost a later compilation, and not this result.
+        with suppress(OSError):
+            super().save_overload(*arguments)
+
+
 def _compiler(**options: Any) -> Callable[[F], F]:
     def decorate(function: F) -> F:
-        try:
-            return numba.njit(function, cache=True, nogil=True, error_model="numpy", **options)
-        except RuntimeError:
-            # Neither the install nor the home directory is writable: compile in each process.
-            return numba.njit(function, nogil=True, error_model="numpy", **options)
+        compiled = numba.njit(function, nogil=True, error_model="numpy", **options)
+        # Where no directory is writable, or numba has changed, compile in each process.
+        with suppress(RuntimeError, AttributeError):
+            compiled._cache = _Cache(function)
+        return compiled
 
     return decorate
 

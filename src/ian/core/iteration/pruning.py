@@ -7,7 +7,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..base import Array, kernel
+from ..neighborhoods import Horizon
 from ..options import Options
+from .gaps import gaps_in_curves
 from .graph import NEVER, Graph
 from .quantiles import OrderStatistics
 from .tuning import LOWEST_C, TOLERANCE, Tuner
@@ -26,7 +28,7 @@ class Iteration:
         self.ratios, self._median = tuner.tune(), tuner.median
         self.scales, self.unit = tuner.scales, tuner.horizon.space.unit
         self.c, self.duality_gap = tuner.c, tuner.cover.gap
-        self.closed = False
+        self._horizon, self.closed = tuner.horizon, False
         n_stds, lowest = self._options.n_stds, tuner.tunes_c and tuner.c == LOWEST_C
         self.choose(find_threshold(self.ratios, n_stds, False, lowest))
         if self._options.convergence == "multiscale" and not self.converged:
@@ -44,7 +46,9 @@ class Iteration:
     def choose(self, threshold: float) -> None:
         """Set the threshold, and with it the edges to prune."""
         self.threshold, self.outliers = threshold, int((self.ratios > threshold).sum())
-        self.slots = edges_to_prune(self.graph, self.ratios, threshold, self._options)
+        self.slots = edges_to_prune(
+            self.graph, self.ratios, threshold, self._options, self._horizon
+        )
 
     @property
     def converged(self) -> bool:
@@ -87,10 +91,14 @@ def find_threshold(ratios: Array, n_stds: float, multiscale: bool, at_lowest_c: 
     return float(max(threshold, 1.0))
 
 
-def edges_to_prune(graph: Graph, ratios: Array, threshold: float, options: Options) -> Array:
+def edges_to_prune(
+    graph: Graph, ratios: Array, threshold: float, options: Options, horizon: Horizon
+) -> Array:
     """Return the slots of the worst outliers' longest edges. No two share a cell."""
     outliers = np.flatnonzero(ratios > threshold)
     slots = graph.longest[outliers[np.argsort(-ratios[outliers], kind="stable")]]
+    if options.keep_connected:
+        slots = slots[~gaps_in_curves(graph, horizon, slots)]
     share = not isinstance(options.prune, Integral)
     count = max(1, int(options.prune * len(slots))) if share else int(options.prune)
     state = graph.indptr, graph.cells, graph.twins, graph.removed_at

@@ -10,6 +10,7 @@ from ..base import Array, messages
 from ..neighborhoods import Regime
 from ..spaces import duplicates
 from . import weights
+from .gaps import count_doubtful_cuts
 from .graph import NEVER
 from .pruning import Iteration
 from .tuning import Tuner
@@ -26,6 +27,8 @@ class Settings:
     c: float
     threshold: float
     seed: int
+    #: The places where pruning has split, or opened, what looks continuous.
+    doubtful_cuts: int
 
 
 @dataclass
@@ -63,6 +66,12 @@ def finish(
     kernel = weights.kernel_matrix(horizon, lengths, scales, weights.FLOOR, weights.STRONGEST)
     if (ties := weights.ties(space, labels)).nnz:
         kernel = kernel.maximum(ties)
+    if cuts := count_doubtful_cuts(graph, horizon, lengths, labels):
+        messages.warn(
+            f"Pruning has cut the graph in {cuts:,} place{'s' * (cuts > 1)} where the cells look "
+            "continuous: at a chance gap, or a steep change of density. Embeddings, distances and "
+            "pseudotime will break there. If the cells belong together, pass `keep_connected=True`."
+        )
     lengths.data *= space.unit
     removed = graph.removed_at != NEVER
     limited = regime.limits_degree(horizon.near, graph.degrees)
@@ -74,7 +83,9 @@ def finish(
         degrees=graph.degrees[owner].astype(np.int32),
         volume_ratios=np.nan_to_num(last.ratios[owner]),
         components=_largest_first(labels[owner]),
-        settings=Settings(regime, limited, tuner.c, history[-1]["threshold"], tuner.options.seed),
+        settings=Settings(
+            regime, limited, tuner.c, history[-1]["threshold"], tuner.options.seed, cuts
+        ),
         duality_gap=tuner.cover.gap,
         converged=last.converged,
         history={key: np.array([row[key] for row in history]) for key in history[0]},

@@ -1,6 +1,7 @@
 """New cells, placed on a finished graph that they leave unchanged."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,14 @@ import pandas as pd
 from scipy.sparse import csr_matrix
 
 from ..analysis import Manifold
-from ..base import Array, NeighborLists, checks
+from ..base import Array, NeighborLists, checks, messages
 from ..iteration import FLOOR, ratio_factor
 from ..neighborhoods import unblocked
 from ..spaces import duplicates
 from .candidates import nearest_reference_cells
+
+#: The median novelty above which a whole query is suspect.
+_UNLIKE = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,12 +25,21 @@ class Placement:
 
     #: The lengths of each new cell's (rows) Gabriel edges to the reference's cells (columns).
     distances: csr_matrix
-    #: The kernel between the new cells and the reference's. Each row sums to 1.
-    weights: csr_matrix
     #: Each new cell's scale.
     scales: Array
     #: The distance to the reference over the reference's own spacing: near 1 on its manifold.
     novelty: Array
+    #: The kernel toward the reference's distinct cells, and the equal shares of their copies.
+    _weights: csr_matrix = field(repr=False)
+    _copies: csr_matrix = field(repr=False)
+
+    @cached_property
+    def weights(self) -> csr_matrix:
+        """The kernel between the new cells and the reference's. Each row sums to 1.
+
+        Identical reference cells share their weight equally.
+        """
+        return csr_matrix(self._weights @ self._copies).sorted_indices()
 
     def transfer(self, labels: Any) -> tuple[Any, Array]:
         """Vote on a label for each new cell. Reference cells without one abstain.
@@ -38,9 +51,8 @@ class Placement:
         self._check_length(labels)
         known = np.flatnonzero(labels.codes >= 0)
         shape = len(labels), max(1, len(labels.categories))
-        votes = self.weights @ csr_matrix(
-            (np.ones(len(known)), (known, labels.codes[known])), shape
-        )
+        ballots = csr_matrix((np.ones(len(known)), (known, labels.codes[known])), shape)
+        votes = self._weights @ (self._copies @ ballots)
         confidence = votes.max(axis=1).toarray().ravel().clip(0, 1)
         winners = np.where(confidence > 0, np.asarray(votes.argmax(axis=1)).ravel(), -1)
         return pd.Categorical.from_codes(winners, dtype=labels.dtype), confidence
@@ -51,7 +63,10 @@ class Placement:
         self._check_length(values)
         known = np.isfinite(values)
         with np.errstate(invalid="ignore"):
-            return self.weights @ np.where(known, values, 0) / (self.weights @ known)
+            total, share = (
+                self._weights @ (self._copies @ v) for v in (np.where(known, values, 0), known)
+            )
+            return total / share
 
     def embed(self, embedding: Any) -> Array:
         """Place the new cells in an embedding of the reference.
@@ -63,7 +78,7 @@ class Placement:
         points = checks.as_table(embedding, label).astype(float)
         self._check_length(points)
         label.require_finite(points)
-        pulls = self.weights.copy()
+        points, pulls = self._copies @ points, self._weights.copy()
         rows = np.repeat(np.arange(pulls.shape[0]), np.diff(pulls.indptr))
         places = pulls @ points
         for _ in range(10):
@@ -74,14 +89,14 @@ class Placement:
                 )
             )
             # Softened within a third of the mean gap, so that a cell does not snap onto another.
-            soft = np.bincount(rows, self.weights.data * gaps)[rows] / 3
-            pulls.data = self.weights.data / np.maximum(gaps, soft).clip(1e-150)
+            soft = np.bincount(rows, self._weights.data * gaps)[rows] / 3
+            pulls.data = self._weights.data / np.maximum(gaps, soft).clip(1e-150)
             places = pulls @ points / np.asarray(pulls.sum(axis=1))
         return places
 
     def _check_length(self, values: Any) -> None:
-        if len(values) != self.weights.shape[1]:
-            msg = f"Got {len(values):,} values for {self.weights.shape[1]:,} reference cells."
+        if len(values) != self._copies.shape[1]:
+            msg = f"Got {len(values):,} values for {self._copies.shape[1]:,} reference cells."
             raise ValueError(msg)
 
 
@@ -98,14 +113,35 @@ def place(manifold: Manifold, data: Any, label: checks.Label) -> Placement:
     weights = np.exp(-exponents) * (edges | (exponents < -np.log(FLOOR)))
     weights /= np.bincount(near.owners(), weights)[near.owners()]
 
-    def matrix(values: Array, keep: Array) -> csr_matrix:
-        indptr, cells, values = near._replace(squared=values).select(keep)
-        return csr_matrix((values, manifold.cells[cells], indptr), (near.n, len(manifold.owner)))
-
     lengths = np.maximum(np.sqrt(near.squared) * space.unit, duplicates.LINK)
-    return Placement(
-        matrix(lengths, edges), matrix(weights, weights > 0), scales * space.unit, novelty
+    owner = manifold.owner
+    indptr, cells, lengths = near._replace(squared=lengths).select(edges)
+    distances = csr_matrix((lengths, manifold.cells[cells], indptr), (near.n, len(owner)))
+    indptr, cells, weights = near._replace(squared=weights).select(weights > 0)
+    kernel = csr_matrix((weights, cells, indptr), (near.n, manifold.n))
+    copies = csr_matrix((1 / np.bincount(owner)[owner], (owner, np.arange(len(owner)))))
+    _note_if_unlike(novelty, np.bincount(near.cells[near.indptr[:-1]]), manifold.n)
+    return Placement(distances, scales * space.unit, novelty, kernel, copies)
+
+
+def _note_if_unlike(novelty: Array, hits: Array, size: int) -> None:
+    """Warn if most new cells lie off the reference, or all crowd onto a few of its cells."""
+    off = np.median(novelty) > _UNLIKE
+    # As when the values are shrunk toward the mean. A query of one rare type can do it too.
+    crowded = min(len(novelty), size) >= 200 and np.count_nonzero(hits) < 0.03 * min(
+        len(novelty), size
     )
+    if off or crowded:
+        sign = (
+            f"lie far off the reference (median novelty {np.median(novelty):.1f}, where 1 is usual)"
+            if off
+            else f"are nearest to the same {np.count_nonzero(hits)} cells of the reference"
+        )
+        messages.warn(
+            f"Most of the new cells {sign}, so what is transferred to them may be wrong. Check "
+            "that they were normalised, transformed and scaled exactly as the reference was. If "
+            "so, they are another batch, or of other types."
+        )
 
 
 def _cover_and_prune(near: NeighborLists, edges: Array, theirs: Array, manifold: Manifold) -> Array:

@@ -47,7 +47,7 @@ def bridges_between(space: Space, labels: Array) -> Edges:
 
 
 def _closest_to_others(space: Space, labels: Array, parts: Array) -> Array:
-    """Find each part's cell that is nearest to any other part: among a sample, if there are many."""
+    """Find each part's cell that is nearest to another part: of a sample, if there are many."""
     cells = np.flatnonzero(np.isin(labels, parts))
     step = 1 + len(cells) * space.n // _PAIRS
     cells = np.union1d(cells[::step], np.unique(labels, return_index=True)[1][parts])

@@ -4,7 +4,9 @@ The driver holds a few numbers for each cell, the candidate lists and the edges.
 a pure function of its inputs, so Dask can redo those that a lost worker held.
 """
 
+import sys
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, Self, TypeVar
 
@@ -78,7 +80,7 @@ class Distributed(Coordinates):
             )
             for span in parallel.spans(len(cells), self.points.chunksize[0])
         ]
-        with dask.config.set(_LARGE_GRAPHS):
+        with _quiet():
             points = da.concatenate(parts).persist()
         return replace(self, points=points, rounding=self.rounding[cells], partition=None)
 
@@ -158,8 +160,13 @@ def _task(function: Callable[..., Any], *arguments: Any) -> Any:
     return dask.delayed(_serial, pure=False)(function, *arguments)
 
 
+def _quiet() -> AbstractContextManager[Any]:
+    """Allow large graphs. A section that `set` has to create, it deletes with all that is added."""
+    return dask.config.set(_LARGE_GRAPHS) if "distributed" in sys.modules else nullcontext()
+
+
 def _compute(*tasks: Any) -> tuple[Any, ...]:
-    with dask.config.set(_LARGE_GRAPHS):
+    with _quiet():
         return dask.compute(*tasks)
 
 

@@ -30,6 +30,8 @@ class DenseMatrix(Space):
     def of(cls, data: Any, label: Label) -> Self:
         """Check a matrix, and make it symmetric."""
         table = checks.as_table(data, label)
+        if table.shape[0] != table.shape[1]:
+            label.require_finite(table)
         _refuse_shape(table.shape, label)
         memory.require(
             26.0 * table.size, f"Working on {label}", "Pass coordinates or a sparse matrix."
@@ -204,7 +206,11 @@ def _refuse_similarity(label: Label, sign: str) -> None:
 
 
 def _refuse_negative(bad: Array, label: Label) -> None:
-    label.refuse(bad, "negative distances", "Pass distances, not similarities or coordinates.")
+    label.refuse(
+        bad,
+        "negative distances",
+        "Negative values in data are no distances: do not pass similarities or coordinates.",
+    )
 
 
 def _refuse_asymmetry(bad: Array, label: Label) -> None:

@@ -1,14 +1,44 @@
 """Cells given as coordinates, under any other metric of scikit-learn's, or a callable."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from ..base import Array, checks
 from .space import CellGroups, GroupKernel, Space, on_each_group
+
+#: A callable's answers are kept for up to this many cells, in about a gigabyte.
+_REMEMBERED = 16_000
+
+
+class Memo:
+    """The distances that a callable has given, as the algorithm asks for each many times."""
+
+    def __init__(self, points: Array) -> None:
+        self._points = points
+        # Pages of zeros take no memory until they are written.
+        self._values = np.zeros(len(points) * (len(points) + 1) // 2)
+        self._known = np.zeros(len(self._values), bool)
+
+    def __reduce__(self) -> tuple[type, tuple[Array]]:
+        return type(self), (self._points,)
+
+    def between(self, metric: Callable[..., float], rows: Array, columns: Array) -> Array:
+        """Return a block of distances, and call `metric` for the new ones alone."""
+        low = np.minimum.outer(rows, columns).astype(np.int64)
+        high = np.maximum.outer(rows, columns).astype(np.int64)
+        places = high * (high + 1) // 2 + low
+        new = np.flatnonzero(~self._known[places])
+        new = new[np.unique(places.flat[new], return_index=True)[1]]
+        pairs = zip(low.flat[new].tolist(), high.flat[new].tolist(), strict=True)
+        points = self._points
+        self._values[places.flat[new]] = [metric(points[i], points[j]) for i, j in pairs]
+        self._known[places.flat[new]] = True
+        return self._values[places]
 
 
 @dataclass(eq=False)
@@ -19,6 +49,9 @@ class Pairwise(Space):
     metric: Any
     keywords: Mapping[str, Any]
     unit: float = 1.0
+    #: What a callable has answered so far, and each cell's number there.
+    memo: Memo | None = None
+    numbers: Array | None = None
 
     def __post_init__(self) -> None:
         self.rounding = np.zeros(len(self.points))
@@ -42,6 +75,8 @@ class Pairwise(Space):
         if trial.diagonal().min() > 1e-3 * trial.max():
             msg = f"`metric={metric!r}` is not 0 from a cell to itself. Pass a distance."
             raise ValueError(msg)
+        if callable(metric) and len(table) <= _REMEMBERED:
+            space = replace(space, memo=Memo(space.points), numbers=space.everyone())
         return replace(space, unit=checks.power_of_two(trial.max()))
 
     @classmethod
@@ -53,7 +88,9 @@ class Pairwise(Space):
         """Return the distances between two sets of rows, in the input's units."""
         from sklearn.metrics import pairwise_distances
 
-        found = pairwise_distances(left, right, metric=self.metric, **self.keywords)
+        return self._checked(pairwise_distances(left, right, metric=self.metric, **self.keywords))
+
+    def _checked(self, found: Array) -> Array:
         if not np.isfinite(found).all() or found.min() < -1e-9 * abs(found).max():
             msg = (
                 f"`metric={self.metric!r}` gives NaN, infinite or negative distances for some "
@@ -64,7 +101,11 @@ class Pairwise(Space):
 
     def take(self, cells: Array) -> Self:
         """Return the space of these cells alone, in this order."""
-        return replace(self, points=self.points[cells])
+        return replace(
+            self,
+            points=self.points[cells],
+            numbers=None if self.numbers is None else self.numbers[cells],
+        )
 
     def distinct(self, seed: int) -> tuple[Self, Array]:
         """Merge equal rows, and sort the rest."""
@@ -75,7 +116,14 @@ class Pairwise(Space):
         """Return the squared distances from each of `rows` to each of `columns`."""
         if not len(rows) or not len(columns):
             return np.zeros((len(rows), len(columns)))
-        squared = (self.distances(self.points[rows], self.points[columns]) / self.unit) ** 2
+        if self.memo is None or self.numbers is None:
+            found = self.distances(self.points[rows], self.points[columns])
+        else:
+            metric = partial(self.metric, **self.keywords)
+            found = self._checked(
+                self.memo.between(metric, self.numbers[rows], self.numbers[columns])
+            )
+        squared = (found / self.unit) ** 2
         squared[rows[:, None] == columns] = 0
         return squared
 

@@ -135,6 +135,17 @@ class Space(ABC):
 
         return self.map_groups(_from_first, make, len(indptr) - 1)
 
+    def apart(self, heads: Array, tails: Array) -> Array:
+        """Return the squared distance of each pair of cells."""
+
+        def make(span: slice) -> CellGroups:
+            pairs = np.column_stack([heads[span], tails[span]]).astype(np.int32)
+            return CellGroups.plain(
+                2 * np.arange(len(pairs) + 1), pairs.ravel(), np.ones(len(pairs), np.int64)
+            )
+
+        return self.map_groups(_from_first, make, len(heads)) if len(heads) else np.zeros(0)
+
     def measured(self, indptr: Array, cells: Array) -> NeighborLists:
         """Measure each cell's candidates, and sort them."""
         lists = NeighborLists(

@@ -38,6 +38,8 @@ def geodesic(
             f"{messages.cells(int(lost[manifold.owner].sum()))}, so their distance is infinite. "
             f"That is right for a separate population. If they belong with the source, {_JOIN}."
         )
+    else:
+        note_cuts(measured)
     return values, {
         "method": method,
         "t": None if np.isnan(time) else time,
@@ -80,4 +82,15 @@ def _note_pieces(manifold: Manifold) -> None:
             f"The graph is in {count} pieces, and where they lie relative to each other in this "
             "embedding means nothing. That is right for separate populations. If they belong "
             f"together, {_JOIN}."
+        )
+    else:
+        note_cuts(manifold)
+
+
+def note_cuts(manifold: Manifold) -> None:
+    """Warn if pruning has opened a loop, which leaves the graph in one piece."""
+    if manifold.settings.doubtful_cuts:
+        messages.warn(
+            "Pruning has cut the graph where the cells look continuous, so paths go the long way "
+            f"round. If the cells belong together, {_JOIN}."
         )

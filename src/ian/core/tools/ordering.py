@@ -13,6 +13,7 @@ from ..analysis import Manifold, masked, rough_modes
 from ..base import Array, Progress, messages, parallel
 from ..neighborhoods import bridges_between
 from ..spaces import Space, SparseMatrix
+from .lengths import note_cuts
 from .links import shortest_crossings
 from .strays import find_strays, fragments, set_aside
 
@@ -45,6 +46,8 @@ def pseudotime(manifold: Manifold, sources: Array, progress: Progress) -> tuple[
     crossed = int(apart[manifold.owner].sum())
     if crossed:
         _note_crossing(crossed, int(np.isinf(ordered).sum()))
+    else:
+        note_cuts(manifold)
     return before / max(1, before.max()), crossed
 
 

@@ -1,0 +1,10 @@
+"""Print a pin at each lower bound in pyproject.toml."""
+
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
+extras = project["optional-dependencies"]
+for requirement in (*project["dependencies"], *extras["dask"], *extras["tsne"]):
+    assert ">=" in requirement, f"{requirement} has no lower bound"
+    print(requirement.replace(">=", "=="))

@@ -1,0 +1,79 @@
+"""A lazily read AnnData gives what it gives in memory."""
+
+import anndata as ad
+import numpy as np
+import pytest
+import scanpy as sc
+
+import ian
+from helpers import assert_same, bent_cube, contents, fitted, pairs, with_noise
+
+pytest.importorskip("xarray")
+
+
+@pytest.fixture
+def opened(tmp_path):
+    def reopen(adata):
+        adata.write_zarr(path := tmp_path / f"{len(list(tmp_path.iterdir()))}.zarr")
+        return ad.experimental.read_lazy(path)
+
+    return reopen
+
+
+@pytest.fixture
+def cells():
+    adata = ad.AnnData(with_noise(bent_cube(300, 2)[0], columns=60))
+    adata.obs["half"] = np.where(adata.X[:, 0] > 0.3, "a", "b")
+    sc.pp.pca(adata, 20)
+    return adata
+
+
+@pytest.mark.parametrize("graph", ["none", "scanpy", "ian", "no PCA"])
+def test_neighbors_finds_the_same_input(cells, opened, graph):
+    if graph == "scanpy":
+        sc.pp.neighbors(cells, n_pcs=5, transformer="sklearn")
+    elif graph == "ian":
+        ian.tl.geodesic(fitted(cells, n_pcs=3), 0)
+    elif graph == "no PCA":
+        del cells.obsm["X_pca"]
+    lazy = fitted(opened(cells), mode="local")
+    assert pairs(lazy) == pairs(fitted(cells, mode="local"))
+    assert lazy.uns["ian"]["input"] == cells.uns["ian"]["input"]
+    assert (set(lazy.obs), set(lazy.obsp)) == (set(cells.obs), set(cells.obsp))
+
+
+@pytest.mark.parametrize("copy", [False, True])
+def test_every_tool(cells, opened, copy):
+    lazy = opened(fitted(cells))
+    source = lazy.obs["ian_scale"] == float(cells.obs["ian_scale"].max())
+    for tool, arguments in [
+        (ian.tl.geodesic, [source]),
+        (ian.tl.pseudotime, [0]),
+        *(
+            (tool, [])
+            for tool in (ian.tl.ncd, ian.tl.mle, ian.tl.diffmap, ian.tl.isomap, ian.pp.denoise)
+        ),
+    ]:
+        tool(cells, *arguments)
+        lazy = tool(lazy, *arguments, copy=True) if copy else tool(lazy, *arguments) or lazy
+    for slot in ("obs", "obsm"):
+        for key, values in contents(cells)[slot].items():
+            if "ian_" in key and "component" not in key:
+                np.testing.assert_allclose(np.asarray(getattr(lazy, slot)[key]), values, atol=1e-4)
+
+
+def test_readers_plots_and_ingest(cells, opened):
+    for tool in (ian.pp.neighbors, ian.tl.ncd, ian.tl.geodesic, ian.tl.isomap):
+        tool(cells)
+    lazy, query = opened(cells), ad.AnnData(cells.X[:40] + 0.01)
+    assert_same(ian.get.kernel(lazy).toarray().round(5), ian.get.kernel(cells).toarray().round(5))
+    tables = [ian.get.dimension_by_group(each, "half", n_draws=3) for each in (lazy, cells)]
+    np.testing.assert_allclose(*tables)
+    for name in ian.pl.__all__:
+        assert getattr(ian.pl, name)(lazy, show=False) is not None
+    drawn = [ian.pl.graph(each, color="3", show=False).collections[-1] for each in (lazy, cells)]
+    np.testing.assert_array_equal(*(points.get_array() for points in drawn))
+    ian.tl.ingest(mapped := opened(query), lazy, obs="half")
+    ian.tl.ingest(query, cells, obs="half")
+    assert mapped.obs["half"].tolist() == query.obs["half"].tolist()
+    np.testing.assert_allclose(mapped.obsm["X_ian_isomap"], query.obsm["X_ian_isomap"], atol=1e-5)
