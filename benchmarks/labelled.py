@@ -9,6 +9,15 @@ from sklearn.decomposition import PCA
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 REAL = ["pbmc_facs", "paul15", "rnamix_batch", "hipc_tcell_flow", "head_direction"]
+BATCHES = [
+    "batch_baron_species",
+    "batch_cell_lines",
+    "batch_cytof_multicenter",
+    "batch_kang_ifnb_full",
+    "batch_mixology_lines",
+    "batch_tal1_chimera",
+    "rnamix_batch",
+]
 
 
 class Labelled(NamedTuple):
@@ -17,6 +26,7 @@ class Labelled(NamedTuple):
     #: The true distance from the cell where it is least, if there is one.
     order: np.ndarray | None = None
     angle: np.ndarray | None = None
+    batch: np.ndarray | None = None
 
 
 def real(name):
@@ -30,7 +40,7 @@ def real(name):
         digits = load_digits()
         return Labelled(PCA(50, svd_solver="full").fit_transform(digits.data), digits.target)
     with np.load(SHARED / f"{name}.npz") as file:
-        return Labelled(file["X"], file["labels"], angle=file.get("angle"))
+        return Labelled(file["X"], file["labels"], angle=file.get("angle"), batch=file.get("batch"))
 
 
 def with_noise(latent, rng, noise):

@@ -16,7 +16,7 @@ from ian._anndata import load
 from ian.core.analysis import dimension, embedding, geodesics
 from ian.core.base import parallel
 from ian.core.iteration import weights
-from report import RESULTS, write_table
+from report import PICTURES, write_table
 
 KS = (2, 4, 8, 16, 32, 64)
 COLUMNS = [f"k={k}" for k in KS] + ["IAN"]
@@ -99,7 +99,7 @@ def figure(name, rows, size):
             ax.set(xticks=[], yticks=[], title=column if ax in grid[0] else "")
         axes[0].set_ylabel(label, fontsize=9)
         fig.colorbar(dots, ax=axes, pad=0.005, aspect=10)
-    fig.savefig(RESULTS / f"paper_{name}.png", dpi=80)
+    fig.savefig(PICTURES / f"paper_{name}.png", dpi=80)
 
 
 def pictures(data, views):

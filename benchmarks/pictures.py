@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 from sklearn.neighbors import kneighbors_graph
 
 import ian
-from report import RESULTS
+from report import PICTURES
 
 
 def overview():
@@ -33,7 +33,7 @@ def overview():
     for ax, title in zip(axes, titles, strict=True):
         ax.set_title(title)
         ax.set_axis_off()
-    figure.savefig(RESULTS / "overview.png", dpi=110)
+    figure.savefig(PICTURES / "overview.png", dpi=110)
 
 
 def widget():
@@ -52,7 +52,7 @@ def widget():
     for _ in range(50):
         QApplication.processEvents()
         time.sleep(0.01)
-    viewer.screenshot(RESULTS / "napari.png", canvas_only=False, flash=False)
+    viewer.screenshot(PICTURES / "napari.png", canvas_only=False, flash=False)
     viewer.close()
 
 

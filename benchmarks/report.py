@@ -1,17 +1,19 @@
-"""Writing a benchmark's tables where the docs include them."""
+"""Writing a benchmark's tables into the pages of the manual."""
 
 import platform
+import re
 from importlib.metadata import version
 from pathlib import Path
 
 import pandas as pd
 import psutil
 
-RESULTS = Path(__file__).resolve().parents[1] / "docs" / "results"
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+PICTURES = DOCS / "pictures"
 
 
 def write_table(name, frame, digits=3):
-    """Print a frame as a Markdown table, and save it as `docs/results/<name>.md`."""
+    """Print a frame as a Markdown table, and write it into its page."""
 
     def cell(value):
         return (
@@ -27,9 +29,11 @@ def write_table(name, frame, digits=3):
 
 
 def write_text(name, text):
-    RESULTS.mkdir(parents=True, exist_ok=True)
-    (RESULTS / f"{name}.md").write_text(text + "\n")
+    """Replace what stands between `<!-- table: name -->` and `<!-- end -->`."""
     print(f"\n{name}\n{text}", flush=True)
+    place = re.compile(f"(<!-- table: {name} -->\n).*?(<!-- end -->)", re.DOTALL)
+    (page,) = (page for page in DOCS.glob("*.md") if place.search(page.read_text()))
+    page.write_text(place.sub(lambda m: f"{m[1]}\n{text}\n\n{m[2]}", page.read_text()))
 
 
 def machine():

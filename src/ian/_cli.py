@@ -44,6 +44,8 @@ def _parser() -> argparse.ArgumentParser:
     option("--use-rep", help="X, or a key of obsm")
     option("--n-pcs", type=int, help="how many columns of the representation to use")
     option("--distances-key", help="a key of obsp that holds distances")
+    option("--batch-key", action="append", help="a column of obs: join its batches (may repeat)")
+    option("--library-key", action="append", help="a column of obs: a graph for each of its values")
     option("--metric", help="a scikit-learn metric (default: euclidean)")
     option(
         "--mode", choices=["auto", "exact", "local"], help="the pairs to consider (default: auto)"

@@ -1,28 +1,36 @@
 """`ian.IAN`, for plain arrays."""
 
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Literal, Self
 
 import numpy as np
 from scipy.sparse import csr_matrix
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from . import _runtime
-from .core import analysis, tools
+from .core import analysis, samples, tools
 from .core.analysis import Manifold
 from .core.base import Array, Progress, checks
-from .core.mapping import Placement, place
+from .core.mapping import Placement, as_new_batches, place
 from .core.options import Options
+from .core.spaces import duplicates
 from .core.step import Step
 
+#: The neighbours that `transform` gives, unless `n_neighbors` says otherwise. It is scanpy's k.
+_DEFAULT_K = 15
 
-class IAN(BaseEstimator):
+
+class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     """Iterated Adaptive Neighborhoods on a plain array.
 
     The parameters are those of :func:`ian.pp.neighbors`. With `metric="precomputed"`, `X` is a
     dense or a sparse matrix of distances.
+
+    As a transformer it stands in for :class:`sklearn.neighbors.KNeighborsTransformer`, with each
+    point's `n_neighbors` (15) nearest along the graph.
 
     As in scikit-learn, a pickled estimator is for the same release only. To keep a graph for
     longer, store it in an AnnData.
@@ -45,6 +53,10 @@ class IAN(BaseEstimator):
         Each point's component of G*, with 0 the largest.
     isolated_ : numpy.ndarray
         Whether a point has no edge in G*.
+    integrated_ : numpy.ndarray or None
+        The points after their batches were joined, if there were several.
+    batch_match_ : numpy.ndarray or None
+        With `batch`, how well each point is matched in the other batches, from 0 to 1.
     regime_ : str
         `"exact"`, `"wide"`, `"local"`, `"adaptive"` or `"given"`.
     c_ : float
@@ -107,18 +119,41 @@ class IAN(BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         tags.input_tags.pairwise = tags.input_tags.positive_only = self.metric == "precomputed"
+        tags.transformer_tags.preserves_dtype = ["float64"]
         return tags
 
-    def fit(self, X: Any, y: None = None) -> Self:
-        """Infer the neighbourhoods of the rows of `X`."""
-        for _ in self.steps(X):
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the parameters."""
+        params = super().get_params(deep)
+        # scanpy reads a transformer's k from here, and fails on `None`.
+        caller = sys._getframe(1).f_globals.get("__name__", "")
+        return params | {"n_neighbors": self._k} if caller.startswith("scanpy.") else params
+
+    @property
+    def _k(self) -> int:
+        return self.n_neighbors or _DEFAULT_K
+
+    def fit(self, X: Any, y: Any = None, *, batch: Any = None, library: Any = None) -> Self:
+        """Infer the neighbourhoods of the rows of `X`.
+
+        `batch` and `library` have a label, or a row of labels, for each point. They act as
+        `batch_key` and `library_key` do in :func:`ian.pp.neighbors`.
+        """
+        for _ in self.steps(X, batch=batch, library=library):
             pass
         return self
 
-    def steps(self, X: Any) -> Iterator[Step]:
+    def steps(self, X: Any, *, batch: Any = None, library: Any = None) -> Iterator[Step]:
         """Fit one iteration at a time. The estimator is fitted once the last has been taken."""
         options = Options.among(self.get_params(), seed=_runtime.seed_of(self.random_state))
-        run = _runtime.Run(X, self.metric, self.metric_kwds, options, checks.Label(), self.n_jobs)
+        batches, libraries = (
+            None if labels is None else samples.as_codes(labels, np.shape(X)[0], checks.Label(name))
+            for name, labels in (("`batch`", batch), ("`library`", library))
+        )
+        codes = None if libraries is None else libraries[0]
+        run = _runtime.Run(
+            X, self.metric, self.metric_kwds, options, checks.Label(), self.n_jobs, batches, codes
+        )
         space = run.space
         yield from run.steps()
         result, settings = run.result, run.result.settings
@@ -130,14 +165,42 @@ class IAN(BaseEstimator):
         self.c_ = settings.c
         self.duality_gap_, self.converged_ = result.duality_gap, result.converged
         self.history_, self.n_iter_ = result.history, len(result.history["c"])
-        self._space, self._settings = space, settings
+        self.integrated_, self.batch_match_ = run.integrated, batches and run.shares
+        self._space, self._settings, self._n_features_out = space, settings, space.n
+        self._separated = space if codes is None else space.separated(codes)
+
+    def fit_transform(
+        self, X: Any, y: Any = None, *, batch: Any = None, library: Any = None
+    ) -> csr_matrix:
+        """Fit, and return the lengths of the paths from each point to itself and its nearest."""
+        return self.fit(X, batch=batch, library=library)._nearest(None)
+
+    def transform(self, X: Any) -> csr_matrix:
+        """Return the lengths of the paths from new points (rows) to the nearest fitted ones."""
+        check_is_fitted(self)
+        X = validate_data(self, X, accept_sparse="csr", reset=False)
+        with self._analysis(separated=False) as (manifold, _):
+            starts = self._place(manifold, X, None).distances
+        # A point that was fitted leaves by its own edges alone.
+        same = starts.data <= duplicates.LINK
+        rows = np.repeat(np.arange(starts.shape[0]), np.diff(starts.indptr))
+        starts.data[same] = 0
+        return self._nearest(analysis.masked(starts, same | ~np.isin(rows, rows[same])))
+
+    def _nearest(self, starts: csr_matrix | None) -> csr_matrix:
+        k = min(self._k + 1, n := len(self.scales_))
+        with _runtime.threads(self.n_jobs):
+            cells, lengths = analysis.nearest_along(self.distances_, self._separated, k, starts)
+        indptr = k * np.arange(len(cells) + 1)
+        return csr_matrix((lengths.ravel(), cells.ravel(), indptr), (len(cells), n))
 
     @contextmanager
-    def _analysis(self) -> Iterator[tuple[Manifold, Progress]]:
+    def _analysis(self, *, separated: bool = True) -> Iterator[tuple[Manifold, Progress]]:
         check_is_fitted(self)
+        space = self._separated if separated else self._space
         with _runtime.working(self.n_jobs) as progress:
             graphs = self.distances_, self.connectivities_
-            yield Manifold.of(*graphs, self.scales_, self._space, self._settings), progress
+            yield Manifold.of(*graphs, self.scales_, space, self._settings), progress
 
     def _sources(self, manifold: Manifold, source: Any) -> Array:
         if source is None:
@@ -219,12 +282,17 @@ class IAN(BaseEstimator):
         with self._analysis() as (manifold, _):
             return tools.tsne(manifold, n_comps, n_iter, manifold.settings.seed)[manifold.owner]
 
-    def ingest(self, X: Any) -> Placement:
+    def ingest(self, X: Any, *, new_batch: bool | None = None) -> Placement:
         """Place new points on the fitted manifold, like :func:`ian.tl.ingest`.
 
         With `metric="precomputed"`, `X` holds their distances to the fitted points.
         """
-        with self._analysis() as (manifold, _):
+        with self._analysis(separated=False) as (manifold, _):
             if hasattr(X, "columns"):
                 validate_data(self, X, skip_check_array=True, reset=False)
-            return place(manifold, X, checks.Label())
+            return self._place(manifold, X, new_batch)
+
+    def _place(self, manifold: Manifold, X: Any, new_batch: bool | None) -> Placement:
+        if self.integrated_ is not None if new_batch is None else new_batch:
+            X = as_new_batches(manifold, X, np.zeros(np.shape(X)[0], int), checks.Label())
+        return place(manifold, X, checks.Label())

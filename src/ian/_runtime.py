@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .core.base import Label, Progress, checks, parallel
+from .core import samples
+from .core.base import Array, Label, Progress, checks, parallel
 from .core.fit import fit
 from .core.iteration import Result
 from .core.neighborhoods import load
@@ -124,6 +125,8 @@ class Run:
 
     #: Set once the last step has been taken.
     result: Result
+    #: With batches, how well each cell is matched in the others.
+    shares: Array
 
     def __init__(
         self,
@@ -133,17 +136,32 @@ class Run:
         options: Options,
         label: Label,
         n_jobs: int | None,
+        batches: tuple[Array, list[str]] | None = None,
+        libraries: Array | None = None,
     ) -> None:
         self._options, self._label, self._n_jobs = options, label, n_jobs
-        with threads(n_jobs):
+        self._batches, self._libraries = batches, libraries
+        #: The cells after their batches were joined, if there were several.
+        self.integrated: Array | None = None
+        with working(n_jobs) as progress:
+            if batches is not None and len(batches[1]) > 1:
+                progress.stage("batches")
+                table = samples.movable(data, metric, keywords, label)
+                data = self.integrated = samples.integrate(table, batches[0], options.seed)
+            most = 0 if libraries is None else int(np.bincount(libraries).max())
             #: The checked input. `steps` lets go of it, to save memory.
-            self.space = load(data, metric, keywords, options, label)
+            self.space = load(data, metric, keywords, options, label, most)
 
     def steps(self) -> Generator[Step]:
         """Yield the iterations. The thread limit holds only between yields."""
         limit = threads if self._options.search is None else library_threads
         with closing(Bar()) as bar:
-            steps = fit(self.space, self._options, self._label, bar)
+            if self._libraries is None:
+                steps = fit(self.space, self._options, self._label, bar)
+            else:
+                steps = samples.fit_each(
+                    self.space, self._libraries, self._options, self._label, bar
+                )
             del self.space
             try:
                 while True:
@@ -152,6 +170,10 @@ class Run:
                     yield step
             except StopIteration as end:
                 self.result = result = end.value
+        if self._batches is not None:
+            with threads(self._n_jobs):
+                self.shares = samples.match_share(result.connectivities, self._batches[0])
+            samples.note_unmatched(self.shares, *self._batches)
         log(f"    {result.settings.regime}")
         log(
             f"    iterations: {len(result.history['c'])}, edges pruned: "

@@ -119,6 +119,22 @@ def test_a_version_1_file_opens_and_computes():
     assert pairs(fitted(adata)) == pairs(stored)
 
 
+@pytest.mark.filterwarnings("ignore:No path in the graph")
+def test_a_version_2_file_opens_and_computes():
+    stored = ad.read_h5ad(VERSION_1.with_name("format_2.h5ad"))
+    adata = stored.copy()
+    assert stored.uns["ian"]["format_version"] == 2
+    for tool in TOOLS:
+        tool(adata)
+    ian.tl.geodesic(adata, 0)
+    ian.tl.pseudotime(adata, 0)
+    for name in ("ian_dimension", "ian_geodesic", "ian_pseudotime"):
+        np.testing.assert_allclose(adata.obs[name], stored.obs[name], rtol=0.02, atol=0.02)
+    ian.tl.ingest(query := ad.AnnData(stored.X[:90]), adata, obs="part")
+    assert (query.obs["part"].to_numpy() == stored.obs["part"].to_numpy()[:90]).mean() > 0.95
+    assert fitted(adata).uns["ian"]["input"]["slot"] == "X"
+
+
 @pytest.mark.parametrize("function", [ian.tl.ncd, ian.pl.graph, ian.pp.neighbors])
 def test_a_newer_format_gets_a_clear_message(function):
     adata = ad.read_h5ad(VERSION_1)

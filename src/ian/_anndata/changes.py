@@ -1,5 +1,6 @@
 """Writing to an AnnData all at once, or not at all."""
 
+import sys
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,12 +12,21 @@ from ..core.base import checks
 _ABSENT = object()
 
 
+def check_annotated(adata: Any) -> None:
+    """Refuse anything but an AnnData, or a MuData, which has the same slots."""
+    mudata = getattr(sys.modules.get("mudata"), "MuData", AnnData)
+    if not isinstance(adata, AnnData | mudata):
+        msg = f"Expected an AnnData, not {type(adata).__name__}. For plain arrays use `ian.IAN`."
+        raise TypeError(msg)
+
+
 def check_writable(adata: Any, copy: bool = False) -> None:
     """Refuse, before any work, what could not take the results."""
     checks.flag("copy", copy)
-    if not isinstance(adata, AnnData):
-        msg = f"Expected an AnnData, not {type(adata).__name__}. For plain arrays use `ian.IAN`."
-        raise TypeError(msg)
+    check_annotated(adata)
+    if adata.is_view and not isinstance(adata, AnnData) and not copy:
+        msg = "A view of a MuData cannot hold results. Call `.copy()` on it first."
+        raise ValueError(msg)
     if adata.is_view and adata.isbacked and not copy:
         msg = "A view of a backed AnnData cannot hold results. Call `.to_memory()` on it first."
         raise ValueError(msg)

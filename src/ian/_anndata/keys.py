@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 #: The layout of what is stored. A reader accepts this version and all earlier ones.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 DEFAULT = "ian"
 #: scanpy's default graph, and where a graph displaced from there is kept.
@@ -18,6 +18,8 @@ ROOT = "iroot"
 
 #: The columns of `obs` that belong to a graph, by their name after its key.
 COLUMNS = ("scale", "degree", "volume_ratio", "component", "isolated")
+#: Those that `batch_key` and `library_key` add.
+MATCH, LIBRARY = "batch_match", "library"
 #: What `pp.denoise` writes to `obsm` and to `obs`.
 DENOISED, NOISE = "X_ian_denoised", "ian_noise"
 #: What `tl.ingest` writes to the query, and the embeddings that it maps unless told which.
@@ -48,6 +50,11 @@ class Keys:
         """Return the name of a column of `obs`, or of a matrix in `obsp`."""
         return f"{self.key}_{name}"
 
+    @property
+    def integrated(self) -> str:
+        """Where the cells go in `obsm`, once their batches are joined."""
+        return f"X_{self['integrated']}"
+
     def result(self, name: str) -> str:
         """Return where a result of `tl` goes by default."""
         return f"X_{self[name]}" if RESULTS[name] == "obsm" else self[name]
@@ -61,6 +68,11 @@ def record_of(output: str) -> str:
 def is_graph(entry: Any) -> bool:
     """Tell whether an entry of `uns` is the record of an IAN graph, of any version."""
     return isinstance(entry, Mapping) and "format_version" in entry and "distances_key" in entry
+
+
+def is_knn(entry: Any) -> bool:
+    """Tell whether an entry of `uns` is the record of a graph from `pp.to_knn`."""
+    return isinstance(entry, Mapping) and "along_ian_graph" in entry
 
 
 def is_result(entry: Any) -> bool:

@@ -1,6 +1,7 @@
 """Reading a stored graph back, and noticing when it no longer fits the cells."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +14,10 @@ from ..core.iteration import Settings
 from ..core.neighborhoods import Regime
 from ..core.spaces import Space, as_space
 from . import keys, store
+from .changes import check_annotated
 from .keys import Keys
 from .lazy import readable
+from .samples import fingerprint
 from .source import UNSTORABLE, Source
 
 
@@ -27,9 +30,18 @@ class Stored(NamedTuple):
     record: Mapping[str, Any]
 
     @property
-    def source(self) -> Source:
+    def origin(self) -> Source:
         """The input of the run."""
         return Source.from_record(self.record["input"])
+
+    @property
+    def source(self) -> Source:
+        """What the graph's lengths are measured in: the input, or else its joined batches."""
+        if "integrated" not in self.record:
+            return self.origin
+        return replace(
+            self.origin, slot="obsm", key=str(self.record["integrated"]["key"]), n_pcs=None
+        )
 
     @property
     def settings(self) -> Settings:
@@ -51,9 +63,7 @@ def _again(reason: str) -> ValueError:
 
 def find(adata: AnnData, key: str | None, *, whole: bool = True) -> Stored:
     """Check that there is a graph of this key, and if `whole`, that it is of these very cells."""
-    if not isinstance(adata, AnnData):
-        msg = f"Expected an AnnData, not {type(adata).__name__}. For plain arrays use `ian.IAN`."
-        raise TypeError(msg)
+    check_annotated(adata)
     adata = readable(adata)
     if key is None or (key == keys.NEIGHBORS and keys.is_graph(adata.uns.get(key))):
         key = keys.DEFAULT
@@ -88,10 +98,28 @@ def input_space(stored: Stored) -> Space | None:
         raise _again(f"its input has changed ({str(error).split('. ')[0]})") from error
 
 
-def manifold(stored: Stored) -> Manifold:
+def separated_space(stored: Stored) -> Space | None:
+    """Read the graph's input, with its libraries moved apart: they may share coordinates."""
+    space, column = input_space(stored), stored.names[keys.LIBRARY]
+    if space is None or "library_key" not in stored.record:
+        return space
+    if column not in stored.adata.obs:
+        raise _again(f"obs[{column!r}] is gone")
+    return space.separated(np.asarray(stored.adata.obs[column], dtype=np.int64))
+
+
+def check_origin(stored: Stored) -> None:
+    """Refuse joined batches whose input has since changed."""
+    if "integrated" in stored.record and stored.source.exists(adata := stored.adata):
+        now = fingerprint(stored.origin.read(adata), stored.source.read(adata))
+        if not np.isclose(now, stored.record["integrated"]["fingerprint"], rtol=1e-6, atol=0):
+            raise _again(f"{stored.origin} has changed since it was built")
+
+
+def manifold(stored: Stored, *, separated: bool = True) -> Manifold:
     """Read the graph, and check it against its input where that is still there."""
     adata, names, source = stored.adata, stored.names, stored.source
-    if (space := input_space(stored)) is None:
+    if (space := (separated_space if separated else input_space)(stored)) is None:
         _runtime.log(f"    {source} or its metric is gone: path lengths stand in for distances")
     found = Manifold.of(
         csr_matrix(adata.obsp[names[keys.DISTANCES]]),

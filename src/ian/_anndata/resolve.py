@@ -109,6 +109,8 @@ def from_context(adata: AnnData) -> Source:
     """Find the input when the call names none."""
     if store.holds_default_slots(adata):
         record = adata.uns.get(keys.NEIGHBORS)
+        if keys.is_knn(record):
+            record = adata.uns.get(str(record["along_ian_graph"]))
         if not keys.is_graph(record):
             return from_coordinates(adata)
         store.check_version(record, keys.NEIGHBORS)
@@ -117,7 +119,7 @@ def from_context(adata: AnnData) -> Source:
             msg = "The last run's metric could not be stored. Pass `metric` or `use_rep` again."
             raise ValueError(msg)
         return _as_it_is_now(adata, source, "whole" in record["input"])
-    if keys.DISTANCES not in adata.obsp:
+    if keys.DISTANCES not in adata.obsp or keys.is_knn(adata.uns.get(keys.NEIGHBORS)):
         return from_coordinates(adata)
     return _behind_scanpy_graph(adata) or Source.matrix(keys.DISTANCES)
 

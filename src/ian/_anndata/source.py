@@ -100,4 +100,4 @@ class Source:
 
 def has_x(adata: AnnData) -> bool:
     """Tell whether there is an expression matrix."""
-    return adata.n_vars > 0 and adata.X is not None
+    return adata.n_vars > 0 and getattr(adata, "X", None) is not None

@@ -51,7 +51,9 @@ def holds_default_slots(adata: AnnData) -> bool:
     record, matrix = adata.uns.get(keys.NEIGHBORS), adata.obsp.get(keys.DISTANCES)
     if matrix is None or not issparse(matrix):
         return matrix is None and keys.is_graph(record)
-    if keys.is_graph(record) and same_digest(record.get("digest", ()), digest(matrix), 3):
+    if (keys.is_graph(record) or keys.is_knn(record)) and same_digest(
+        record.get("digest", ()), digest(matrix), 3
+    ):
         return True
     # Subsetting changes the digest, and concatenation drops it. The twin goes through the same.
     twin = adata.obsp.get(Keys()[keys.DISTANCES])
@@ -89,8 +91,9 @@ def put_graph(
     source: Source,
     options: Options,
     key_added: str | None,
+    samples: Mapping[str, Any],
 ) -> None:
-    """Plan all the writes of `pp.neighbors`."""
+    """Plan the writes of `pp.neighbors`. `samples` are further entries for the record."""
     names = Keys(key_added or keys.DEFAULT)
     if key_added is None and not holds_default_slots(adata):
         _keep_previous(adata, changes)
@@ -110,7 +113,11 @@ def put_graph(
         "converged": result.converged,
         "history": result.history,
         "digest": digest(result.distances, result.scales),
+        **samples,
     }
+    if "integrated" in samples:
+        record["params"].pop("n_pcs", None)
+        record["params"]["use_rep"] = names.integrated
     if not np.isnan(result.duality_gap):
         record["duality_gap"] = result.duality_gap
     else:
@@ -131,23 +138,48 @@ def put_graph(
             changes.put("obsp", name, getattr(result, name).copy())
 
 
+def put_knn(
+    adata: AnnData, names: Keys, matrices: Mapping[str, Any], k: int, key_added: str | None
+) -> Changes:
+    """Plan the writes of `pp.to_knn`."""
+    changes, graph = Changes(), adata.uns[names.key]
+    if key_added is None and not holds_default_slots(adata):
+        _keep_previous(adata, changes)
+    scanpys = ("method", "metric", "random_state", "use_rep", "n_pcs")
+    params = {name: value for name, value in graph["params"].items() if name in scanpys}
+    record = {
+        "params": params | {"n_neighbors": k},
+        "along_ian_graph": names.key,
+        "digest": digest(matrices[keys.DISTANCES]),
+    }
+    for name, matrix in matrices.items():
+        record[f"{name}_key"] = key = name if key_added is None else Keys(key_added)[name]
+        changes.put("obsp", key, matrix)
+    changes.put("uns", key_added or keys.NEIGHBORS, record)
+    return changes
+
+
 def _params(adata: AnnData, result: Result, source: Source, options: Options) -> dict[str, Any]:
     """Return what scanpy's tools read, followed by the options of the run."""
+    from scanpy import settings
+
     params: dict[str, Any] = {
         "n_neighbors": max(1, int(np.median(result.degrees))),
         # Any other value makes `sc.tl.umap` log a warning.
         "method": "umap",
         "metric": source.metric if source.metric in _UMAP_METRICS else "euclidean",
-        "use_rep": "X",
         "random_state": options.seed,
     }
+    # scanpy leaves `use_rep` out where it would choose X itself, and Milo counts on that.
+    if source.slot != "obsm" and adata.n_vars > settings.N_PCS:
+        params["use_rep"] = "X"
     if source.slot == "obsm":
         params["use_rep"] = source.key
         # scanpy slices by `n_pcs`, which a DataFrame does not allow.
         if source.n_pcs is not None and not hasattr(adata.obsm.get(source.key), "iloc"):
             params["n_pcs"] = source.n_pcs
-    elif source.slot == "obsp":
-        params["use_rep"] = next((key for key in keys.LOADINGS if key in adata.obsm), "X")
+    elif source.slot == "obsp" and (pcas := [key for key in keys.LOADINGS if key in adata.obsm]):
+        params["use_rep"] = pcas[0]
     chosen = asdict(replace(options, search=None, n_neighbors=None))
     return params | {k: v for k, v in chosen.items() if v is not None and k != "seed"}
 
@@ -161,7 +193,7 @@ def _keep_previous(adata: AnnData, changes: Changes) -> None:
     old = adata.uns.get(keys.NEIGHBORS)
     if old is None and not any(name in adata.obsp for name in _DEFAULT_MATRICES):
         return
-    ours = keys.is_graph(old)
+    ours = keys.is_graph(old) or keys.is_knn(old)
     record = deepcopy(dict(old)) if isinstance(old, Mapping) and not ours else {}
     for name in _DEFAULT_MATRICES:
         moved = Keys(keys.PREVIOUS)[name]

@@ -2,7 +2,7 @@
 
 from collections.abc import Generator
 
-from .base import Label, Progress
+from .base import Array, Label, Progress
 from .iteration import Graph, Iteration, Result, Tuner, finish
 from .neighborhoods import gabriel_edges, prepare
 from .options import Options
@@ -11,11 +11,16 @@ from .step import Step
 
 
 def fit(
-    space: Space, options: Options, label: Label, progress: Progress
+    space: Space,
+    options: Options,
+    label: Label,
+    progress: Progress,
+    among: tuple[Array, int] | None = None,
 ) -> Generator[Step, None, Result]:
     """Prune the Gabriel graph until no cell's volume ratio is an outlier.
 
-    Yields each iteration before its edges are pruned, and returns the result.
+    Yields each iteration before its edges are pruned, and returns the result. If `space` is part
+    of the input, `among` has its cells there, and the input's size.
     """
     horizon, owner, regime = prepare(space, options, label, progress)
     del space  # The horizon has its own copy, of the distinct cells.
@@ -31,7 +36,7 @@ def fit(
         if number == options.max_iter:
             break
         progress.iteration(number, iteration.outliers)
-        yield Step(iteration, owner)
+        yield Step(iteration, owner, among)
         history.append(iteration.close())
         if iteration.converged:
             break

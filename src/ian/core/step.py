@@ -14,7 +14,8 @@ class Step:
     """One iteration of IAN, before its edges are pruned.
 
     :meth:`ian.IAN.steps` yields these, and :func:`ian.pp.neighbors` passes them to its
-    `callback`. All arrays are in the order and the units of the input.
+    `callback`. All arrays are in the order and the units of the input. With
+    `library_key`, the libraries take their steps in turn, and the others' cells have NaN.
 
     Examples
     --------
@@ -33,9 +34,16 @@ class Step:
     #: The certified relative duality gap of the scales. NaN unless `solver="auto"`.
     duality_gap: float
 
-    def __init__(self, state: Iteration, owner: Array) -> None:
+    def __init__(self, state: Iteration, owner: Array, among: tuple[Array, int] | None) -> None:
         self._state, self._owner = state, owner
+        self._cells = np.arange(len(owner), dtype=np.int32) if among is None else among[0]
+        self._n = len(owner) if among is None else among[1]
         self.iteration, self.c, self.duality_gap = state.number, state.c, state.duality_gap
+
+    def _placed(self, values: Array) -> Array:
+        placed = np.full(self._n, np.nan)
+        placed[self._cells] = values[self._owner]
+        return placed
 
     @property
     def threshold(self) -> float:
@@ -54,24 +62,26 @@ class Step:
     @property
     def scales(self) -> Array:
         """Each cell's scale; 0 for an isolated cell."""
-        return self._state.scales[self._owner] * self._state.unit
+        return self._placed(self._state.scales) * self._state.unit
 
     @property
     def volume_ratios(self) -> Array:
         """Each cell's normalised volume ratio; NaN for an isolated cell."""
-        return self._state.ratios[self._owner]
+        return self._placed(self._state.ratios)
 
     @property
     def pruned(self) -> Array:
         """The edges that this iteration removes, as pairs of cells. Empty at convergence."""
-        return duplicates.representatives(self._owner)[self._state.graph.ends(self._state.slots)]
+        first = self._cells[duplicates.representatives(self._owner)]
+        return first[self._state.graph.ends(self._state.slots)]
 
     @cached_property
     def graph(self) -> csr_matrix:
         """The edge lengths of this iteration's graph, which still holds `pruned`."""
         graph = self._state.graph
         lengths = graph.matrix(graph.lengths * self._state.unit, graph.removed_at >= self.iteration)
-        return duplicates.spread(lengths, self._owner, duplicates.LINK)
+        own = duplicates.spread(lengths, self._owner, duplicates.LINK).tocoo()
+        return csr_matrix((own.data, (self._cells[own.row], self._cells[own.col])), (self._n,) * 2)
 
     def __repr__(self) -> str:
         return (

@@ -2,5 +2,6 @@
 
 from ._denoise import denoise
 from ._neighbors import neighbors
+from ._to_knn import to_knn
 
-__all__ = ["denoise", "neighbors"]
+__all__ = ["denoise", "neighbors", "to_knn"]

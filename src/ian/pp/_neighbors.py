@@ -1,6 +1,6 @@
 """`ian.pp.neighbors`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -8,7 +8,7 @@ import numpy as np
 from anndata import AnnData
 
 from .. import _runtime
-from .._anndata import keys, resolve, store
+from .._anndata import keys, resolve, samples, store
 from .._anndata.changes import Changes, check_writable
 from .._anndata.lazy import loaded, readable
 from .._anndata.source import Source
@@ -30,6 +30,8 @@ def neighbors(
     *,
     use_rep: str | None = None,
     distances_key: str | None = None,
+    batch_key: str | Sequence[str] | None = None,
+    library_key: str | Sequence[str] | None = None,
     metric: str | Callable[..., float] | None = "euclidean",
     metric_kwds: Mapping[str, Any] | None = None,
     transformer: Any = None,
@@ -73,6 +75,11 @@ def neighbors(
         `"X"`, or a key of `obsm`. It may hold a Dask array.
     distances_key
         A key of `obsp` that holds distances. In a sparse matrix, a missing entry is unknown.
+    batch_key
+        A column of `obs`, or several, that says which batch each cell is from. Populations are
+        joined to their counterparts in other batches, and one that has none keeps to itself.
+    library_key
+        The opposite: each slide or time frame in this column gets a graph of its own.
     metric, metric_kwds
         Any metric of :func:`sklearn.metrics.pairwise_distances`, and its options.
     transformer
@@ -129,6 +136,9 @@ def neighbors(
             Each cell's σ, its degree in G*, and its last volume ratio.
         `obs["ian_component"]`, `"ian_isolated"`
             Its connected component in G*, largest first, and whether it has no edge.
+        `obsm["X_ian_integrated"]`, `obs["ian_batch_match"]`
+            With `batch_key`: the cells after their batches were joined, and how well each is
+            matched in the others, from 0 (its own batch alone has such cells) to 1 (fully mixed).
         `uns["ian"]`
             The parameters and the convergence history.
 
@@ -156,27 +166,44 @@ def neighbors(
             metric, metric_kwds = _metric_of(transformer)
     seed = _runtime.seed_of(random_state if rng is None else rng)
     options = Options.among(locals(), seed=seed, search=as_search(transformer, seed))
+    batches = samples.read(adata, "batch_key", batch_key)
+    libraries = samples.read(adata, "library_key", library_key)
+    joining = batches is not None and len(batches.names) > 1
+    names = keys.Keys(key_added or keys.DEFAULT)
 
     changes = Changes()
     with _runtime.threads(n_jobs):
         if matrix is not None:
-            source = Source.matrix(keys.Keys(key_added or keys.DEFAULT)["input"])
+            source = Source.matrix(names["input"])
             data = _own_matrix(adata, matrix)
             changes.put("obsp", source.key, data)
         else:
             source = resolve.choose(adata, distances_key, use, use_rep, n_pcs, metric, metric_kwds)
+            if joining and source.slot == "obsp" and distances_key is None:
+                source = resolve.from_coordinates(adata)
+            if joining and (source.slot, source.key) == ("obsm", names.integrated):
+                msg = f"{source} is already integrated. Pass the original cells as `use_rep`."
+                raise ValueError(msg)
             data = resolve.read(adata, source, changes, n_jobs)
     _runtime.log(f"computing IAN neighbors from {source}")
     run = _runtime.Run(
-        data, source.metric, source.metric_kwds, options, source.label(adata), n_jobs
+        data,
+        source.metric,
+        source.metric_kwds,
+        options,
+        source.label(adata),
+        n_jobs,
+        batches and batches[1:],
+        libraries and libraries.codes,
     )
     if source.slot == "obsm":
         source = replace(source, n_pcs=int(data.shape[1]), whole=source.n_pcs is None)
     result = run.complete(callback)
-    if unknown := int((result.connectivities.getnnz(axis=1) == 0).sum()):
+    if not libraries and (unknown := int((result.connectivities.getnnz(axis=1) == 0).sum())):
         msg = f"{source} holds no distance for {unknown:,} cells, so they are joined to no other."
         messages.warn(msg)
-    store.put_graph(adata, changes, result, source, options, key_added)
+    record = samples.put(adata, changes, names, libraries, batches, run, data)
+    store.put_graph(adata, changes, result, source, options, key_added, record)
     return changes.apply(target, copy)
 
 

@@ -8,10 +8,10 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _runtime
-from .._anndata import keys, load, projection
+from .._anndata import keys, load, projection, samples
 from .._anndata.changes import Changes, check_writable
 from .._anndata.lazy import loaded, readable
-from ..core.mapping import Placement, place
+from ..core.mapping import Placement, as_new_batches, place
 
 
 def ingest(
@@ -21,6 +21,7 @@ def ingest(
     obs: str | Iterable[str] | None = None,
     embedding: str | Iterable[str] | None = None,
     use_rep: str | None = None,
+    new_batch: bool | str | None = None,
     neighbors_key: str | None = "ian",
     n_jobs: int | None = None,
     copy: bool = False,
@@ -50,6 +51,10 @@ def ingest(
     use_rep
         A key of `query.obsm` that is already in the reference's coordinates. If the reference was
         given as distances, it holds the distances to the reference's cells.
+    new_batch
+        Treat the query as another batch, and first move its populations onto their counterparts
+        in the reference. A column of `query.obs` names several batches. The default is to do so
+        if the reference was built with `batch_key`, unless `use_rep` is given.
     neighbors_key
         The reference's graph.
     n_jobs
@@ -84,18 +89,28 @@ def ingest(
         embedding = keys.embeddings(reference.obsm) + [key for key in ours if key in reference.obsm]
     bases = [keys.basis(reference.obsm, name, "reference.obsm") for name in _listed(embedding)]
 
+    if new_batch is None:
+        new_batch = "integrated" in stored.record and use_rep is None
+    batches = None if isinstance(new_batch, bool) else samples.read(query, "new_batch", new_batch)
+
     changes = Changes()
     with _runtime.threads(n_jobs):
-        cells = projection.represent(query, reference, stored.source, use_rep)
-        placement = place(load.manifold(stored), cells.data, cells.label)
+        if use_rep is None:
+            load.check_origin(stored)
+        cells = projection.represent(query, reference, stored.origin, use_rep)
+        manifold, data = load.manifold(stored, separated=False), cells.data
+        if new_batch:
+            codes = np.zeros(query.n_obs, np.int64) if batches is None else batches.codes
+            data = as_new_batches(manifold, data, codes, cells.label)
+        placement = place(manifold, data, cells.label)
         changes.put("obs", keys.NOVELTY, placement.novelty)
         changes.put("obs", keys.INGEST_SCALE, placement.scales)
         for column in columns:
             _transfer(placement, reference, column, changes)
         for key in bases:
-            if key == stored.source.key and cells.scores is not None:
+            if key == stored.origin.key and cells.scores is not None:
                 changes.put("obsm", key, cells.scores)
-            elif key != (use_rep or stored.source.key):
+            elif key != (use_rep or stored.origin.key):
                 changes.put("obsm", key, placement.embed(loaded(reference.obsm[key])))
     return changes.apply(target, copy)
 

@@ -8,6 +8,7 @@ from .embedding import check_isomap, diffmap, isomap, tsne
 from .geodesics import extreme_cell, geodesic
 from .laplacian import rough_modes
 from .manifold import Manifold, masked
+from .nearest import nearest_along
 from .uncut import full_kernel
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "masked",
     "mle",
     "ncd",
+    "nearest_along",
     "rough_modes",
     "tsne",
 ]

@@ -7,9 +7,9 @@ from scipy.linalg import eigh
 from scipy.sparse import csr_matrix, diags
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from ..base import Array, checks, memory, parallel
+from ..base import Array, checks, grouped, memory, parallel
 from . import laplacian
-from .manifold import Manifold, grouped, masked
+from .manifold import Manifold, masked
 
 #: Isomap uses all pairs in a component of up to this many cells, and landmarks in a larger one.
 ALL_PAIRS, LANDMARKS = 2000, 256

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
-from ..base import Array
+from ..base import Array, grouped
 from ..iteration import TIE, Settings, fragment_limit
 from ..spaces import Space, duplicates
 
@@ -134,8 +134,3 @@ def masked(matrix: csr_matrix, keep: Array) -> csr_matrix:
     kept = np.flatnonzero(keep)
     indptr = np.searchsorted(kept, matrix.indptr)
     return csr_matrix((matrix.data[kept], matrix.indices[kept], indptr), matrix.shape)
-
-
-def grouped(labels: Array) -> list[Array]:
-    """List the cells that have each label, in ascending order."""
-    return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])

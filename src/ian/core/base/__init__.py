@@ -6,7 +6,7 @@ Compiling and threading kernels, checking input and memory, progress, warnings, 
 from . import checks, memory, messages, parallel
 from .checks import Label
 from .jit import Array, finite_kernel, inlined, kernel, summing_kernel
-from .lists import NeighborLists, join, select, sort_lists
+from .lists import NeighborLists, grouped, join, select, sort_lists
 from .progress import Progress
 
 __all__ = [
@@ -16,6 +16,7 @@ __all__ = [
     "Progress",
     "checks",
     "finite_kernel",
+    "grouped",
     "inlined",
     "join",
     "kernel",

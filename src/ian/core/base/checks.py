@@ -89,6 +89,10 @@ def power_of_two(size: float) -> float:
     return float(np.ldexp(1.0, np.frexp(size)[1] - 1)) if size > 0 else 1.0
 
 
+class TooFewCellsError(ValueError):
+    """There are not enough distinct cells for a graph."""
+
+
 def enough_cells(n: int, label: Label, kind: str = "") -> None:
     """Refuse fewer than three cells."""
     if n < 3:
@@ -96,7 +100,7 @@ def enough_cells(n: int, label: Label, kind: str = "") -> None:
             f"IAN needs at least three distinct cells, and {label} has only {n}{kind} "
             f"(n_samples={n}). Check the subset and the representation."
         )
-        raise ValueError(msg)
+        raise TooFewCellsError(msg)
 
 
 def one_of(name: str, value: Any, choices: Collection[Any]) -> None:

@@ -91,6 +91,11 @@ def join(parts: list[NeighborLists]) -> NeighborLists:
     )
 
 
+def grouped(labels: Array) -> list[Array]:
+    """List the cells that have each label, in ascending order."""
+    return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+
+
 @kernel
 def sort_lists(indptr: Array, cells: Array, values: Array) -> None:
     """Sort each list by value, and then by cell. Shell sort: lists are short or nearly sorted."""

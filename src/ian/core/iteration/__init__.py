@@ -6,7 +6,7 @@ it would prune. `finish` turns the last one into the weighted graph, and a `Resu
 
 from .graph import Graph
 from .pruning import Iteration
-from .result import Result, Settings, finish
+from .result import Result, Settings, finish, largest_first
 from .tuning import Tuner, ratio_factor
 from .weights import FLOOR, TIE, fragment_limit, kernel_matrix, on_edges
 
@@ -21,6 +21,7 @@ __all__ = [
     "finish",
     "fragment_limit",
     "kernel_matrix",
+    "largest_first",
     "on_edges",
     "ratio_factor",
 ]

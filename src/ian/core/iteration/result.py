@@ -82,7 +82,7 @@ def finish(
         scales=scales[owner] * space.unit,
         degrees=graph.degrees[owner].astype(np.int32),
         volume_ratios=np.nan_to_num(last.ratios[owner]),
-        components=_largest_first(labels[owner]),
+        components=largest_first(labels[owner]),
         settings=Settings(
             regime, limited, tuner.c, history[-1]["threshold"], tuner.options.seed, cuts
         ),
@@ -92,7 +92,8 @@ def finish(
     )
 
 
-def _largest_first(labels: Array) -> Array:
+def largest_first(labels: Array) -> Array:
+    """Label the components in order of size."""
     _, first, sizes = np.unique(labels, return_index=True, return_counts=True)
     return np.argsort(np.lexsort((first, -sizes)))[labels].astype(np.int32)
 

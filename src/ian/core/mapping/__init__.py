@@ -3,6 +3,7 @@
 `candidates` finds their nearest reference cells, and `placement` gives them edges and weights.
 """
 
+from .candidates import as_new_batches
 from .placement import Placement, place
 
-__all__ = ["Placement", "place"]
+__all__ = ["Placement", "as_new_batches", "place"]

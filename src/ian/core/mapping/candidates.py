@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 from ..analysis import Manifold
 from ..base import Array, NeighborLists, checks, join, parallel
+from ..samples import onto_reference
 from ..spaces import Coordinates, Pairwise, Space, smallest_in_rows
 
 #: Novelty compares the distances to this many nearest cells.
@@ -33,6 +34,20 @@ def nearest_reference_cells(
     near = near.select(np.isfinite(near.squared))
     label.refuse(near.sizes == 0, "no distance to any reference cell", "Drop them.")
     return near, _novelty(space, near, lambda cells: space.nearest(_FEW, cells))
+
+
+def as_new_batches(manifold: Manifold, data: Any, batches: Array, label: checks.Label) -> Array:
+    """Move the new cells' populations onto their counterparts in the reference."""
+    space = manifold.require_space("Mapping new cells")
+    if not isinstance(space, Coordinates | Pairwise):
+        msg = "A new batch needs coordinates to move, and the reference was given as distances."
+        raise ValueError(msg)
+    table, seed = _checked_table(space, data, label), manifold.settings.seed
+    if isinstance(space, Pairwise):
+        return onto_reference(space.points, table, batches, seed)
+    points, metric = space.metric.points(table), space.metric
+    moves = onto_reference(space.fetch(space.everyone()), points, batches, seed) - points
+    return table + metric.in_input_units(moves * metric.scale, table)
 
 
 def _checked_table(space: Coordinates | Pairwise, data: Any, label: checks.Label) -> Array:

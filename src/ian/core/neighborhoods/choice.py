@@ -29,11 +29,16 @@ class Prepared(NamedTuple):
 
 
 def load(
-    data: Any, metric: Any, keywords: Mapping[str, Any] | None, options: Options, label: Label
+    data: Any,
+    metric: Any,
+    keywords: Mapping[str, Any] | None,
+    options: Options,
+    label: Label,
+    most: int = 0,
 ) -> Space:
-    """Check the input of a run, starting with what takes no time."""
+    """Check the input, starting with what takes no time. No graph has more than `most` cells."""
     complete = getattr(data, "ndim", 0) and not (metric == "precomputed" and issparse(data))
-    if complete and options.mode == "exact" and (n := data.shape[0]) > EXACT_LIMIT:
+    if complete and options.mode == "exact" and (n := most or data.shape[0]) > EXACT_LIMIT:
         msg = (
             f"`mode='exact'` compares all pairs, and is limited to {EXACT_LIMIT:,} cells; there "
             f"are {n:,}. Use `mode='auto'` or `mode='local'`."
@@ -45,6 +50,7 @@ def load(
 def prepare(space: Space, options: Options, label: Label, progress: Progress) -> Prepared:
     """Merge duplicates, choose a regime, and find the candidates."""
     progress.stage("duplicates")
+    checks.enough_cells(space.n, label)
     space, owner = space.distinct(options.seed)
     while True:
         checks.enough_cells(space.n, label, " distinct")

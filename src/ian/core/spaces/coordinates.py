@@ -89,6 +89,12 @@ class Coordinates(Space):
             space.partition = Partition(centres, np.searchsorted(kept, offsets))
         return space
 
+    def separated(self, groups: Array) -> "Coordinates":
+        """Put the groups in a row along the first column."""
+        points = self.fetch(self.everyone())
+        points[:, 0] += groups * (16 * np.ptp(points, axis=0).sum())
+        return Coordinates(points, self.metric, self.rounding)
+
     @property
     def buckets(self) -> Partition:
         """The partition, or else one bucket for all."""

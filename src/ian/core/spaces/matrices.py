@@ -60,6 +60,11 @@ class DenseMatrix(Space):
         """Return the space of these cells alone, in this order."""
         return type(self)(self.squared[np.ix_(cells, cells)], self.unit, self.rounding[cells])
 
+    def separated(self, groups: Array) -> Self:
+        """Add to the distances between groups, as if each lay in a dimension of its own."""
+        apart = (groups != groups[:, None]) * (256 * self.squared.max())
+        return type(self)(self.squared + apart, self.unit, self.rounding)
+
     def distinct(self, seed: int) -> tuple[Self, Array]:
         """Merge each cell with the first that is at distance 0 from it."""
         cells, owner = np.unique(self.squared.argmin(axis=1), return_inverse=True)
@@ -122,6 +127,13 @@ class SparseMatrix(Space):
     def take(self, cells: Array) -> Self:
         """Return the space of these cells alone, in this order."""
         return type(self)(self.squared[cells][:, cells], self.unit, self.rounding[cells])
+
+    def separated(self, groups: Array) -> Self:
+        """Forget the distances between groups."""
+        known = self.squared.tocoo()
+        same = groups[known.row] == groups[known.col]
+        squared = csr_matrix((known.data[same], (known.row[same], known.col[same])), known.shape)
+        return type(self)(squared, self.unit, self.rounding)
 
     def distinct(self, seed: int) -> tuple[Self, Array]:
         """Merge the cells that stored zeros join."""

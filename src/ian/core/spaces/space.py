@@ -75,6 +75,10 @@ class Space(ABC):
         """Return the space in which cell `i` is replaced by `kept[owner[i]]`."""
         return self.take(kept)
 
+    def separated(self, groups: Array) -> "Space | None":
+        """Return a space in which the groups lie far apart, each unchanged, if there is one."""
+        return None
+
     def remoteness(self) -> Array:
         """Return a number that grows with a cell's mean squared distance from all the others."""
         return np.concatenate(self.map_rows(_row_sums, self.everyone()))

@@ -1,0 +1,198 @@
+import anndata as ad
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.spatial.distance import cdist
+
+import ian
+from helpers import assert_same, assert_sound, contents, fitted, pairs, shared, with_matrix
+
+
+def study(plan, sizes=300, shift=0.8, seed=0):
+    """Draw batches of the planned types. Each is shifted, and each of its types a little more."""
+    rng = np.random.default_rng(seed)
+    centres = 5 * np.linalg.qr(rng.normal(size=(40, 8)))[0].T
+    parts, types = [], []
+    for kinds, size in zip(plan, np.broadcast_to(sizes, len(plan)), strict=True):
+        types.append(np.resize(kinds, size))
+        effect = rng.normal(0, shift, 40) + rng.normal(0, 0.2, (8, 40))
+        parts.append((centres + effect)[types[-1]] + rng.normal(0, 0.6, (size, 40)))
+    batch = np.repeat([f"b{b}" for b in range(len(plan))], list(map(len, parts)))
+    return ad.AnnData(np.vstack(parts), obs={"type": np.concatenate(types), "batch": batch})
+
+
+def share(adata, column, cells):
+    """Return the share of the weight of `cells` that goes to cells with their own `column`."""
+    entries, values = adata.obsp["connectivities"].tocoo(), adata.obs[column].to_numpy()
+    own = np.asarray(cells)[entries.row]
+    return np.average((values[entries.row] == values[entries.col])[own], weights=entries.data[own])
+
+
+@pytest.mark.parametrize(
+    "plan",
+    [
+        [[0, 1, 2], [0, 1, 2, 7]],
+        [[0, 1, 2, 6], [0, 1, 2, 7]],
+        [[0, 6], [0, 7]],
+        [[0, 1, 7], [0], [1]],
+        [[0, 1], [0, 1], [7]],
+        [[0, 1, 2], [1, 2, 3], [2, 3, 0], [3, 0, 1, 7]],
+    ],
+)
+@pytest.mark.filterwarnings("ignore:No counterpart")
+def test_shared_types_mix_and_the_others_keep_to_themselves(plan):
+    adata = fitted(study(plan, shift=0.5), batch_key="batch")
+    assert_sound(adata)
+    alone = adata.obs["type"] >= 6
+    assert share(adata, "type", alone) > 0.99
+    assert share(adata, "type", ~alone) > 0.99
+    assert share(adata, "batch", ~alone) < 0.7
+    assert adata.obs["ian_batch_match"][alone].max() < 0.05
+    assert adata.obs["ian_batch_match"][~alone].mean() > 0.5
+
+
+def test_a_batch_without_any_counterpart_is_named():
+    with pytest.warns(UserWarning, match="No counterpart.*'b2'"):
+        fitted(study([[0, 1], [0, 1], [7]], shift=0.3), batch_key="batch")
+
+
+@pytest.mark.parametrize("sizes", [[40] * 30, [1500, 60, 6], [600, 600, 1]])
+def test_many_and_unequal_batches(sizes):
+    adata = fitted(study([[0, 1, 2]] * len(sizes), sizes, 0.5), batch_key="batch")
+    last = adata.obs["batch"] == adata.obs["batch"].iloc[-1]
+    assert share(adata, "type", last) > 0.95
+    points, types = adata.obsm["X_ian_integrated"], adata.obs["type"].to_numpy()
+    middles = np.array([points[~last & (types == kind)].mean(axis=0) for kind in range(3)])
+    # The noise alone is 3.8.
+    assert np.linalg.norm(points[last] - middles[types[last]], axis=1).mean() < 4.3
+
+
+def test_neither_order_nor_names_nor_threads_matter():
+    adata = fitted(study([[0, 1, 2]] * 11, 50), batch_key="batch", n_jobs=1)
+    order = np.random.default_rng(0).permutation(adata.n_obs)
+    other = ad.AnnData(adata.X[order], obs={"b": [hash(b) for b in adata.obs["batch"].iloc[order]]})
+    fitted(other, batch_key="b", n_jobs=2)
+    np.testing.assert_allclose(
+        other.obsm["X_ian_integrated"], adata.obsm["X_ian_integrated"][order], atol=1e-4
+    )
+    assert pairs(order[np.array(list(pairs(other)))]) == pairs(adata)
+
+
+def test_several_keys_count_as_their_combinations():
+    adata = study([[0, 1]] * 4, 100)
+    adata.obs["donor"], adata.obs["day"] = np.divmod(np.arange(400) // 100, 2)
+    both = fitted(adata.copy(), batch_key=["donor", "day"])
+    assert pairs(both) == pairs(fitted(adata, batch_key="batch"))
+
+
+def test_a_single_batch_gives_the_plain_graph():
+    adata = fitted(study([[0, 1]]), batch_key="batch")
+    assert_same(adata.obsp["connectivities"], fitted(adata.X).obsp["connectivities"])
+
+
+@pytest.mark.parametrize("metric", ["cosine", "manhattan"])
+def test_other_metrics(metric):
+    adata = fitted(study([[0, 1, 2]] * 2), batch_key="batch", metric=metric)
+    assert share(adata, "batch", adata.obs["type"] >= 0) < 0.7
+
+
+def test_bad_labels_are_refused_and_nothing_is_written():
+    adata = study([[0, 1]] * 2, 50)
+    adata.obs["gappy"] = adata.obs["batch"].where(np.arange(100) != 3)
+    adata.obs["depth"] = adata.X[:, 0]
+    adata.obsp["D"] = cdist(adata.X, adata.X)
+    before = contents(adata)
+    for options, message in [
+        ({"batch_key": "gappy"}, r"obs\['gappy'\] has no label in 1 cell \('3'\)"),
+        ({"library_key": "gappy"}, "no label"),
+        ({"batch_key": "donor"}, "does not exist"),
+        ({"batch_key": "depth"}, "does not name samples"),
+        ({"batch_key": "batch", "distances_key": "D"}, "needs coordinates"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            fitted(adata, **options)
+    assert set(contents(adata)["obs"]) == set(before["obs"])
+    assert not adata.uns
+
+
+def test_the_tools_follow_a_trajectory_through_its_batches(tmp_path):
+    rng = np.random.default_rng(0)
+    time, batch = rng.random(900), np.arange(900) % 3
+    X = np.pad(4 * np.column_stack([np.cos(4 * time), np.sin(4 * time)]), [(0, 0), (0, 28)])
+    X += rng.normal(0, 0.5, (3, 30))[batch] + rng.normal(0, 0.15, X.shape)
+    fitted(ad.AnnData(X, obs={"batch": batch}), batch_key="batch").write_h5ad(tmp_path / "a.h5ad")
+    adata = ad.read_h5ad(tmp_path / "a.h5ad")
+    for tool in (ian.tl.geodesic, ian.tl.pseudotime):
+        tool(adata, int(time.argmin()))
+    ian.tl.ncd(adata)
+    ian.tl.isomap(adata)
+    assert abs(np.corrcoef(adata.obsm["X_ian_isomap"][:, 0], time)[0, 1]) > 0.99
+    assert np.corrcoef(adata.obs["ian_pseudotime"], time)[0, 1] > 0.99
+    assert np.abs(adata.obs["ian_geodesic"] - 16 * time).mean() < 0.8
+    assert abs(adata.obs["ian_dimension"].median() - 1) < 0.3
+    assert pairs(fitted(adata)) == pairs(fitted(X))
+    assert "ian_batch_match" not in adata.obs
+
+
+@pytest.mark.parametrize("batch_key", [None, "batch"])
+def test_a_query_is_mapped_as_a_new_batch(batch_key):
+    cells = study([[0, 1, 2], [0, 1, 2], [0, 1, 2, 7]], shift=1.2)
+    used = ["b0", "b1"] if batch_key else ["b0"]
+    reference = fitted(cells[cells.obs["batch"].isin(used)].copy(), batch_key=batch_key)
+    query = cells[cells.obs["batch"] == "b2"].copy()
+    truth = query.obs.pop("type")
+    ian.tl.ingest(query, reference, obs="type", new_batch=None if batch_key else True)
+    assert (query.obs["type"] == truth)[truth < 7].all()
+    novelty = query.obs["ian_novelty"]
+    assert novelty[truth < 7].median() < 1.15 < 1.5 < novelty[truth == 7].median()
+    reference.X[:, 0] *= 2
+    with pytest.raises(ValueError, match="has changed"):
+        ian.tl.ingest(query, reference)
+
+
+def test_the_estimator_gives_the_same():
+    adata = fitted(study([[0, 1]] * 2, 100), batch_key="batch")
+    model = ian.IAN().fit(adata.X, batch=list(adata.obs["batch"]))
+    assert_same(model.connectivities_, adata.obsp["connectivities"])
+    assert_same(model.batch_match_, adata.obs["ian_batch_match"].to_numpy())
+
+
+def test_the_type_that_the_tal1_mutants_lack_keeps_to_itself():
+    file = np.load(shared("data/batch_tal1_chimera.npz"))
+    obs = {"type": file["labels"], "batch": file["batch"]}
+    adata = fitted(ad.AnnData(file["X"], obs=obs), batch_key="batch")
+    blood = adata.obs["type"].str.startswith("Blood")
+    assert share(adata, "type", blood) > 0.95
+    assert share(adata, "batch", ~blood) < 0.4
+
+
+def slides():
+    """Return the same spots twice, then others, then frames of two cells and of one."""
+    rng = np.random.default_rng(0)
+    spots = rng.random((200, 2))
+    parts = [spots, spots, rng.random((150, 2)), spots[:2], spots[:1]]
+    order = rng.permutation(553)
+    return np.vstack(parts)[order], np.repeat(list("abcde"), list(map(len, parts)))[order]
+
+
+@pytest.mark.filterwarnings("ignore:No path in the graph")
+@pytest.mark.parametrize("as_matrix", [False, True])
+def test_each_library_gets_the_graph_that_it_would_alone(as_matrix):
+    X, slide = slides()
+    adata = with_matrix(cdist(X, X), "distances") if as_matrix else ad.AnnData(X)
+    adata.obs["slide"], steps = slide, []
+    fitted(adata, library_key="slide", callback=steps.append)
+    assert share(adata, "slide", slide != "") == 1
+    ian.tl.ncd(adata)
+    for name in "abc":
+        ian.tl.ncd(alone := fitted(X[slide == name]))
+        part = adata[slide == name]
+        assert pairs(part) == pairs(alone)
+        for column in ("ian_scale", "ian_dimension"):
+            np.testing.assert_allclose(part.obs[column], alone.obs[column], rtol=0.05)
+    assert adata.obs["ian_degree"][slide > "c"].sort_values().tolist() == [0, 1, 1]
+    assert pairs(np.vstack([step.pruned for step in steps])) == pairs(adata.obsp["ian_pruned"])
+    ian.tl.geodesic(adata, int(np.flatnonzero(slide == "a")[0]))
+    assert np.isinf(adata.obs["ian_geodesic"][slide != "a"]).all()
+    assert_same(*slide[np.array(ian.get.kernel(adata).nonzero())])
+    assert pd.crosstab(adata.obs["ian_component"], slide).gt(0).sum(axis=1).eq(1).all()
