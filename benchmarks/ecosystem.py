@@ -19,7 +19,7 @@ ROOT = Path(__file__).resolve().parents[1]
 ENVIRONMENTS = {
     "fates": {"scvelo": ["scvelo"], "cellrank": ["cellrank"], "Palantir": ["palantir"]},
     "atlas": {
-        "Milo": ["pertpy", "pydeseq2", "formulaic-contrasts"],
+        "Milo": ["pertpy", "pydeseq2", "formulaic-contrasts", "anndata<0.13", "scanpy<1.13"],
         "scib-metrics": ["scib-metrics"],
         "muon": ["muon"],
         "squidpy": ["squidpy"],

@@ -1,7 +1,7 @@
 """Time IAN beside `sc.pp.neighbors` on the same seeded data: `python benchmarks/speed.py`.
 
-Every measurement has a process of its own, so that its peak memory is its own. Run nothing else
-meanwhile. It needs Linux, and the `dask` extra.
+Each large measurement has a process of its own, so that its peak memory is its own. Run nothing else
+meanwhile. It needs Linux, and for the comparison of searches `faiss-cpu` and `usearch`.
 """
 
 import argparse
@@ -14,6 +14,7 @@ import tempfile
 import time
 import warnings
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import anndata as ad
@@ -26,7 +27,6 @@ import ian
 import labelled
 from ian import _runtime
 from ian.core.base import checks, parallel
-from ian.core.neighborhoods import regimes
 from ian.core.spaces import as_space
 from report import machine, write_table, write_text
 
@@ -44,13 +44,24 @@ def mixture(n):
     return X
 
 
+#: The real sets of 5,000 cells or more.
+REAL = [
+    "neuro_place_wmaze",
+    "batch_cytof_multicenter",
+    "cbmc_rna",
+    "head_direction",
+    "flow_gvhd",
+    "batch_kang_ifnb_full",
+    "hipc_tcell_flow",
+]
+LARGE = "large_cytof_multicenter"
 CASES = {
     "mixture, 100,000 × 50": lambda: mixture(100_000),
     "mixture, 1,000,000 × 50": lambda: mixture(1_000_000),
     "Swiss roll, 100,000 × 3": lambda: make_swiss_roll(100_000, random_state=0)[0],
     "Swiss roll, 1,000,000 × 3": lambda: make_swiss_roll(1_000_000, random_state=0)[0],
-    "hipc_tcell_flow, 30,427 × 7": lambda: labelled.real("hipc_tcell_flow").X,
-    "cylinder, 8,403 × 6": lambda: ian.datasets.cylinder().X,
+    f"{LARGE}, 693,643 × 8": lambda: labelled.real(LARGE).X,
+    f"{LARGE}, first 5 columns": lambda: labelled.real(LARGE).X[:, :5].copy(),
 }
 
 
@@ -69,7 +80,7 @@ def measure(case, library):
     """Take the median of three runs, or a single one on a million cells."""
     X = CASES[case]()
     neighbors = ian.pp.neighbors if library == "ian" else sc.pp.neighbors
-    neighbors(ad.AnnData(X[: 25_000 if len(X) > 50_000 or library != "ian" else 1000].copy()))
+    neighbors(ad.AnnData(X[:25_000].copy()))
     runs, marks = [], []
     _runtime.Bar.stage = lambda _, name: marks.append((name, time.perf_counter()))
     for _ in range(1 if len(X) > 500_000 else 3):
@@ -85,9 +96,6 @@ def measure(case, library):
     if library == "ian" and case.startswith("Swiss"):
         turn = np.hypot(X[:, 0], X[:, 2])[np.array(adata.obsp["ian_connectivities"].nonzero())]
         assert np.abs(turn[0] - turn[1]).max() < np.pi, "a short circuit is left"
-    if library == "ian" and len(X) == 100_000:
-        row["ncd"] = min(timed(ian.tl.ncd, adata) for _ in range(2))
-        row["geodesic"] = min(timed(ian.tl.geodesic, adata, 0) for _ in range(2))
     return row
 
 
@@ -117,11 +125,101 @@ def compare(cases):
     write_table("speed", pd.DataFrame(columns), 2)
     stages = ours[STAGES].assign(other=ours["time"] - ours[STAGES].sum(axis=1))
     write_table("speed_stages", stages.assign(**{"number of iterations": ours["n_iter"]}), 2)
-    if "ncd" in ours:
-        tools = ours[["ncd", "geodesic"]].dropna()
-        ratios = tools.div(ours["time"].loc[tools.index], axis=0).add_suffix(" / neighbors")
-        write_table("speed_tools", tools.add_suffix(", s").join(ratios), 2)
     write_text("speed_machine", machine())
+
+
+def side_by_side(X, *more):
+    """Time both libraries in turn, three times over, with any `more` steps. Return the medians."""
+
+    def pipeline(neighbors):
+        neighbors(adata := ad.AnnData(X))
+        for step in more:
+            step(adata)
+
+    runs = [[timed(pipeline, f) for f in (ian.pp.neighbors, sc.pp.neighbors)] for _ in range(3)]
+    return np.median(runs, axis=0)
+
+
+def on_real_sets():
+    rows = {}
+    side_by_side(labelled.real("flow_gvhd").X[:9000])
+    for name in REAL:
+        X = labelled.real(name).X
+        row = rows[f"{name}, {len(X):,} × {X.shape[1]}"] = {}
+        ours, theirs = side_by_side(X)
+        row |= {"IAN, s": ours, "scanpy, s": theirs, "ratio": ours / theirs}
+        for width in (5, 8, 10):
+            if width < X.shape[1]:
+                row[f"first {width} columns"] = np.divide(*side_by_side(X[:, :width].copy()))
+    write_table("speed_real", pd.DataFrame.from_dict(rows, orient="index").rename_axis("data"), 2)
+    steps, rows = (partial(sc.tl.leiden, flavor="igraph", n_iterations=2), sc.tl.umap), {}
+    for name in ("flow_gvhd", "batch_kang_ifnb_full"):
+        ours, theirs = side_by_side(labelled.real(name).X, *steps)
+        rows[name] = {"IAN, s": ours, "scanpy, s": theirs, "ratio": ours / theirs}
+    write_table(
+        "speed_pipeline", pd.DataFrame.from_dict(rows, orient="index").rename_axis("data"), 2
+    )
+
+
+def growth():
+    """Time samples of one set, on both sides of each size at which the method changes."""
+    X = np.random.default_rng(0).permutation(labelled.real(LARGE).X)
+    sizes, rows = (1200, 1300, 5000, 19_000, 21_000, 60_000, 70_000), {}
+    for width in (5, 8):
+        rows[width] = {
+            f"{n:,}": min(timed(ian.IAN().fit, X[:n, :width]) for _ in range(2)) for n in sizes
+        }
+    write_table(
+        "speed_growth", pd.DataFrame.from_dict(rows, orient="index").rename_axis("columns"), 2
+    )
+
+
+def searches(k=60):
+    """Compare our search with the libraries', each set to find about as many true neighbours."""
+    import faiss
+    from pynndescent import NNDescent
+    from usearch.index import Index
+
+    X, jobs = mixture(100_000), os.cpu_count()
+    truth = faiss.knn(X[::100], X, k + 1)[1]
+
+    def ours():
+        with parallel.threads(jobs):
+            space, place = as_space(X, "euclidean", None, checks.Label()).distinct(0)
+            cells = np.argsort(place)[space.pool(k, exact=False).cells].reshape(-1, k)[place]
+        return np.column_stack([np.arange(len(X)), cells])
+
+    def inverted():
+        index = faiss.index_factory(50, "IVF410,Flat")
+        index.train(X[::6])
+        index.add(X)
+        index.nprobe = 9
+        return index.search(X, k + 1)[1]
+
+    def hnsw():
+        (index := faiss.IndexHNSWFlat(50, 16)).add(X)
+        index.hnsw.efSearch = k + 1
+        return index.search(X, k + 1)[1]
+
+    def usearch():
+        index = Index(ndim=50, metric="l2sq", dtype="f32", expansion_add=40)
+        index.add(np.arange(len(X)), X)
+        return index.search(X, k + 1).keys
+
+    def descent():
+        return NNDescent(X, n_neighbors=k + 1, n_jobs=jobs, random_state=0).neighbor_graph[0]
+
+    names = ["ours", "faiss, IVF", "faiss, HNSW", "usearch", "pynndescent"]
+    NNDescent(X[:5000])
+    ours()
+    rows = {}
+    for name, search in zip(names, (ours, inverted, hnsw, usearch, descent), strict=True):
+        start, found = time.perf_counter(), search()[::100]
+        recall = np.mean(list(map(np.isin, truth, found)))
+        rows[name] = {"s": time.perf_counter() - start, "recall": recall}
+    write_table(
+        "speed_search", pd.DataFrame.from_dict(rows, orient="index").rename_axis("search"), 2
+    )
 
 
 def measure_first_call():
@@ -135,69 +233,33 @@ def first_calls():
     write_table("speed_first_call", pd.DataFrame({"s": times}, index), 1)
 
 
-def measure_on_dask(path):
-    """Run on two worker processes. This process is the driver, and never loads the array."""
-    import dask.array as da
-    from dask.distributed import Client
-
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
-    with Client(dashboard_address="127.0.0.1:0", **options):
-        X = da.from_zarr(path)
-        ian.pp.neighbors(ad.AnnData(X[:25_000]))
-        return {"s": timed(ian.pp.neighbors, ad.AnnData(X)), "driver, MiB": int(peak_mb())}
-
-
-def on_dask(sizes):
-    import dask.array as da
-
+def fidelity():
+    """Compare the default graph with that of all pairs, where it takes a shortcut."""
     rows = {}
-    for n in sizes:
-        with tempfile.TemporaryDirectory() as path:
-            da.from_array(mixture(n), chunks=(100_000, -1)).to_zarr(path)
-            rows[f"mixture, {n:,} × 50"] = child(measure_on_dask, path)
-    write_table("speed_dask", pd.DataFrame.from_dict(rows, orient="index").rename_axis("data"), 1)
-
-
-def fidelity(shared):
-    """Compare each shortcut with the exact answer, on sets small enough to have one."""
-    flat = {
-        "Swiss roll, 20,000": make_swiss_roll(20_000, random_state=0)[0],
-        "Gaussian in 3-D, 20,000": np.random.default_rng(0).normal(size=(20_000, 3)),
-        "cylinder, 8,403": ian.datasets.cylinder().X,
-    }
-    noisy = {
-        "mixture, 20,000": mixture(20_000),
-        "branching, 3,000": labelled.simulated("branching").X,
-    }
-    if shared:
-        flat["hipc_tcell_flow, 15,214"] = labelled.real("hipc_tcell_flow").X[::2]
-        noisy |= {name: labelled.real(name).X for name in ("pbmc_facs", "head_direction")}
-    regimes.SMALL, rows = 0, {}
-    for name, X in flat.items():
-        exact, wide = ian.IAN(mode="exact").fit(X), ian.IAN().fit(X)
-        assert wide.regime_ == "wide"
-        both = exact.distances_.multiply(wide.distances_).nnz
-        rows[name] = {
-            "edge Jaccard": both / (exact.distances_.nnz + wide.distances_.nnz - both),
-            "median scale ratio": np.median(wide.scales_ / exact.scales_),
-        }
+    for name, width in [(name, None) for name in REAL] + [("head_direction", 5), (REAL[5], 8)]:
+        X = labelled.real(name).X[:, :width]
+        if (default := ian.IAN().fit(X)).regime_ == "wide":
+            exact = ian.IAN(mode="exact").fit(X)
+            both = exact.distances_.multiply(default.distances_ > 0).nnz
+            rows[name + f", first {width} columns" * bool(width)] = {
+                "edge Jaccard": both / (exact.distances_.nnz + default.distances_.nnz - both),
+                "iterations": default.n_iter_,
+                "with all pairs": exact.n_iter_,
+            }
     write_table("speed_wide", pd.DataFrame.from_dict(rows, orient="index").rename_axis("data"))
-    rows = {}
-    for name, X in noisy.items():
-        with parallel.threads(os.cpu_count()):
-            space = as_space(X, "euclidean", None, checks.Label()).distinct(0)[0]
-            for k in (20, 60):
-                exact, rough = (
-                    space.nearest(k, exact=flag).squared.reshape(-1, k) for flag in (True, False)
-                )
-                rows.setdefault(name, {})[f"recall of {k}"] = (rough <= exact[:, -1:]).mean()
-    write_table("speed_recall", pd.DataFrame.from_dict(rows, orient="index").rename_axis("data"))
 
 
 def main():
+    parts = {
+        "real": on_real_sets,
+        "growth": growth,
+        "fidelity": fidelity,
+        "large": lambda: compare([c for c in CASES if labelled.SHARED.exists() or LARGE not in c]),
+        "search": searches,
+        "first": first_calls,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["compare", "first", "fidelity", "dask"])
-    parser.add_argument("--skip-million", action="store_true")
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--child", nargs="+", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
@@ -205,17 +267,11 @@ def main():
     if arguments.child:
         name, *rest = arguments.child
         return print(json.dumps(globals()[name](*rest)))
-    if not (shared := labelled.SHARED.exists()):
-        print(f"skipping the real data: {labelled.SHARED} is absent")
-    skipped = ["hipc"] * (not shared) + ["1,000,000"] * arguments.skip_million
-    if arguments.only in (None, "compare"):
-        compare([case for case in CASES if not any(word in case for word in skipped)])
-    if arguments.only in (None, "first"):
-        first_calls()
-    if arguments.only in (None, "fidelity"):
-        fidelity(shared)
-    if arguments.only in (None, "dask"):
-        on_dask([100_000] + [1_000_000] * (not arguments.skip_million))
+    for name in arguments.only:
+        if name in ("real", "growth", "fidelity") and not labelled.SHARED.exists():
+            print(f"skipping {name}: {labelled.SHARED} is absent")
+        else:
+            parts[name]()
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 from collections.abc import Generator
 
-from .base import Array, Label, Progress
+from .base import Array, Label, Progress, checks
 from .iteration import Graph, Iteration, Result, Tuner, finish
 from .neighborhoods import gabriel_edges, prepare
 from .options import Options
@@ -22,14 +22,17 @@ def fit(
     Yields each iteration before its edges are pruned, and returns the result. If `space` is part
     of the input, `among` has its cells there, and the input's size.
     """
-    horizon, owner, regime = prepare(space, options, label, progress)
-    del space  # The horizon has its own copy, of the distinct cells.
+    progress.stage("duplicates")
+    checks.enough_cells(space.n, label)
+    space, owner = space.distinct(options.seed)
+    horizon, owner, regime = prepare(space, owner, options, label, progress)
+    del space
 
     progress.stage("gabriel")
     graph = Graph(gabriel_edges(horizon, options.keep_connected), horizon.space.n)
 
     progress.stage("iterations")
-    tuner = Tuner(graph, horizon, options, regime.c)
+    tuner = Tuner(graph, horizon, options, regime)
     history = []
     for number in range(options.max_iter + 1):
         iteration = Iteration.run(number, tuner)

@@ -5,7 +5,6 @@ from sklearn.datasets import make_swiss_roll
 
 import ian
 from helpers import blobs, cloud, jaccard, knn_matrix, pairs
-from ian.core.neighborhoods import regimes
 
 
 def vote(weights, labels):
@@ -20,7 +19,6 @@ def test_auto_follows_the_gabriel_degree(d, expected):
 @pytest.mark.parametrize("X", [make_swiss_roll(2500, random_state=0)[0], cloud(2000, 5)])
 def test_a_wide_horizon_gives_the_exact_graph(X, monkeypatch):
     exact = ian.IAN().fit(X)
-    monkeypatch.setattr(regimes, "SMALL", 1000)
     wide = ian.IAN().fit(X)
     assert (exact.regime_, wide.regime_) == ("exact", "wide")
     assert jaccard(exact, wide) >= 0.98

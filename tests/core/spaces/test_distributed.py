@@ -7,7 +7,6 @@ import pytest
 
 import ian
 from helpers import assert_same, blobs, cloud, fitted, jaccard
-from ian.core.neighborhoods import regimes
 
 da = pytest.importorskip("dask.array")
 distributed = pytest.importorskip("distributed")
@@ -51,7 +50,6 @@ def test_the_driver_fetches_only_samples_and_the_workers_do_the_rest(client, mon
     from ian.core.spaces import coordinates
 
     X = blobs(3000, 8, spread=1.0)[0]
-    monkeypatch.setattr(regimes, "SMALL", 1000)
     here = fitted(X, mode="local")
     ian.tl.ncd(here, denoise=False)
 

@@ -6,7 +6,7 @@ Compiling and threading kernels, checking input and memory, progress, warnings, 
 from . import checks, memory, messages, parallel
 from .checks import Label
 from .jit import Array, finite_kernel, inlined, kernel, summing_kernel
-from .lists import NeighborLists, grouped, join, select, sort_lists
+from .lists import NeighborLists, grouped, join, kept_starts, select, sort_lists
 from .progress import Progress
 
 __all__ = [
@@ -19,6 +19,7 @@ __all__ = [
     "grouped",
     "inlined",
     "join",
+    "kept_starts",
     "kernel",
     "memory",
     "messages",

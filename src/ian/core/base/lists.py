@@ -55,8 +55,7 @@ class NeighborLists(NamedTuple):
 
     def select(self, keep: Array) -> Self:
         """Return the entries marked in `keep`."""
-        kept = np.flatnonzero(keep)
-        return type(self)(np.searchsorted(kept, self.indptr), self.cells[kept], self.squared[kept])
+        return type(self)(kept_starts(self.indptr, keep), self.cells[keep], self.squared[keep])
 
     def ranks(self) -> Array:
         """Return each entry's place in its list."""
@@ -68,17 +67,36 @@ class NeighborLists(NamedTuple):
 
     def sort(self) -> None:
         """Put each list in order of distance, in place."""
-        parallel.run(lambda span: sort_lists(*self.block(span)), parallel.spans(self.n, 16384))
+        parallel.run(
+            lambda span: sort_lists(*self.block(span)),
+            parallel.spans(self.n, parallel.share(self.n, 16384)),
+        )
 
-    def one_sided(self) -> Array:
-        """Mark the entries whose cell does not list the owner in return."""
-        return parallel.over(lambda span: _one_sided(*self, span.start, span.stop), self.n, 16384)
+    def one_sided(self, *, earlier_only: bool = False) -> Array:
+        """Mark the entries whose cell does not list the owner in return.
+
+        If `earlier_only`, an entry for a later cell is marked without a look.
+        """
+        return parallel.over(
+            lambda span: _one_sided(self.indptr, self.cells, span.start, span.stop, earlier_only),
+            self.n,
+            parallel.share(self.n, 16384),
+        )
 
     def union(self) -> Self:
         """Return lists in which `j` lists `i` whenever `i` lists `j`."""
-        lists = type(self)(*_add_reverse(self.indptr, self.cells, self.squared, self.one_sided()))
+        size = len(missing := self.one_sided()) + np.count_nonzero(missing)
+        lists = type(self)(np.zeros_like(self.indptr), np.empty(size, np.int32), np.empty(size))
+        _add_reverse(self.indptr, self.cells, self.squared, missing, *lists)
         lists.sort()
         return lists
+
+
+def kept_starts(indptr: Array, keep: Array) -> Array:
+    """Return where each row starts once only the entries marked in `keep` are left."""
+    if 2 * np.count_nonzero(keep) < len(keep):
+        return np.searchsorted(np.flatnonzero(keep), indptr)
+    return indptr - np.searchsorted(np.flatnonzero(~keep), indptr)
 
 
 def join(parts: list[NeighborLists]) -> NeighborLists:
@@ -98,49 +116,75 @@ def grouped(labels: Array) -> list[Array]:
 
 @kernel
 def sort_lists(indptr: Array, cells: Array, values: Array) -> None:
-    """Sort each list by value, and then by cell. Shell sort: lists are short or nearly sorted."""
+    """Sort each list by value, and then by cell."""
+    longest = 0
     for i in range(len(indptr) - 1):
-        start, stop = indptr[i], indptr[i + 1]
+        longest = max(longest, indptr[i + 1] - indptr[i])
+    ends, bins = np.empty(2 * longest + 2, np.uint32), np.empty(longest, np.uint32)
+    old_cells, old_values = np.empty(longest, np.int32), np.empty(longest)
+    for i in range(len(indptr) - 1):
+        own, keys = cells[indptr[i] : indptr[i + 1]], values[indptr[i] : indptr[i + 1]]
+        size, low, high = len(keys), np.inf, -np.inf
+        for p in range(size):
+            low, high = min(low, keys[p]), max(high, keys[p])
+        # Dealing the values into even bins leaves Shell sort little to do, and few branches.
+        disorder, width = size, 2 * size / (high - low)
+        if size > 8 and 0 < width < np.inf:
+            for b in range(2 * size + 2):
+                ends[b] = 0
+            for p in range(size):
+                old_cells[p], old_values[p], bins[p] = own[p], keys[p], (keys[p] - low) * width
+                ends[bins[p] + np.uint32(1)] += 1
+            disorder = 0
+            for b in range(2 * size + 1):
+                disorder = max(disorder, int(np.int64(ends[b + 1])))
+                ends[b + 1] += ends[b]
+            for p in range(size):
+                place = ends[bins[p]]
+                own[place], keys[place], ends[bins[p]] = old_cells[p], old_values[p], place + 1
         gap = 1
-        while gap < (stop - start) // 9:
+        while gap < disorder // 9:
             gap = 3 * gap + 1
         while gap > 0:
-            for p in range(start + gap, stop):
-                cell, value = cells[p], values[p]
-                q = p
-                while q - gap >= start and (
-                    values[q - gap] > value or (values[q - gap] == value and cells[q - gap] > cell)
+            for p in range(gap, size):
+                cell, value, q = own[p], keys[p], p
+                while q >= gap and (
+                    keys[q - gap] > value or (keys[q - gap] == value and own[q - gap] > cell)
                 ):
-                    cells[q], values[q] = cells[q - gap], values[q - gap]
+                    own[q], keys[q] = own[q - gap], keys[q - gap]
                     q -= gap
-                cells[q], values[q] = cell, value
+                own[q], keys[q] = cell, value
             gap //= 3
 
 
 @kernel
-def _one_sided(indptr: Array, cells: Array, squared: Array, start: int, stop: int) -> Array:
+def _one_sided(indptr: Array, cells: Array, start: int, stop: int, earlier_only: bool) -> Array:
     missing = np.empty(indptr[stop] - indptr[start], np.bool_)
     for i in range(start, stop):
         for p in range(indptr[i], indptr[i + 1]):
-            found = False
-            for other in cells[indptr[cells[p]] : indptr[cells[p] + 1]]:
-                found |= other == i
-            missing[p - indptr[start]] = not found
+            found, j = np.int32(0), np.uint32(cells[p])
+            if j < i or not earlier_only:
+                for q in range(np.uint64(indptr[j]), np.uint64(indptr[j + 1])):
+                    found = np.int32(found | np.int32(cells[q] == np.int32(i)))
+            missing[p - indptr[start]] = found == 0
     return missing
 
 
 @kernel
 def _add_reverse(
-    indptr: Array, cells: Array, squared: Array, missing: Array
-) -> tuple[Array, Array, Array]:
+    indptr: Array,
+    cells: Array,
+    squared: Array,
+    missing: Array,
+    wider: Array,
+    new_cells: Array,
+    new_squared: Array,
+) -> None:
     n = len(indptr) - 1
-    wider = np.zeros(n + 1, np.int64)
     for p in range(len(cells)):
         wider[cells[p] + 1] += missing[p]
     for i in range(n):
         wider[i + 1] += wider[i] + indptr[i + 1] - indptr[i]
-    new_cells = np.empty(wider[n], np.int32)
-    new_squared = np.empty(wider[n])
     added = np.zeros(n, np.int64)
     for i in range(n):
         for p in range(indptr[i], indptr[i + 1]):
@@ -151,7 +195,6 @@ def _add_reverse(
                 added[j] += 1
                 q = wider[j + 1] - added[j]
                 new_cells[q], new_squared[q] = i, squared[p]
-    return wider, new_cells, new_squared
 
 
 @kernel
@@ -160,21 +203,22 @@ def select(values: Array, rank: int) -> float:
 
     numba's `np.partition` would do, but takes seconds to compile.
     """
-    low, high = 0, len(values)
+    low, high, wanted = np.uint64(0), np.uint64(len(values)), np.uint64(rank)
     while True:
-        pivot = values[(low + high) // 2]
-        below = low
+        a, b, c = values[low], values[(low + high) // np.uint64(2)], values[high - np.uint64(1)]
+        pivot, below = max(min(a, b), min(max(a, b), c)), low
         for p in range(low, high):
             value = values[p]
             values[p], values[below] = values[below], value
-            below += value < pivot
-        if rank < below:
+            below += np.uint64(value < pivot)
+        if wanted < below:
             high = below
-            continue
-        low = below
-        for p in range(below, high):
-            value = values[p]
-            values[p], values[low] = values[low], value
-            low += not value > pivot
-        if rank < low:
-            return pivot
+        elif below > low:
+            low = below
+        else:
+            for p in range(low, high):
+                value = values[p]
+                values[p], values[low] = values[low], value
+                low += np.uint64(not value > pivot)
+            if wanted < low:
+                return pivot

@@ -83,6 +83,11 @@ def spans(n: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, n)) for start in range(0, max(n, 1), size)]
 
 
+def share(n: int, most: int) -> int:
+    """Return a block size that keeps several threads busy even on a small job."""
+    return int(np.clip(n // 8, 512, most))
+
+
 def run(task: Callable[[T], R], jobs: Iterable[T]) -> list[R]:
     """Apply `task` to each job, and return the results in order."""
     jobs = list(jobs)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..base import Array, kernel, parallel, sort_lists
+from ..base import Array, kept_starts, kernel, parallel, sort_lists
 from ..neighborhoods import Edges
 
 #: The iteration "at which" an edge that is still there was removed.
@@ -15,15 +15,20 @@ class Graph:
 
     def __init__(self, edges: Edges, n: int) -> None:
         self.n = n
-        self.indptr, self.cells, self.lengths = _rows(*edges, n)
+        self.indptr = np.zeros(n + 1, np.int64)
+        self.cells = np.empty(2 * len(edges.heads), np.int32)
+        self.lengths = np.empty(len(self.cells))
+        _fill_rows(*edges, *self.rows)
 
         def sort(span: slice) -> None:
             sort_lists(self.indptr[span.start : span.stop + 1], self.cells, self.lengths)
 
-        blocks = parallel.spans(n, 16384)
+        blocks = parallel.spans(n, parallel.share(n, 16384))
         parallel.run(sort, blocks)
         #: The slot of the same edge in the other end's row.
-        self.twins = np.empty(len(self.cells), np.int64)
+        self.twins: Array = np.empty(
+            len(self.cells), np.int32 if len(self.cells) < 2**31 else np.int64
+        )
         parallel.run(
             lambda span: _find_twins(*self.rows, span.start, span.stop, self.twins), blocks
         )
@@ -44,10 +49,10 @@ class Graph:
         return np.column_stack([self.cells[self.twins[slots]], self.cells[slots]])
 
     def remove(self, slots: Array, iteration: int) -> None:
-        """Remove edges, of which no two share a cell."""
+        """Remove edges, each given once."""
         self.removed_at[slots] = self.removed_at[self.twins[slots]] = iteration
-        cells = self.ends(slots).ravel()
-        self.degrees[cells] -= 1
+        cells, lost = np.unique(self.ends(slots), return_counts=True)
+        self.degrees[cells] -= lost
         self.farthest[cells] = 0
         cells = cells[self.degrees[cells] > 0]
         while len(stale := cells[self.removed_at[self.longest[cells]] != NEVER]):
@@ -62,20 +67,20 @@ class Graph:
 
     def matrix(self, values: Array, keep: Array) -> csr_matrix:
         """Return the `values` of the slots marked in `keep`, as a matrix."""
-        kept = np.flatnonzero(keep)
-        indptr = np.searchsorted(kept, self.indptr)
-        return csr_matrix((values[kept], self.cells[kept], indptr), (self.n, self.n))
+        indptr = kept_starts(self.indptr, keep)
+        return csr_matrix((values[keep], self.cells[keep], indptr), (self.n, self.n))
 
 
 @kernel
-def _rows(heads: Array, tails: Array, squared: Array, n: int) -> tuple[Array, Array, Array]:
-    indptr = np.zeros(n + 1, np.int64)
+def _fill_rows(
+    heads: Array, tails: Array, squared: Array, indptr: Array, cells: Array, lengths: Array
+) -> None:
+    n = len(indptr) - 1
     for e in range(len(heads)):
         indptr[heads[e] + 1] += 1
         indptr[tails[e] + 1] += 1
     for i in range(n):
         indptr[i + 1] += indptr[i]
-    cells, lengths = np.empty(indptr[n], np.int32), np.empty(indptr[n])
     free = indptr[:n].copy()
     for e in range(len(heads)):
         a, b = heads[e], tails[e]
@@ -83,7 +88,6 @@ def _rows(heads: Array, tails: Array, squared: Array, n: int) -> tuple[Array, Ar
         lengths[free[a]] = lengths[free[b]] = np.sqrt(squared[e])
         free[a] += 1
         free[b] += 1
-    return indptr, cells, lengths
 
 
 @kernel

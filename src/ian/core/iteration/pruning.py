@@ -30,6 +30,8 @@ class Iteration:
         self.c, self.duality_gap = tuner.c, tuner.cover.gap
         self._horizon, self.closed = tuner.horizon, False
         n_stds, lowest = self._options.n_stds, tuner.tunes_c and tuner.c == LOWEST_C
+        usual = self._options.prune == Options.prune and not self._options.keep_connected
+        self._all = number >= tuner.patience and usual
         self.choose(find_threshold(self.ratios, n_stds, False, lowest))
         if self._options.convergence == "multiscale" and not self.converged:
             ratios = tuner.ratios(multiscale=True)
@@ -46,9 +48,11 @@ class Iteration:
     def choose(self, threshold: float) -> None:
         """Set the threshold, and with it the edges to prune."""
         self.threshold, self.outliers = threshold, int((self.ratios > threshold).sum())
-        self.slots = edges_to_prune(
-            self.graph, self.ratios, threshold, self._options, self._horizon
-        )
+        if self._all:
+            self.slots = longest_of_all(self.graph, np.flatnonzero(self.ratios > threshold))
+        else:
+            arguments = self.graph, self.ratios, threshold, self._options, self._horizon
+            self.slots = edges_to_prune(*arguments)
 
     @property
     def converged(self) -> bool:
@@ -89,6 +93,16 @@ def find_threshold(ratios: Array, n_stds: float, multiscale: bool, at_lowest_c: 
         if sound < n:
             threshold = min(threshold, np.nextafter(known[sound], 0))
     return float(max(threshold, 1.0))
+
+
+def longest_of_all(graph: Graph, outliers: Array) -> Array:
+    """Return the slots of every outlier's longest edge, each edge once.
+
+    Outliers hardly interact, so this ends with nearly the same graph in far fewer iterations.
+    """
+    slots = graph.longest[outliers]
+    ends = np.sort(graph.ends(slots), axis=1).astype(np.int64)
+    return slots[np.unique(ends[:, 0] * graph.n + ends[:, 1], return_index=True)[1]]
 
 
 def edges_to_prune(

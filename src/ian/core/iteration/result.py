@@ -60,33 +60,43 @@ def finish(
         _warn_unfinished(last.number)
     tuner.tune(multiscale=True)
     tuner.polish()
+    gap = tuner.cover.gap
+    # From here on, memory is freed as soon as it can be.
+    del tuner.cover
     scales = weights.positive_scales(tuner.scales, horizon.near)
-    lengths = graph.matrix(graph.lengths, graph.removed_at == NEVER)
+    removed = graph.removed_at != NEVER
+    pruned = graph.matrix(graph.removed_at, removed)
+    pruned.data += 1
+    lengths = graph.matrix(graph.lengths, ~removed)
     labels = connected_components(lengths, connection="strong")[1]
-    kernel = weights.kernel_matrix(horizon, lengths, scales, weights.FLOOR, weights.STRONGEST)
-    if (ties := weights.ties(space, labels)).nnz:
-        kernel = kernel.maximum(ties)
     if cuts := count_doubtful_cuts(graph, horizon, lengths, labels):
         messages.warn(
             f"Pruning has cut the graph in {cuts:,} place{'s' * (cuts > 1)} where the cells look "
             "continuous: at a chance gap, or a steep change of density. Embeddings, distances and "
             "pseudotime will break there. If the cells belong together, pass `keep_connected=True`."
         )
-    lengths.data *= space.unit
-    removed = graph.removed_at != NEVER
-    limited = regime.limits_degree(horizon.near, graph.degrees)
+    kept = regime.weights_kept(graph.degrees)
+    blocks = weights.own_weights(horizon, lengths, scales, weights.FLOOR, kept)
+    limited, ties = regime.limits_degree(horizon.sizes, graph.degrees), weights.ties(space, labels)
+    unit = space.unit
+    del space
+    vars(horizon).clear()
+    lengths.data *= unit
+    lengths = duplicates.spread(lengths, owner, duplicates.LINK)
+    kernel = weights.symmetric(blocks)
+    kernel = duplicates.spread(kernel.maximum(ties) if ties.nnz else kernel, owner, 1.0)
     return Result(
-        distances=duplicates.spread(lengths, owner, duplicates.LINK),
-        connectivities=duplicates.spread(kernel, owner, 1.0),
-        pruned=duplicates.spread(graph.matrix(graph.removed_at + removed, removed), owner, None),
-        scales=scales[owner] * space.unit,
+        distances=lengths,
+        connectivities=kernel,
+        pruned=duplicates.spread(pruned, owner, None),
+        scales=scales[owner] * unit,
         degrees=graph.degrees[owner].astype(np.int32),
         volume_ratios=np.nan_to_num(last.ratios[owner]),
         components=largest_first(labels[owner]),
         settings=Settings(
             regime, limited, tuner.c, history[-1]["threshold"], tuner.options.seed, cuts
         ),
-        duality_gap=tuner.cover.gap,
+        duality_gap=gap,
         converged=last.converged,
         history={key: np.array([row[key] for row in history]) for key in history[0]},
     )

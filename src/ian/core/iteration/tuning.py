@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..base import Array, kernel
-from ..neighborhoods import Horizon
+from ..neighborhoods import Horizon, Regime
 from ..options import Options
 from .cover import make_cover
 from .graph import NEVER, Graph
@@ -17,12 +17,11 @@ TOLERANCE = 0.1
 class Tuner:
     """Holds C and the scales, and recomputes only the volumes whose scale has moved."""
 
-    def __init__(
-        self, graph: Graph, horizon: Horizon, options: Options, fixed_c: float | None
-    ) -> None:
+    def __init__(self, graph: Graph, horizon: Horizon, options: Options, regime: Regime) -> None:
         self.graph, self.horizon, self.options = graph, horizon, options
         self.cover = make_cover(graph, options.solver)
-        fixed_c = options.c or fixed_c
+        fixed_c = options.c or regime.c
+        self.patience = regime.patience if options.mode == "auto" else np.inf
         self.tunes_c = fixed_c is None
         self.c = _first_c(graph) if fixed_c is None else float(fixed_c)
         self.scales, self.median = np.zeros(graph.n), np.nan
@@ -75,8 +74,20 @@ class Tuner:
             if first and not straight:
                 guess = median(self._ratios_at(self.scales * (bound / self.c), multiscale)) - 1
                 straight = guess * np.sign(error) > TOLERANCE
-            self.c, first = bound if straight else (low + high) / 2, False
+            c = bound if straight else (low + high) / 2
+            if first and not self.patience and not straight:
+                c = self._foresee(low, high, multiscale)
+            self.c, first = c, False
             self.solve()
+
+    def _foresee(self, low: float, high: float, multiscale: bool) -> float:
+        """Bisect with the present scales in proportion, which needs no solving."""
+        while True:
+            c = (low + high) / 2
+            error = median(self._ratios_at(self.scales * (c / self.c), multiscale)) - 1
+            if not abs(error) > TOLERANCE or high - low < 1e-2:
+                return c
+            low, high = (low, c) if error > 0 else (c, high)
 
     def _ratios_at(self, scales: Array, multiscale: bool) -> Array:
         everyone = self.horizon.space.everyone()

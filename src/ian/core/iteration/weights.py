@@ -1,16 +1,15 @@
 """The weighted graph: the multiscale kernel, cut to a sparse matrix."""
 
 import numpy as np
-from scipy.sparse import csr_matrix
+from scipy.sparse import csr_matrix, vstack
 from scipy.sparse.csgraph import connected_components
 
-from ..base import Array, NeighborLists
+from ..base import Array, NeighborLists, kernel, parallel
 from ..neighborhoods import Horizon
 from ..spaces import Space
 
 #: scanpy 1.11's UMAP zeroes, in place, the weights below 1/200 of the largest.
 FLOOR = 0.005
-STRONGEST = 64
 #: Every fragment has fewer cells than this.
 FRAGMENT = 10
 #: The weight that ties a fragment: that of two cells one scale apart.
@@ -21,10 +20,76 @@ def kernel_matrix(
     horizon: Horizon, lengths: csr_matrix, scales: Array, floor: float, limit: int
 ) -> csr_matrix:
     """Weigh the edges of G*, and each cell's `limit` strongest pairs of at least `floor`."""
-    indptr, cells, exponents = horizon.strongest(scales, floor, limit)
-    strongest = csr_matrix((np.exp(-exponents).astype(np.float32), cells, indptr), lengths.shape)
-    weights = strongest.maximum(on_edges(lengths, scales))
-    return weights.maximum(weights.T)
+    return symmetric(own_weights(horizon, lengths, scales, floor, limit))
+
+
+def own_weights(
+    horizon: Horizon, lengths: csr_matrix, scales: Array, floor: float, limit: int
+) -> list[csr_matrix]:
+    """Return blocks of the weights that each cell asks for, before they are made symmetric."""
+    inverse, edges = 1 / scales, NeighborLists(lengths.indptr, lengths.indices, lengths.data)
+
+    def on_block(span: slice) -> csr_matrix:
+        strongest = horizon.strongest(span, inverse, -np.log(floor), limit)
+        return weighed(strongest, edges.block(span), inverse[span], inverse)
+
+    n = len(scales)
+    size = parallel.share(n, 16384) if horizon.space.in_memory else max(8192, n // 4)
+    return parallel.run(on_block, parallel.spans(n, size))
+
+
+def weighed(
+    strongest: NeighborLists, edges: NeighborLists, own: Array, inverse: Array
+) -> csr_matrix:
+    """Join lists of exponents and of edge lengths into rows of weights, given 1 / scales."""
+    starts = edges.indptr.astype(np.int64), edges.cells.astype(np.int32, copy=False), edges.squared
+    indptr, cells, exponents = _join(*strongest, *starts, own, inverse)
+    weights = np.exp(-exponents.clip(None, 80)).astype(np.float32)
+    return csr_matrix((weights, cells, indptr), (edges.n, len(inverse)))
+
+
+@kernel
+def _join(
+    indptr: Array,
+    cells: Array,
+    exponents: Array,
+    starts: Array,
+    ends: Array,
+    lengths: Array,
+    own: Array,
+    inverse: Array,
+) -> tuple[Array, Array, Array]:
+    joined = np.zeros(len(indptr), np.int64)
+    kept, values = np.empty(len(cells) + len(ends), np.int32), np.empty(len(cells) + len(ends))
+    marks, count = np.zeros(len(inverse), np.bool_), 0
+    for i in range(len(own)):
+        for p in range(starts[i], starts[i + 1]):
+            kept[count], marks[ends[p]] = ends[p], True
+            values[count] = lengths[p] ** 2 * (own[i] * inverse[ends[p]])
+            count += 1
+        for p in range(indptr[i], indptr[i + 1]):
+            if not marks[cells[p]]:
+                kept[count], values[count] = cells[p], exponents[p]
+                count += 1
+        for p in range(starts[i], starts[i + 1]):
+            marks[ends[p]] = False
+        joined[i + 1] = count
+    return joined, kept[:count].copy(), values[:count]
+
+
+def symmetric(blocks: list[csr_matrix]) -> csr_matrix:
+    """Give each pair the larger of its two weights. Empties `blocks`."""
+    starts = np.cumsum([0, *(block.shape[0] for block in blocks)])
+    turned = [vstack(blocks, "csr").T.tocsr()]
+
+    def on_block(b: int) -> None:
+        blocks[b] = blocks[b].maximum(turned[0][starts[b] : starts[b + 1]]).copy()
+
+    parallel.run(on_block, range(len(blocks)))
+    turned.clear()
+    weights = vstack(blocks, "csr")
+    blocks.clear()
+    return weights
 
 
 def on_edges(lengths: csr_matrix, scales: Array) -> csr_matrix:

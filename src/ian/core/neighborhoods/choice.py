@@ -9,12 +9,16 @@ from scipy.sparse import issparse
 from ..base import Array, Label, Progress, checks, memory
 from ..options import Options
 from ..spaces import Space, as_space, duplicates
-from . import adaptive, gabriel, regimes
+from . import adaptive, gabriel
 from .horizon import Horizon
 from .regimes import Adaptive, Exact, Given, Local, Regime, Wide
 
 #: Above this median Gabriel degree, the geometry no longer limits a neighbourhood.
 DEGREE_LIMIT = 48
+#: Up to this many cells, `auto` considers all pairs.
+FEW = 1200
+#: The share of the Gabriel edges that a wide horizon holds, as seen from one end.
+_HELD = 0.97
 #: The most cells for `mode="exact"`.
 EXACT_LIMIT = 100_000
 DEFAULT_NEIGHBORS = 20
@@ -47,11 +51,10 @@ def load(
     return as_space(data, metric, keywords, label)
 
 
-def prepare(space: Space, options: Options, label: Label, progress: Progress) -> Prepared:
-    """Merge duplicates, choose a regime, and find the candidates."""
-    progress.stage("duplicates")
-    checks.enough_cells(space.n, label)
-    space, owner = space.distinct(options.seed)
+def prepare(
+    space: Space, owner: Array, options: Options, label: Label, progress: Progress
+) -> Prepared:
+    """Choose a regime, find the candidates, and merge the cells that are equal within rounding."""
     while True:
         checks.enough_cells(space.n, label, " distinct")
         progress.stage("regime")
@@ -60,16 +63,16 @@ def prepare(space: Space, options: Options, label: Label, progress: Progress) ->
         near = regime.candidates(space, options)
         kept, place = duplicates.near_copies(near, space.rounding)
         if len(kept) == space.n:
+            space.release()
             return Prepared(regime.horizon(space, near), owner, regime)
         space, owner = space.merge(kept, place), place[owner]
 
 
-def median_degree(space: Space, sample: int = 128, horizon: int = 512) -> float:
-    """Measure the median Gabriel degree on a sample, among each cell's `horizon` nearest."""
+def sampled_edges(space: Space, sample: int = 128, horizon: int = 512) -> Array:
+    """Mark the Gabriel neighbours among the `horizon` nearest of each of a sample of cells."""
     cells = space.sample(sample)
     near = space.nearest(horizon, cells)
-    passed = gabriel.unblocked(space, near, space.rounding[cells])
-    return float(np.median(passed.reshape(len(cells), -1).sum(axis=1)))
+    return gabriel.unblocked(space, near, space.rounding[cells]).reshape(len(cells), -1)
 
 
 def choose(space: Space, options: Options) -> Regime:
@@ -81,16 +84,21 @@ def choose(space: Space, options: Options) -> Regime:
     if options.mode == "local":
         return Local(k or DEFAULT_NEIGHBORS, "as asked")
     if options.mode == "exact":
-        edges = space.n * median_degree(space, 16, space.n) / 2
+        edges = space.n * np.median(sampled_edges(space, 16, space.n).sum(axis=1)) / 2
         memory.require(
             200 * edges, f"Exact mode, with about {edges:,.0f} edges,", "Use `mode='auto'`."
         )
         return Exact(128, "as asked")
-    degree = median_degree(space)
+    # Under noise nearly all pass, which a short list shows sooner.
+    passed = sampled_edges(space, horizon=DEGREE_LIMIT + 16)
+    if np.median(passed.sum(axis=1)) <= DEGREE_LIMIT:
+        passed = sampled_edges(space)
+    degree = np.median(passed.sum(axis=1))
     reason = f"the median Gabriel degree is {degree:.0f}"
     if degree > DEGREE_LIMIT:
         return Adaptive(k or adaptive.DEFAULT_KEPT, f"{reason} or more, above {DEGREE_LIMIT}")
-    if space.n <= regimes.SMALL:
+    if space.n <= FEW:
         return Exact(128, reason)
-    size = max(96, 32 * round(degree / 6))
-    return Wide(size, f"{reason}, and there are over {regimes.SMALL:,} cells")
+    reach = max(5.5 * degree, np.quantile(np.nonzero(passed)[1], _HELD))
+    size = max(96, 16 * int(reach / 16 + 1))
+    return Wide(size, f"{reason}, and there are over {FEW:,} cells")

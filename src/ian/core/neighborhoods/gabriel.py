@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Array, NeighborLists, kernel
+from ..base import Array, NeighborLists, kernel, parallel
 from ..spaces import CellGroups, DistanceData, Space, measure
 
 
@@ -24,31 +24,41 @@ def blocks(near: float, far: float, edge: float, rounding: float) -> bool:
     than they are to each other, so no tolerance can cut the minimum spanning tree.
     """
     excess = near + far - edge
-    if excess > 0.01 * edge or max(near, far) >= edge or min(near, far) <= 0:
-        return False
-    if excess <= 0:
-        return True
-    # The excess is 2 |a| |b| cos(angle at the blocker). Rounding excuses half a degree at most.
-    a, b = np.sqrt(near), np.sqrt(far)
-    return excess <= min(1e-9 * edge + 2 * rounding * (a + b), 0.02 * a * b)
+    between = (max(near, far) < edge) & (min(near, far) > 0)
+    # One branch, which is seldom taken.
+    if (excess > 0) & (excess <= 0.01 * edge) & between:
+        # The excess is 2 |a| |b| cos(angle at the blocker). Rounding excuses half a degree at most.
+        a, b = np.sqrt(near), np.sqrt(far)
+        return excess <= min(1e-9 * edge + 2 * rounding * (a + b), 0.02 * a * b)
+    return between & (excess <= 0)
 
 
-def unblocked(space: Space, near: NeighborLists, rounding: Array) -> Array:
+def unblocked(
+    space: Space, near: NeighborLists, rounding: Array, gaps: Array | None = None
+) -> Array:
     """Mark the entries of `near` that are Gabriel neighbours of the list's owner.
 
-    Every blocker is nearer than the cell that it blocks, so it is in the same list.
+    Every blocker is nearer than the cell that it blocks, so it is in the same list. `gaps` are
+    squared distances within which each cell has no other; they spare most of the measuring.
     """
 
     def make(span: slice) -> CellGroups:
         part = near.block(span)
-        return CellGroups(part.indptr, part.cells, part.sizes, part.squared, rounding[span])
+        least = np.zeros(part.n) if gaps is None else least_in_lists(part, gaps)
+        extras = np.column_stack([rounding[span], least])
+        return CellGroups(part.indptr, part.cells, part.sizes, part.squared, extras)
 
     return space.map_groups(_unblocked, make, near.n)
 
 
+def least_in_lists(near: NeighborLists, values: Array) -> Array:
+    """Return the least value among the cells of each list, of which none is empty."""
+    return np.minimum.reduceat(values[near.cells], near.indptr[:-1])
+
+
 @kernel
 def _unblocked(
-    data: DistanceData, indptr: Array, cells: Array, lead: Array, squared: Array, rounding: Array
+    data: DistanceData, indptr: Array, cells: Array, lead: Array, squared: Array, extras: Array
 ) -> Array:
     passed = np.zeros(len(cells), np.bool_)
     longest = 0
@@ -58,40 +68,46 @@ def _unblocked(
     left = np.empty(longest, np.int32)
     across = np.empty(longest)
     for i in range(len(lead)):
-        first, last = 0, lead[i]
+        first, last, rounding, gap = 0, lead[i], extras[i, 0], extras[i, 1]
         for q in range(last):
             places[q], left[q] = indptr[i] + q, cells[indptr[i] + q]
         # The nearest cells block the most, so each thins out the list for the next.
         for p in range(indptr[i], indptr[i + 1]):
-            if first < last and places[first] == p:
-                passed[p] = True
+            while first < last and (
+                places[first] == p or squared[places[first]] < squared[p] + gap
+            ):
+                passed[places[first]] = True
                 first += 1
             if first == last:
                 break
             measure(data, np.int64(cells[p]), left[first:last], across)
             kept = first
             for q in range(first, last):
+                place = np.uint64(places[q])
                 places[kept], left[kept] = places[q], left[q]
-                kept += not blocks(squared[p], across[q - first], squared[places[q]], rounding[i])
+                kept += not blocks(squared[p], across[q - first], squared[place], rounding)
             last = kept
     return passed
 
 
-def within(space: Space, near: NeighborLists) -> Edges:
+def within(space: Space, near: NeighborLists, gaps: Array | None = None) -> Edges:
     """Return the Gabriel edges that either end has in its list."""
-    return _once(near.select(unblocked(space, near, space.rounding)))
+    passed = unblocked(space, near, space.rounding, gaps)
+    # An edge that both ends have is taken from the earlier one.
+    passed &= near._replace(cells=np.where(passed, near.cells, near.n)).one_sided(earlier_only=True)
+
+    def on_block(span: slice) -> Edges:
+        part = near.block(span).select(passed[near.indptr[span.start] : near.indptr[span.stop]])
+        return Edges(part.owners() + span.start, part.cells, part.squared)
+
+    parts = parallel.run(on_block, parallel.spans(near.n, 4096))
+    return Edges(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def among_all(space: Space, near: NeighborLists) -> Edges:
     """Return every Gabriel edge, given each cell's few exactly nearest."""
     parts = space.map_rows(_long_edges, space.everyone(), near, space.rounding)
     return Edges(*map(np.concatenate, zip(within(space, near), *parts, strict=True)))
-
-
-def _once(lists: NeighborLists) -> Edges:
-    owners = lists.owners()
-    keep = (owners < lists.cells) | lists.one_sided()
-    return Edges(owners[keep], lists.cells[keep], lists.squared[keep])
 
 
 def _long_edges(

@@ -1,24 +1,27 @@
 """The pairs of cells that the algorithm considers: all of them, or each cell's candidates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
 from ..base import Array, NeighborLists, join, kernel, parallel, select, summing_kernel
 from ..spaces import Space
-from . import bridges, gabriel
+from . import bridges, far_field, gabriel
+from .far_field import FarField
 from .gabriel import Edges
 
 _NEGLIGIBLE = 40.0
+_RADII = far_field.radii()
 
 
 class Horizon(Protocol):
     """Sums and selections over each cell's candidates."""
 
     space: Space
-    #: Each cell's nearest few.
+    #: Each cell's nearest few, and the number of candidates that it chose.
     near: NeighborLists
+    sizes: Array
 
     def gabriel(self) -> Edges:
         """Return the Gabriel edges."""
@@ -26,11 +29,12 @@ class Horizon(Protocol):
     def volumes(self, cells: Array, scales: Array, multiscale: bool) -> Array:
         """Sum exp(-x), and x exp(-x), over each of `cells` itself and its candidates.
 
-        Here x is the squared distance over the squared scale, or over the product of both scales.
+        Here x is the squared distance over the squared scale. If `multiscale` it is over the
+        product of both scales, and only the first sum counts.
         """
 
-    def strongest(self, scales: Array, floor: float, limit: int) -> NeighborLists:
-        """List each cell's `limit` largest weights of at least `floor`, as their exponents."""
+    def strongest(self, span: slice, inverse: Array, cut: float, limit: int) -> NeighborLists:
+        """List the `limit` least exponents up to `cut` of consecutive cells, given 1 / scales."""
 
 
 @dataclass
@@ -41,27 +45,32 @@ class Candidates:
     near: NeighborLists
     #: The lists that sums run over: `near`, or its symmetric union.
     lists: NeighborLists
+    far: FarField = field(default_factory=FarField.none)
+    #: See `gabriel.unblocked`.
+    gaps: Array | None = None
+
+    def __post_init__(self) -> None:
+        self.sizes = self.near.sizes
 
     def gabriel(self) -> Edges:
         """Return the Gabriel edges."""
-        return gabriel.within(self.space, self.near)
+        edges = gabriel.within(self.space, self.near, self.gaps)
+        # From here on only the nearest few matter, and the longer lists have those too.
+        self.near = self.lists
+        return edges
 
     def volumes(self, cells: Array, scales: Array, multiscale: bool) -> Array:
         """Sum over the lists."""
         inverse = _inverse(scales)
         return parallel.over(
-            lambda span: _sum_lists(*self.lists, cells[span], inverse, multiscale), len(cells), 8192
+            lambda span: _sum_lists(*self.lists, *self.far, cells[span], inverse, multiscale),
+            len(cells),
+            parallel.share(len(cells), 8192),
         )
 
-    def strongest(self, scales: Array, floor: float, limit: int) -> NeighborLists:
-        """List each cell's `limit` largest weights of at least `floor`, as their exponents."""
-        inverse = _inverse(scales)
-
-        def on_block(span: slice) -> NeighborLists:
-            part = self.lists.block(span)
-            return NeighborLists(*_strongest(*part, inverse[span], inverse, -np.log(floor), limit))
-
-        return join(parallel.run(on_block, parallel.spans(self.space.n, 4096)))
+    def strongest(self, span: slice, inverse: Array, cut: float, limit: int) -> NeighborLists:
+        """Select from the lists."""
+        return strongest_in(self.lists.block(span), inverse[span], inverse, cut, limit)
 
 
 @dataclass
@@ -70,6 +79,9 @@ class AllPairs:
 
     space: Space
     near: NeighborLists
+
+    def __post_init__(self) -> None:
+        self.sizes = self.near.sizes
 
     def gabriel(self) -> Edges:
         """Return the Gabriel edges."""
@@ -81,10 +93,10 @@ class AllPairs:
             self.space.map_rows(_row_volumes, cells, _inverse(scales), multiscale)
         )
 
-    def strongest(self, scales: Array, floor: float, limit: int) -> NeighborLists:
-        """List each cell's `limit` largest weights of at least `floor`, as their exponents."""
-        arguments = _inverse(scales), -np.log(floor), limit
-        return join(self.space.map_rows(_row_strongest, self.space.everyone(), *arguments))
+    def strongest(self, span: slice, inverse: Array, cut: float, limit: int) -> NeighborLists:
+        """Select from whole rows."""
+        cells = np.arange(span.start, span.stop)
+        return join(self.space.map_rows(_row_strongest, cells, inverse, cut, limit))
 
 
 def gabriel_edges(horizon: Horizon, connected: bool) -> Edges:
@@ -98,6 +110,13 @@ def _inverse(scales: Array) -> Array:
     return 1 / np.maximum(scales, 1e-150)
 
 
+def strongest_in(
+    lists: NeighborLists, own: Array, inverse: Array, cut: float, limit: int
+) -> NeighborLists:
+    """List the `limit` least exponents up to `cut` in each list, given 1 / scales."""
+    return NeighborLists(*_strongest(*lists, own, inverse, float(cut), limit))
+
+
 def _row_volumes(
     space: Space, cells: Array, rows: Array, inverse: Array, multiscale: bool
 ) -> Array:
@@ -109,7 +128,7 @@ def _row_strongest(
 ) -> NeighborLists:
     rows[np.arange(len(cells)), cells] = np.inf
     whole = NeighborLists.from_table(np.tile(space.everyone(), (len(cells), 1)), rows)
-    return NeighborLists(*_strongest(*whole, inverse[cells], inverse, cut, limit))
+    return strongest_in(whole, inverse[cells], inverse, cut, limit)
 
 
 @summing_kernel
@@ -139,17 +158,38 @@ def _sum_rows(rows: Array, own: Array, inverse: Array, multiscale: bool) -> Arra
 
 @summing_kernel
 def _sum_lists(
-    indptr: Array, cells: Array, squared: Array, chosen: Array, inverse: Array, multiscale: bool
+    indptr: Array,
+    cells: Array,
+    squared: Array,
+    ends: Array,
+    counts: Array,
+    chosen: Array,
+    inverse: Array,
+    multiscale: bool,
 ) -> Array:
     sums = np.empty((len(chosen), 2))
     for r in range(len(chosen)):
         i = chosen[r]
         row, others = squared[indptr[i] : indptr[i + 1]], cells[indptr[i] : indptr[i + 1]]
         total, moment, mine = 1.0, 0.0, inverse[i]
-        for p in range(len(row)):
-            x = min(row[p] * mine * (inverse[others[p]] if multiscale else mine), _NEGLIGIBLE)
-            total += _decay(x)
-            moment += x * _decay(x)
+        if multiscale:
+            for p in range(len(row)):
+                total += _decay(min(row[p] * mine * inverse[np.uint32(others[p])], _NEGLIGIBLE))
+        else:
+            for p in range(len(row)):
+                x = min(row[p] * mine * mine, _NEGLIGIBLE)
+                total += _decay(x)
+                moment += x * _decay(x)
+        if len(ends):
+            # The far cells' own scales are taken to be those of the last few in the list.
+            other, last = 0.0, others[-8:]
+            for p in range(len(last)):
+                other += 1 / inverse[last[p]]
+            rate = ends[i] * mine * (len(last) / other if multiscale else mine)
+            for shell in range(len(_RADII)):
+                x = min(rate * _RADII[shell], _NEGLIGIBLE)
+                total += counts[i, shell] * _decay(x)
+                moment += counts[i, shell] * x * _decay(x)
         sums[r, 0], sums[r, 1] = total, moment
     return sums
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from ..base import Array, NeighborLists, memory
 from ..options import Options
+from ..search import SMALL
 from ..spaces import Coordinates, Space
 from . import adaptive
+from .far_field import FarField
 from .horizon import AllPairs, Candidates, Horizon
 from .shrinkage import Shrunken, shrink
 
-#: Up to this many cells, `auto` considers all pairs, and every search is exact.
-SMALL = 20_000
 #: The most cells for a metric that has only a quadratic search.
 QUADRATIC_LIMIT = 200_000
 
@@ -30,6 +30,8 @@ class Regime:
     name: ClassVar[str]
     #: The covering constant, where it cannot be tuned.
     c: ClassVar[float | None] = None
+    #: The iterations after which `mode="auto"` takes shortcuts that the paper's loop does not.
+    patience: ClassVar[float] = np.inf
 
     @staticmethod
     def named(name: str, size: int) -> "Regime":
@@ -49,33 +51,39 @@ class Regime:
 
     def candidates(self, space: Space, options: Options) -> NeighborLists:
         """List each cell's candidates, nearest first."""
-        return self._search(space, self.size, options)
+        k = self._checked(space, self.size, options)
+        if options.search is not None:
+            return options.search(space, k)
+        return space.nearest(k, exact=self.searches_exactly(space))
 
     def horizon(self, space: Space, near: NeighborLists) -> Horizon:
         """Wrap the candidates."""
         return Candidates(space, near, near.union())
 
-    def limits_degree(self, near: NeighborLists, degrees: Array) -> bool:
+    def limits_degree(self, sizes: Array, degrees: Array) -> bool:
         """Tell whether so many candidates passed that more candidates would raise the degree."""
-        return bool(np.median(degrees) > 0.5 * np.median(near.sizes))
+        return bool(np.median(degrees) > 0.5 * np.median(sizes))
 
-    def _search(self, space: Space, k: int, options: Options) -> NeighborLists:
+    def weights_kept(self, degrees: Array) -> int:
+        """Return how many of its strongest pairs a cell keeps, beside its edges."""
+        return 64
+
+    def _checked(self, space: Space, k: int, options: Options) -> int:
+        """Refuse a search that is too large, and return the `k` that is possible."""
         k = min(k, space.n - 1)
         memory.require(
             space.n * (24.0 * k + 1500),
             f"A graph of {space.n:,} cells with {k} candidates each",
             "Use `mode='local'` with a smaller `n_neighbors`, or fewer cells.",
         )
-        if options.search is not None:
-            return options.search(space, k)
-        if not space.indexed and space.n > QUADRATIC_LIMIT:
+        if options.search is None and not space.indexed and space.n > QUADRATIC_LIMIT:
             msg = (
                 f"This metric has only a quadratic search, which is limited to {QUADRATIC_LIMIT:,} "
                 f"cells; there are {space.n:,}. Pass `transformer='pynndescent'`, or use a "
                 "Euclidean, cosine or correlation metric."
             )
             raise ValueError(msg)
-        return space.nearest(k, exact=self.searches_exactly(space))
+        return k
 
 
 class Local(Regime):
@@ -101,6 +109,7 @@ class Wide(Regime):
     """So many exactly nearest cells that the geometry ends a neighbourhood before the list does."""
 
     name = "wide"
+    patience = 0
 
     def searches_exactly(self, space: Space) -> bool:
         """Say yes: a missed cell would let a wrong edge through."""
@@ -108,17 +117,22 @@ class Wide(Regime):
 
     def horizon(self, space: Space, near: NeighborLists) -> Horizon:
         """Wrap the lists, which are long enough without their union."""
-        return Candidates(space, near, near)
+        return Candidates(space, near, near, FarField.of(space, near))
 
-    def limits_degree(self, near: NeighborLists, degrees: Array) -> bool:
+    def limits_degree(self, sizes: Array, degrees: Array) -> bool:
         """Say no: the geometry does."""
         return False
+
+    def weights_kept(self, degrees: Array) -> int:
+        """Keep fewer where the edges are many: more would only slow UMAP and Leiden."""
+        return int(np.clip(256 / max(np.median(degrees), 1), 16, 64))
 
 
 class Exact(Wide):
     """All pairs: the paper's algorithm. The lists only speed up the Gabriel test."""
 
     name = "exact"
+    patience = 30
 
     def __str__(self) -> str:
         return f"{self.name} mode: {self.reason}"
@@ -131,11 +145,14 @@ class Exact(Wide):
         """Return all pairs."""
         return AllPairs(space, near)
 
+    weights_kept = Regime.weights_kept
+
 
 class Adaptive(Regime):
     """For noisy data in many dimensions: see `adaptive`."""
 
     name = "adaptive"
+    patience = 0
     #: Volume sums over so few candidates cannot tune C: they drive it to 1, where the weights are
     #: flat. This is about what tuning finds on randomly sampled surfaces.
     c = 0.7
@@ -151,10 +168,22 @@ class Adaptive(Regime):
         """Choose from a pool in the shrunken coordinates, and measure in the input's own."""
         shrunken = self.shrunken(space)
         ranking = space if shrunken is None else shrunken.space
-        pool = self._search(ranking, adaptive.pool_size(self.size), options)
-        chosen = adaptive.choose(pool, self.size)
-        return space.measured(chosen.indptr, chosen.cells)
+        space.release()
+        k = self._checked(ranking, adaptive.pool_size(self.size), options)
+        if options.search is None:
+            pool = ranking.pool(k, exact=self.searches_exactly(ranking))
+        else:
+            pool = options.search(ranking, k)
+        del shrunken, ranking
+        spacing = adaptive.crowding(pool)
+        chosen = adaptive.choose(pool, spacing, adaptive.limits(pool, spacing, self.size))
+        del pool
+        return space.measured(*chosen)
 
-    def limits_degree(self, near: NeighborLists, degrees: Array) -> bool:
+    def horizon(self, space: Space, near: NeighborLists) -> Horizon:
+        """Wrap the candidates. Under noise, no two are much nearer than each is to its nearest."""
+        return Candidates(space, near, near.union(), gaps=adaptive.least_gaps(near))
+
+    def limits_degree(self, sizes: Array, degrees: Array) -> bool:
         """Say yes: nearly every candidate passes."""
         return True

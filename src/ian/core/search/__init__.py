@@ -3,10 +3,11 @@
 `partition` cuts the points into compact buckets, and `nearest` scans those, exactly or not.
 """
 
-from .nearest import Found, Index, probes_needed, reach_of, scan
+from .nearest import SMALL, Found, Index, probes_needed, reach_of, scan, search
 from .partition import Partition, assign, bucket_count, find_centres, sample_for_centres
 
 __all__ = [
+    "SMALL",
     "Found",
     "Index",
     "Partition",
@@ -17,4 +18,5 @@ __all__ = [
     "reach_of",
     "sample_for_centres",
     "scan",
+    "search",
 ]

@@ -10,13 +10,16 @@ from typing import NamedTuple, Self
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ..base import Array, inlined, kernel, parallel, summing_kernel
+from ..base import Array, kernel, parallel, select, summing_kernel
 from .partition import Partition
 
 #: The share of true neighbours that the approximate search is calibrated to find.
-RECALL = 0.97
+RECALL = 0.96
 
-_QUERIES = 384
+#: Up to this many cells, every search is exact.
+SMALL = 20_000
+
+_QUERIES = 512
 
 
 class Index(NamedTuple):
@@ -39,11 +42,13 @@ class Index(NamedTuple):
         used = np.flatnonzero(np.diff(offsets))
         offsets = np.append(offsets[used], len(points))
         centres = partition.centres[used]
-        return cls(points, first, offsets, centres, *_centre_buckets(points, offsets, centres))
+        local = np.empty(points.shape, np.float32)
+        radii, norms = _centre_buckets(points, offsets, centres, local)
+        return cls(points, first, offsets, centres, radii, local, norms)
 
 
 class Found(NamedTuple):
-    """The nearest cells so far of each query. Each row is a heap, with its farthest in front."""
+    """The nearest cells so far of each query. They are in no order."""
 
     cells: Array
     squared: Array
@@ -54,17 +59,42 @@ class Found(NamedTuple):
         return cls(np.full((n, k), np.iinfo(np.int32).max, np.int32), np.full((n, k), np.inf))
 
 
-def scan(index: Index, queries: Array, own: Array, reach: Array, found: Found) -> Found:
+def scan(
+    index: Index, queries: Array, own: Array, reach: Array, found: Found, rough: bool
+) -> Found:
     """Improve `found` in place with the cells of `index`.
 
-    Query `q` passes over cell `own[q]`, and over buckets whose centre is beyond `reach[q]`.
+    Query `q` passes over cell `own[q]`, and over buckets whose centre is beyond `reach[q]`. If
+    `rough`, a squared distance may be off by a thousandth.
     """
 
     def on_block(span: slice) -> None:
         bounds = _to_centres(index.centres, queries[span])
-        order = np.argsort(bounds.min(axis=1, initial=np.inf), kind="stable")
         rows = found.cells[span], found.squared[span]
-        _scan(index, queries[span], own[span], reach[span], bounds, order, *rows)
+        _scan(index, queries[span], own[span], reach[span], bounds, _in_order(bounds), *rows, rough)
+
+    parallel.run(on_block, parallel.spans(len(queries), _QUERIES))
+    return found
+
+
+def search(index: Index, queries: Array, own: Array, k: int, probes: int, rough: bool) -> Found:
+    """Find each query's `k` nearest in its `probes` nearest buckets of one index."""
+    found = Found(np.empty((len(own), k), np.int32), np.empty((len(own), k)))
+
+    def on_block(span: slice) -> None:
+        bounds = _to_centres(index.centres, queries[span])
+        order, rows = _in_order(bounds), (found.cells[span], found.squared[span])
+        rows[1][:] = np.inf
+        _scan(
+            index,
+            queries[span],
+            own[span],
+            _reach(bounds, order, probes),
+            bounds,
+            order,
+            *rows,
+            rough,
+        )
 
     parallel.run(on_block, parallel.spans(len(queries), _QUERIES))
     return found
@@ -77,15 +107,24 @@ def reach_of(queries: Array, centres: Array, probes: int) -> Array:
 
     def on_block(span: slice) -> Array:
         bounds = _to_centres(centres, queries[span])
-        # Any `probes` centres give a limit, and most others lie beyond it for the whole block.
-        least = bounds.min(axis=1)
-        limit = bounds[np.argsort(least)[:probes]].max()
-        bounds = np.ascontiguousarray(bounds[least <= limit].T)
-        bounds.partition([probes - 1], axis=1)
-        return bounds[:, probes - 1].astype(np.float64)
+        return _reach(bounds, _in_order(bounds), probes)
 
+    return parallel.over(on_block, len(queries), _QUERIES)
+
+
+def _in_order(bounds: Array) -> Array:
+    return np.argsort(bounds.min(axis=1, initial=np.inf), kind="stable")
+
+
+def _reach(bounds: Array, order: Array, probes: int) -> Array:
+    if probes >= len(bounds):
+        return np.full(bounds.shape[1], np.inf)
+    # Any `probes` centres give a limit, and most others lie beyond it for the whole block.
+    limit = bounds[order[:probes]].max(initial=0)
+    bounds = np.ascontiguousarray(bounds[bounds.min(axis=1, initial=np.inf) <= limit].T)
+    bounds.partition(probes - 1, axis=1)
     # The margin keeps the last bucket in, however a later product rounds.
-    return parallel.over(on_block, len(queries), _QUERIES) * (1 + 1e-4)
+    return bounds[:, probes - 1].astype(np.float64) * (1 + 1e-4)
 
 
 def probes_needed(queries: Array, truth: Array, partition: Partition) -> int:
@@ -125,9 +164,10 @@ def _lift(points: Array, middle: Array, left: bool) -> Array:
 
 
 @summing_kernel
-def _centre_buckets(points: Array, offsets: Array, centres: Array) -> tuple[Array, Array, Array]:
+def _centre_buckets(
+    points: Array, offsets: Array, centres: Array, local: Array
+) -> tuple[Array, Array]:
     radii = np.zeros(len(centres))
-    local = np.empty(points.shape, np.float32)
     norms = np.empty(len(points), np.float32)
     for b in range(len(centres)):
         for i in range(offsets[b], offsets[b + 1]):
@@ -138,7 +178,7 @@ def _centre_buckets(points: Array, offsets: Array, centres: Array) -> tuple[Arra
                 norm += x * x
             norms[i] = norm * _allowance(points.shape[1])
             radii[b] = max(radii[b], np.sqrt(norm))
-    return radii, local, norms
+    return radii, norms
 
 
 @summing_kernel
@@ -151,27 +191,37 @@ def _scan(
     order: Array,
     cells: Array,
     squared: Array,
+    rough: bool,
 ) -> None:
-    n, d = queries.shape
-    points = index.points
-    chosen = np.empty(n, np.int64)
-    local = np.empty((n, d), np.float32)
-    norms = np.empty(n)
-    worst = np.empty(n)
+    (n, d), k, points = queries.shape, cells.shape[1], index.points
+    chosen, local = np.empty(n, np.int64), np.empty((n, d), np.float32)
+    norms, worst, radii = np.empty(n), np.zeros(n), np.empty(n)
+    trusted = 1e3 * (1 - _allowance(d)) if rough else np.inf
+    # Hits pile up unsorted, and are cut back to the nearest `k` only now and then.
+    room = k + max(k, 32)
+    sizes, scratch = np.zeros(n, np.int64), np.empty(room + 64)
+    owners, piles = np.empty((n, room + 64), np.int32), np.empty((n, room + 64))
+    passing = np.zeros(512, np.uint8)
+    words = passing.view(np.uint64)
     for q in range(n):
-        worst[q] = np.sqrt(squared[q, 0])
+        for p in range(k):
+            owners[q, sizes[q]], piles[q, sizes[q]] = cells[q, p], squared[q, p]
+            sizes[q] += squared[q, p] < np.inf
+            worst[q] = max(worst[q], squared[q, p])
+        radii[q] = np.sqrt(worst[q])
     for b in order:
         count = 0
         for q in range(n):
             # A query whose list is not yet full looks beyond its reach.
-            if (
-                bounds[b, q] <= min(reach[q], (worst[q] + index.radii[b]) ** 2)
-                or worst[q] == np.inf
-            ):
-                chosen[count] = q
-                count += 1
+            limit = min(reach[q], (radii[q] + index.radii[b]) ** 2)
+            count += (bounds[b, q] <= limit) | (sizes[q] < k)
         if count == 0:
             continue
+        count = 0
+        for q in range(n):
+            chosen[count] = q
+            limit = min(reach[q], (radii[q] + index.radii[b]) ** 2)
+            count += (bounds[b, q] <= limit) | (sizes[q] < k)
         for c in range(count):
             q = chosen[c]
             norm = 0.0
@@ -183,52 +233,65 @@ def _scan(
         for start in range(index.offsets[b], index.offsets[b + 1], 512):
             stop = min(start + 512, index.offsets[b + 1])
             products = np.dot(local[:count], index.local[start:stop].T)
-            own_norms = index.norms[start:stop]
+            own_norms, width = index.norms[start:stop], np.uint64(stop - start)
+            for p in range(stop - start, 512):
+                passing[p] = 0
             for c in range(count):
-                q = chosen[c]
+                q = np.uint64(chosen[c])  # type: ignore[assignment]
                 # The least normal float32 covers products that underflow.
-                limit = np.float32(squared[q, 0] * (1 + 1e-6) - norms[c] + 1e-36)
-                row, heap, owners = products[c], squared[q], cells[q]
-                hits = 0
-                for p in range(len(row)):
-                    row[p] += own_norms[p]
-                    hits += row[p] <= limit
-                if hits == 0:
-                    continue
+                screen = np.float32(worst[q] * (1 + 1e-6) - norms[c] + 1e-36)
+                for at in range(width):
+                    passing[at] = products[c, at] + own_norms[at] <= screen
+                size = np.uint64(sizes[q])
                 # A bit for each passing cell: no branch is taken for the many that fail.
-                for base in range(0, len(row), 64):
-                    part, bits = row[base : base + 64], np.uint64(0)
-                    for p in range(len(part)):
-                        bits |= np.uint64(part[p] <= limit) << np.uint64(p)
+                for base in range(np.uint64(0), np.uint64((stop - start + 63) // 64)):
+                    bits = np.uint64(0)
+                    for word in range(np.uint64(8)):
+                        bits |= words[np.uint64(8) * base + word] << word
                     while bits:
-                        p = base + int(np.int64(trailing_zeros(bits)))
+                        bit = np.uint64(trailing_zeros(bits))
                         bits &= bits - np.uint64(1)
-                        if row[p] + norms[c] > heap[0] * (1 + 1e-6) + 1e-36:
-                            continue
-                        cell = index.first + start + p
-                        total = 0.0
-                        for t in range(d):
-                            total += (queries[q, t] - points[start + p, t]) ** 2
-                        if cell != own[q] and _before(total, cell, heap[0], owners[0]):
-                            _replace_farthest(heap, owners, total, cell)
-                worst[q] = np.sqrt(squared[q, 0])
-
-
-@inlined
-def _replace_farthest(heap: Array, owners: Array, squared: float, cell: int) -> None:
-    one, size = np.uint64(1), np.uint64(len(heap))
-    place, child = np.uint64(0), one
-    while child < size:
-        other = min(child + one, size - one)
-        child += np.uint64(_before(heap[child], owners[child], heap[other], owners[other]))
-        if not _before(squared, cell, heap[child], owners[child]):
-            break
-        heap[place], owners[place] = heap[child], owners[child]
-        place, child = child, child + child + one
-    heap[place], owners[place] = squared, cell
+                        hit = np.uint64(64) * base + np.uint64(8) * (bit & np.uint64(7))
+                        hit += bit >> np.uint64(3)
+                        total = products[c, hit] + own_norms[hit] + norms[c]
+                        cell = np.uint64(start) + hit
+                        if not total > trusted * (norms[c] + own_norms[hit]) + 1e-30:
+                            total = 0.0
+                            for t in range(d):
+                                total += (queries[q, t] - points[cell, t]) ** 2
+                        owners[q, size], piles[q, size] = index.first + np.int64(cell), total
+                        size += np.uint64((total <= worst[q]) & (owners[q, size] != own[q]))
+                    if size >= room:
+                        worst[q] = _cut_back(owners[q], piles[q, :size], k, scratch)
+                        size, radii[q] = np.uint64(k), np.sqrt(worst[q])
+                        screen = np.float32(worst[q] * (1 + 1e-6) - norms[c] + 1e-36)
+                        for at in range(np.uint64(64) * base, width):
+                            passing[at] = products[c, at] + own_norms[at] <= screen
+                sizes[q] = size
+    for q in range(n):
+        if sizes[q] > k:
+            _cut_back(owners[q], piles[q, : sizes[q]], k, scratch)
+        for p in range(min(k, sizes[q])):
+            cells[q, p], squared[q, p] = owners[q, p], piles[q, p]
 
 
 @kernel
-def _before(squared: float, cell: int, other_squared: float, other_cell: int) -> bool:
-    """Ties go to the lower cell, so that the order of the scan cannot matter."""
-    return (squared < other_squared) | ((squared == other_squared) & (cell < other_cell))
+def _cut_back(owners: Array, pile: Array, k: int, scratch: Array) -> float:
+    """Move the nearest `k` to the front, and return the farthest of those.
+
+    Ties go to the lower cell, so that the order of the scan cannot matter.
+    """
+    for p in range(len(pile)):
+        scratch[p] = pile[p]
+    last = select(scratch[: len(pile)], k - 1)
+    nearer = tied = 0
+    for p in range(len(pile)):
+        scratch[tied] = owners[p]
+        nearer, tied = nearer + (pile[p] < last), tied + (pile[p] == last)
+    highest = select(scratch[:tied], k - nearer - 1)
+    size = np.uint64(0)
+    for p in range(len(pile)):
+        cell, value = owners[p], pile[p]
+        owners[size], pile[size] = cell, value
+        size += np.uint64((value < last) | ((value == last) & (cell <= highest)))
+    return last

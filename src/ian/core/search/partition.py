@@ -18,7 +18,7 @@ class Partition(NamedTuple):
 
 def bucket_count(n: int) -> int:
     """Return how many buckets balance ranking the centres against scanning the buckets."""
-    return max(1, int(n / max(192, np.sqrt(n) / 2)))
+    return max(1, int(n / max(192, np.sqrt(n) / 1.3)))
 
 
 def sample_for_centres(n: int, seed: int) -> Array:

@@ -117,6 +117,13 @@ class Coordinates(Space):
             return self.nearest_to(self.fetch(cells), k, own=cells)
         return self._listed(self.scan(None, self.everyone(), k, self._probes(k, exact)))
 
+    def pool(self, k: int, *, exact: bool) -> NeighborLists:
+        """Find each cell's `k` nearest in no order, and unless `exact`, with rough distances."""
+        if not self.indexed:
+            return super().pool(k, exact=exact)
+        found = self.scan(None, self.everyone(), k, self._probes(k, exact), rough=not exact)
+        return NeighborLists.from_table(found.cells, self.metric.squared(found.squared))
+
     def nearest_to(
         self, points: Array, k: int, own: Array | None = None, exact: bool = True
     ) -> NeighborLists:
@@ -128,11 +135,16 @@ class Coordinates(Space):
         back = np.argsort(order)
         return self._listed(search.Found(found.cells[back], found.squared[back]))
 
-    def scan(self, queries: Array | None, own: Array, k: int, probes: int) -> search.Found:
+    def scan(
+        self, queries: Array | None, own: Array, k: int, probes: int, rough: bool = False
+    ) -> search.Found:
         """Search for `queries`, or else for every cell, in the `probes` nearest buckets."""
         queries = self.points if queries is None else queries
-        reach = search.reach_of(queries, self.buckets.centres, probes)
-        return search.scan(self._index, queries, own, reach, search.Found.empty(len(own), k))
+        return search.search(self._index, queries, own, k, probes, rough)
+
+    def release(self) -> None:
+        """Free the index, which the next search builds again."""
+        vars(self).pop("_index", None)
 
     @cached_property
     def _index(self) -> search.Index:
@@ -143,7 +155,9 @@ class Coordinates(Space):
             return len(self.buckets.centres)
         sample = np.linspace(0, self.n - 1, 512).astype(np.int32)
         truth = self.nearest(k, sample).cells.reshape(len(sample), -1)
-        return search.probes_needed(self.fetch(sample), truth, self.buckets)
+        needed = search.probes_needed(self.fetch(sample), truth, self.buckets)
+        # Never less work than an exact search of `SMALL` cells, which is quick.
+        return max(needed, int(len(self.buckets.centres) * (search.SMALL / self.n) ** 2))
 
     def _listed(self, found: search.Found) -> NeighborLists:
         lists = NeighborLists.from_table(*found)

@@ -89,7 +89,9 @@ class Distributed(Coordinates):
         chunks = self.points.chunks[0], (matrix.shape[1],)
         return self.points.map_blocks(_times, _Whole(matrix), chunks=chunks, dtype=float).persist()
 
-    def scan(self, queries: Array | None, own: Array, k: int, probes: int) -> search.Found:
+    def scan(
+        self, queries: Array | None, own: Array, k: int, probes: int, rough: bool = False
+    ) -> search.Found:
         """Pass each block of queries over every chunk in turn, starting with its own."""
         chunks, starts = self._chunks()
         partition = dask.delayed(_Whole(self.buckets))
@@ -102,14 +104,16 @@ class Distributed(Coordinates):
         for b, block in enumerate(blocks):
             state = _task(_start, block, own[bounds[b] : bounds[b + 1]], partition, k, probes)
             for index in indexes[b:] + indexes[:b]:
-                state = _task(_advance, index, block, state)
+                state = _task(_advance, index, block, state, rough)
             results.append(_task(_finish, state))
         return search.Found(*map(np.concatenate, zip(*_compute(*results), strict=True)))
 
-    def map_rows(self, task: Callable[..., R], cells: Array, *arguments: Any) -> list[R]:
+    def map_rows(
+        self, task: Callable[..., R], cells: Array, *arguments: Any, columns: Array | None = None
+    ) -> list[R]:
         """Run on whole rows. A worker needs all the points for that, as in exact mode."""
         space = _task(_in_memory, self.metric, *self._chunks()[0])
-        shared = dask.delayed(_Whole((task, arguments)))
+        shared = dask.delayed(_Whole((task, arguments, columns)))
         spans = parallel.spans(len(cells), max(1024, len(cells) // 8))
         parts = _compute(*(_task(_on_rows, space, cells[span], shared) for span in spans))
         return [result for part in parts for result in part]
@@ -212,11 +216,11 @@ def _start(queries: Array, own: Array, partition: Partition, k: int, probes: int
 
 
 def _advance(
-    index: search.Index, queries: Array, state: tuple[Array, Array, search.Found]
+    index: search.Index, queries: Array, state: tuple[Array, Array, search.Found], rough: bool
 ) -> _Whole:
     own, reach, found = state
     found = search.Found(found.cells.copy(), found.squared.copy())
-    return _Whole((own, reach, search.scan(index, queries, own, reach, found)))
+    return _Whole((own, reach, search.scan(index, queries, own, reach, found, rough)))
 
 
 def _finish(state: tuple[Array, Array, search.Found]) -> search.Found:
@@ -228,8 +232,8 @@ def _in_memory(native: NativeMetric, *chunks: Array) -> Coordinates:
     return Coordinates(points, native, np.zeros(len(points)))
 
 
-def _on_rows(space: Coordinates, cells: Array, job: tuple[Callable[..., R], tuple]) -> list[R]:
-    return space.map_rows(job[0], cells, *job[1])
+def _on_rows(space: Coordinates, cells: Array, job: tuple[Callable[..., R], tuple, Any]) -> list[R]:
+    return space.map_rows(job[0], cells, *job[1], columns=job[2])
 
 
 def _on_groups(

@@ -1,10 +1,12 @@
 """Cells that are equal within rounding: merging them, and giving the copies their results."""
 
+from typing import NamedTuple, Self
+
 import numpy as np
-from scipy.sparse import csr_matrix
+from scipy.sparse import csr_matrix, vstack
 from scipy.sparse.csgraph import connected_components
 
-from ..base import Array, NeighborLists, kernel
+from ..base import Array, NeighborLists, kernel, parallel, sort_lists
 
 #: The stored length of the link from a copy to its representative. A stored zero would not
 #: survive sparse arithmetic.
@@ -54,20 +56,71 @@ def spread(matrix: csr_matrix, owner: Array, link: float | None) -> csr_matrix:
     A copy gets its representative's entries, and the value `link` toward it. Copies are never
     joined to copies, so their entries grow in proportion to their number.
     """
-    n = len(owner)
-    first = representatives(owner)
-    rows = matrix[owner]
-    spread = csr_matrix((rows.data, first[rows.indices], rows.indptr), (n, n))
-    copies = np.flatnonzero(first[owner] != np.arange(n))
-    if len(copies):
-        back = spread[copies].tocoo()
-        spread += csr_matrix((back.data, (back.col, copies[back.row])), (n, n))
-        if link is not None:
-            values = np.full(len(copies), link, matrix.dtype)
-            links = csr_matrix((values, (copies, first[owner[copies]])), (n, n))
-            spread += links + links.T
-    # The transpose is the same matrix, and comes out with its rows sorted.
-    return spread.T.tocsr()
+    copies = Copies.of(owner)
+    spans = parallel.spans(len(owner), parallel.share(len(owner), 8192))
+    parts = parallel.run(lambda span: copies.rows(matrix[owner[span]], span.start, link), spans)
+    return vstack(parts, "csr")
+
+
+class Copies(NamedTuple):
+    """The input cells of each distinct cell, with its representative first."""
+
+    owner: Array
+    starts: Array
+    members: Array
+
+    @classmethod
+    def of(cls, owner: Array) -> Self:
+        """Invert `owner`."""
+        starts = np.append(0, np.cumsum(np.bincount(owner)))
+        members = (
+            representatives(owner) if len(starts) > len(owner) else np.argsort(owner, kind="stable")
+        )
+        return cls(owner.astype(np.int32), starts, members.astype(np.int32))
+
+    def rows(self, rows: csr_matrix, first: int, link: float | None) -> csr_matrix:
+        """Turn the rows of the distinct cells of the input cells from `first` on into their own."""
+        pattern = rows.indptr.astype(np.int64), rows.indices.astype(np.int32, copy=False)
+        indptr, places, columns = _expand(*self, *pattern, first, link is not None)
+        sort_lists(indptr, places, columns)
+        values = np.append(rows.data, rows.dtype.type(link or 0))[places]
+        return csr_matrix(
+            (values, columns.astype(np.int32), indptr), (len(indptr) - 1, len(self.owner))
+        )
+
+
+@kernel
+def _expand(
+    owner: Array, starts: Array, members: Array, indptr: Array, cells: Array, first: int, link: bool
+) -> tuple[Array, Array, Array]:
+    """Return each new entry's place among the old (-1 for a link), and its column."""
+    single, size = len(starts) > len(owner), len(cells)
+    for r in range(0 if single else len(indptr) - 1):
+        own = owner[first + r]
+        leads = members[starts[own]] == first + r
+        size += starts[own + 1] - starts[own] if leads else 1
+        for p in range(indptr[r], indptr[r + 1] if leads else 0):
+            size += starts[cells[p] + 1] - starts[cells[p]] - 1
+    wider, places, columns = (
+        np.zeros(len(indptr), np.int64),
+        np.empty(size, np.int32),
+        np.empty(size),
+    )
+    count = 0
+    for r in range(len(indptr) - 1):
+        own = owner[first + r]
+        leads = single or members[starts[own]] == first + r
+        for p in range(indptr[r], indptr[r + 1]):
+            start = cells[p] if single else starts[cells[p]]
+            for q in range(start, starts[cells[p] + 1] if leads and not single else start + 1):
+                places[count], columns[count] = p, members[q]
+                count += 1
+        if link and not single:
+            for q in range(starts[own] + leads, starts[own + 1] if leads else starts[own] + 1):
+                places[count], columns[count] = -1, members[q]
+                count += 1
+        wider[r + 1] = count
+    return wider, places[:count], columns[:count]
 
 
 def gather(distances: csr_matrix) -> tuple[Array, Array]:

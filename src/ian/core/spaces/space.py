@@ -102,15 +102,24 @@ class Space(ABC):
         cells = self.everyone() if cells is None else cells
         return join(self.map_rows(_nearest_in_rows, cells, min(k, self.n - 1)))
 
-    def map_rows(self, task: Callable[..., R], cells: Array, *arguments: Any) -> list[R]:
-        """Call `task(space, cells, rows, *arguments)` on blocks of whole rows of distances."""
-        everyone = self.everyone()
+    def pool(self, k: int, *, exact: bool) -> NeighborLists:
+        """Find each cell's `k` nearest, to rank them: they need not be sorted."""
+        return self.nearest(k, exact=exact)
+
+    def release(self) -> None:  # noqa: B027
+        """Free what only speeds up searches."""
+
+    def map_rows(
+        self, task: Callable[..., R], cells: Array, *arguments: Any, columns: Array | None = None
+    ) -> list[R]:
+        """Call `task(space, cells, rows, *arguments)` on blocks of rows: to all, or `columns`."""
+        others = self.everyone() if columns is None else columns
         cells = cells.astype(np.int32, copy=False)
 
         def on_block(span: slice) -> R:
-            return task(self, cells[span], self.between(cells[span], everyone), *arguments)
+            return task(self, cells[span], self.between(cells[span], others), *arguments)
 
-        size = int(np.clip(2**19 // self.n, 4, 64))
+        size = int(np.clip(2**19 // len(others), 4, 64))
         return parallel.run(on_block, parallel.spans(len(cells), size))
 
     def map_groups(

@@ -15,20 +15,22 @@ import numpy as np
 
 from ...base import Array, finite_kernel, parallel
 from ..graph import NEVER, Graph
+from .sweeps import WorkingSet, ascend
 
 #: The relative duality gap that `polish` reaches, unless it runs out of rounds.
-GAP = 6e-4
-_ROUNDS = 200
+GAP = 9e-4
+#: The gap that is aimed for between iterations.
+_ROUGH = 1.8e-3
+#: The most rounds, and those after which a needlessly small target is given up.
+_ROUNDS, _PATIENCE = 200, 24
 #: Rows with less relative slack than this take part in a round.
 _MARGIN = 0.02
-#: The proximal step, as a share of each cell's bound.
-_STEP = 0.2
-#: The sweeps in a round, and how often one of them visits the idle rows too.
-_SWEEPS, _WHOLE = 24, 4
 #: A cell on the rim of a local solve joins it when it moves by this share of its scale.
 _PULL = 4e-3
 #: The most rounds of a local solve.
 _LOCAL = 3
+#: The first scales, as a share of C times their bounds.
+_START = 0.9
 
 
 class Program(NamedTuple):
@@ -58,9 +60,11 @@ class RowAction:
         self._multipliers = np.zeros((len(graph.cells), 2), np.float32)
         self._degrees, self._costs = graph.degrees.copy(), np.zeros(graph.n)
         self._gaps = np.zeros(graph.n)
-        self._totals = np.bincount(graph.cells, graph.lengths, graph.n)
-        # The gap that is aimed for between iterations. On a small graph, less costs nothing.
-        self._rough = min(3 * GAP, 1e-5 + 2e-8 * len(graph.cells))
+        self._totals = np.add.reduceat(
+            graph.lengths, graph.indptr[:-1].clip(0, len(graph.cells) - 1)
+        )
+        # On a small graph, a smaller gap costs nothing.
+        self._rough = min(_ROUGH, 1e-5 + 2e-8 * len(graph.cells))
         self._block = 1 + 2**16 * graph.n // len(graph.cells)
         self._place = np.full(graph.n, -1, np.int32)
 
@@ -69,7 +73,7 @@ class RowAction:
         graph = self.graph
         changed = np.flatnonzero((graph.degrees != self._degrees) | (costs != self._costs))
         local = c == self._c and len(changed) < graph.n // 32
-        self._scales *= c / self._c if self._c else 0.9 * c
+        self._scales *= c / self._c if self._c else _START * c
         self._c, self._degrees, self._costs = c, graph.degrees.copy(), costs.copy()
         np.minimum(self._scales, graph.farthest, out=self._scales)
         solution = self._scales, self._multipliers
@@ -77,7 +81,7 @@ class RowAction:
             *graph.rows, graph.twins, graph.removed_at, c, costs, graph.farthest, *solution
         )
         if local and len(changed):
-            free = self._reach(program, self._reach(program, changed.astype(np.int32)))
+            free = self._reach(program, changed.astype(np.int32))
             self._relax(program, free, self._rough, _LOCAL)
         if not local or self.gap > 3 * self._rough:
             self._relax(program, np.arange(graph.n, dtype=np.int32), self._rough, _ROUNDS)
@@ -95,17 +99,21 @@ class RowAction:
     def _relax(self, program: Program, free: Array, target: float, rounds: int) -> None:
         """Move the `free` cells until their gap is below `target`, then mend what is violated."""
         touched = np.zeros(self.graph.n, bool)
+        enough = 2 * _ROUGH if target == self._rough else 0.8 * GAP
         for done in range(rounds):
             rows = self._shuffled(self._tight(program, free))
-            cells = _reached(free, rows, self._place)
+            cells = free if len(free) == self.graph.n else _reached(free, rows, self._place)
             rim = cells[len(free) :]
             before = self._scales[rim]
-            _ascend(program, rows, cells, len(free), self._place)
+            self._ascend(program, rows, cells, len(free))
+            del rows
             touched[cells] = True
             pulled = rim[np.abs(self._scales[rim] - before) > _PULL * before]
             if len(pulled):
                 free = np.union1d(free, pulled)
-            elif (done % 2 or len(rim)) and self._is_close(program, free, target):
+            elif (done or len(rim) or target < self._rough) and self._is_close(
+                program, free, max(target, enough * (done > _PATIENCE))
+            ):
                 break
         # The bounds meet every row, so a step toward them mends any violation.
         cells = self._reach(program, np.flatnonzero(touched).astype(np.int32), margin=0.0)
@@ -115,6 +123,18 @@ class RowAction:
         cells = np.flatnonzero(touched).astype(np.int32)
         self._gaps[cells] = self._audit(program, cells)[:, 0]
         self.gap = float(self._gaps.sum() / max(float(program.costs @ self._scales), 1e-300))
+
+    def _ascend(self, program: Program, rows: Array, cells: Array, free: int) -> None:
+        """Take a round of steps on these rows, in which the first `free` of `cells` are free."""
+        self._place[cells] = np.arange(len(cells), dtype=np.int32)
+        work = WorkingSet.empty(len(rows))
+        spans = parallel.spans(len(rows), 2**17)
+        parallel.run(lambda span: _load(program, rows[span], self._place, *work.part(span)), spans)
+        self._place[cells] = -1
+        self._scales[cells] = ascend(
+            work, self._scales[cells], program.bounds[cells], program.costs[cells], free
+        )
+        parallel.run(lambda span: _store(program, rows[span], work.terms[span]), spans)
 
     def _is_close(self, program: Program, cells: Array, target: float) -> bool:
         """Tell whether the gap of these cells, once they are mended, is below `target`."""
@@ -132,12 +152,13 @@ class RowAction:
         blocks keeps a large graph's sweep within the cache.
         """
 
-        def in_order(span: slice) -> Array:
+        def in_order(span: slice) -> None:
             part = rows[span]
             keys = self._totals[part[:, 1]] + 100 * self.graph.lengths[part[:, 0]]
-            return part.take(np.argsort(keys), axis=0)
+            part[:] = part.take(np.argsort(keys), axis=0)
 
-        return parallel.over(in_order, len(rows), 2**18 if self.graph.n <= 2**15 else 2**14)
+        parallel.run(in_order, parallel.spans(len(rows), 2**18 if self.graph.n <= 2**15 else 2**14))
+        return rows
 
     def _reach(self, program: Program, cells: Array, margin: float = _MARGIN) -> Array:
         """Return these cells, and those that share a nearly tight row with them."""
@@ -199,7 +220,7 @@ def _tight_rows(program: Program, chosen: Array, place: Array, margin: float) ->
     count = 0
     for i in chosen:
         count += 2 * (indptr[i + 1] - indptr[i])
-    rows = np.empty((count, 3), np.int64)
+    rows = np.empty((count, 3), twins.dtype)
     count = 0
     for r in range(len(chosen)):
         i = np.uint32(chosen[r])
@@ -238,56 +259,15 @@ def _reached(chosen: Array, rows: Array, place: Array) -> Array:
 
 
 @finite_kernel
-def _ascend(program: Program, rows: Array, cells: Array, free: int, place: Array) -> None:
-    """Take proximal steps for the first `free` of `cells`, and only one for the others.
+def _load(program: Program, rows: Array, place: Array, ends: Array, terms: Array) -> None:
+    for r in range(len(rows)):
+        ends[r, 0], ends[r, 1] = place[rows[r, 1]], place[rows[r, 2]]
+        terms[r, 1] = program.c * program.lengths[rows[r, 0]]
+        terms[r, 3] = program.multipliers[rows[r, 0], 0]
 
-    The others, the rim, have rows that are not listed, and are taken to start in balance. Held
-    still, they would let the multipliers of their rows drift, and so spoil the lower bound.
-    """
-    _, _, lengths, twins, _, c, costs, bounds, scales, multipliers = program
-    # For each cell: where the multipliers would put it, its bound, its mobility, its centre.
-    state = np.zeros((len(cells), 4), np.float32)
-    for q in range(len(cells)):
-        i = cells[q]
-        place[i] = q
-        state[q, 0] = scales[i] - (_STEP * bounds[i] if q < free else 0.0)
-        state[q, 1], state[q, 2], state[q, 3] = bounds[i], _STEP * bounds[i] / costs[i], scales[i]
-    ends = np.empty((len(rows), 2), np.uint32)
-    # For each row: its slope, its need, its step size, its multiplier.
-    terms = np.empty((len(rows), 4), np.float32)
+
+@finite_kernel
+def _store(program: Program, rows: Array, terms: Array) -> None:
     for r in range(len(rows)):
-        a, b = place[rows[r, 1]], place[rows[r, 2]]
-        w, multiplier = c * lengths[rows[r, 0]], multipliers[rows[r, 0], 0]
-        slope = w / state[a, 1]
-        ends[r, 0], ends[r, 1] = a, b
-        terms[r, 0], terms[r, 1] = slope, w * (1 + slope)
-        terms[r, 2], terms[r, 3] = 1 / (slope * slope * state[a, 2] + state[b, 2]), multiplier
-        state[a, 0] += state[a, 2] * slope * multiplier * (a < free)
-        state[b, 0] += state[b, 2] * multiplier * (b < free)
-    live, count = np.empty(len(rows), np.uint32), 0
-    for sweep in range(_SWEEPS):
-        # Most rows stay idle, so only some sweeps visit those.
-        whole = sweep % _WHOLE == 0
-        for q in range(len(rows) if whole else count):
-            row = np.uint32(q) if whole else live[q]
-            a, b, slope = ends[row, 0], ends[row, 1], terms[row, 0]
-            met = slope * min(state[a, 0], state[a, 1]) + min(state[b, 0], state[b, 1])
-            change = max((terms[row, 1] - met) * terms[row, 2], -terms[row, 3])
-            terms[row, 3] += change
-            state[a, 0] += state[a, 2] * slope * change
-            state[b, 0] += state[b, 2] * change
-        if whole:
-            count = 0
-            for q in range(len(rows)):
-                live[count] = q
-                count += terms[q, 3] > 0
-        for q in range(free):
-            centre = min(max(state[q, 0], np.float32(0)), state[q, 1])
-            state[q, 0] += centre - state[q, 3]
-            state[q, 3] = centre
-    for q in range(len(cells)):
-        found = state[q, 3] if q < free else max(state[q, 0], 0.0)
-        scales[cells[q]] = min(found, bounds[cells[q]])
-        place[cells[q]] = -1
-    for r in range(len(rows)):
-        multipliers[rows[r, 0], 0] = multipliers[twins[rows[r, 0]], 1] = terms[r, 3]
+        slot = rows[r, 0]
+        program.multipliers[slot, 0] = program.multipliers[program.twins[slot], 1] = terms[r, 3]

@@ -1,0 +1,86 @@
+"""One round of proximal steps on the nearly tight rows of the linear program."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ...base import Array, finite_kernel
+
+#: The proximal step, as a share of each cell's bound.
+_STEP = 0.2
+#: The sweeps in a round, and how often one of them visits the idle rows too.
+_SWEEPS, _WHOLE = 24, 4
+
+
+class WorkingSet(NamedTuple):
+    """Rows, laid out for sweeping."""
+
+    #: Each row's two cells, as places among the cells of the round.
+    ends: Array
+    #: For each row: its slope, its need, its step size, its multiplier. `ascend` is given only the
+    #: multiplier, and the edge's length times C in place of the need.
+    terms: Array
+
+    @classmethod
+    def empty(cls, size: int) -> Self:
+        """Make room for `size` rows."""
+        return cls(np.empty((size, 2), np.uint32), np.empty((size, 4), np.float32))
+
+    def part(self, span: slice) -> Self:
+        """Return a view of some rows."""
+        return type(self)(self.ends[span], self.terms[span])
+
+
+def ascend(work: WorkingSet, scales: Array, bounds: Array, costs: Array, free: int) -> Array:
+    """Return new scales, and update the multipliers.
+
+    The first `free` cells take proximal steps, and the others only one. Those, the rim, have rows
+    that are not listed, and are taken to start in balance. Held still, they would let the
+    multipliers of their rows drift, and so spoil the lower bound.
+    """
+    # For each cell: where the multipliers would put it, its bound, its mobility, its centre.
+    state = np.empty((len(scales), 4), np.float32)
+    _start(*work, scales, bounds, costs, free, state)
+    _sweep(*work, state, np.empty(len(work.ends), np.uint32), free)
+    return np.minimum(np.append(state[:free, 3], state[free:, 0].clip(0)), bounds)
+
+
+@finite_kernel
+def _start(
+    ends: Array, terms: Array, scales: Array, bounds: Array, costs: Array, free: int, state: Array
+) -> None:
+    for q in range(len(scales)):
+        state[q, 0] = scales[q] - (_STEP * bounds[q] if q < free else 0.0)
+        state[q, 1], state[q, 2], state[q, 3] = bounds[q], _STEP * bounds[q] / costs[q], scales[q]
+    for r in range(len(ends)):
+        a, b, w, multiplier = ends[r, 0], ends[r, 1], terms[r, 1], terms[r, 3]
+        slope = w / state[a, 1]
+        terms[r, 0], terms[r, 1] = slope, w * (1 + slope)
+        terms[r, 2] = 1 / (slope * slope * state[a, 2] + state[b, 2])
+        state[a, 0] += state[a, 2] * slope * multiplier * (a < free)
+        state[b, 0] += state[b, 2] * multiplier * (b < free)
+
+
+@finite_kernel
+def _sweep(ends: Array, terms: Array, state: Array, live: Array, free: int) -> None:
+    count = 0
+    for sweep in range(_SWEEPS):
+        # Most rows stay idle, so only some sweeps visit those.
+        whole = sweep % _WHOLE == 0
+        for q in range(len(ends) if whole else count):
+            row = np.uint32(q) if whole else live[q]
+            a, b, slope = ends[row, 0], ends[row, 1], terms[row, 0]
+            met = slope * min(state[a, 0], state[a, 1]) + min(state[b, 0], state[b, 1])
+            change = max((terms[row, 1] - met) * terms[row, 2], -terms[row, 3])
+            terms[row, 3] += change
+            state[a, 0] += state[a, 2] * slope * change
+            state[b, 0] += state[b, 2] * change
+        if whole:
+            count = 0
+            for q in range(len(ends)):
+                live[count] = q
+                count += terms[q, 3] > 0
+        for q in range(free):
+            centre = min(max(state[q, 0], np.float32(0)), state[q, 1])
+            state[q, 0] += centre - state[q, 3]
+            state[q, 3] = centre
