@@ -1,7 +1,7 @@
 """Time IAN beside `sc.pp.neighbors` on the same seeded data: `python benchmarks/speed.py`.
 
-Each large measurement has a process of its own, so that its peak memory is its own. Run nothing else
-meanwhile. It needs Linux, and for the comparison of searches `faiss-cpu` and `usearch`.
+Each large measurement has a process of its own, so that its peak memory is its own. Run nothing
+else meanwhile. It needs Linux, and for the comparison of searches `faiss-cpu` and `usearch`.
 """
 
 import argparse

@@ -36,3 +36,23 @@ def scanpy_settings():
     before = sc.settings.n_jobs, sc.settings.verbosity
     yield sc.settings
     sc.settings.n_jobs, sc.settings.verbosity = before
+
+
+@pytest.fixture(scope="session")
+def cluster_client():
+    distributed = pytest.importorskip("distributed")
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
+    with (
+        distributed.LocalCluster(dashboard_address="127.0.0.1:0", **options) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture
+def client(cluster_client):
+    """One cluster serves all the tests, and is the default only in those that ask for it."""
+    import dask
+
+    with dask.config.set(scheduler=cluster_client), cluster_client.as_current():
+        yield cluster_client

@@ -15,7 +15,7 @@ from typing import Any, NoReturn
 import anndata as ad
 import numpy as np
 
-from . import __version__, _files, pp
+from . import __version__, _cluster, _files, pp
 from ._anndata import keys
 
 
@@ -66,6 +66,10 @@ def _parser() -> argparse.ArgumentParser:
     option("--key-added", help="write under this key, and leave the default graph alone")
     option("--random-state", type=int, help="the seed of the approximate search (default: 0)")
     option("--n-jobs", type=int, help="threads (default: every core)")
+    cluster = run.add_mutually_exclusive_group().add_argument
+    cluster("--scheduler", metavar="ADDRESS", help="run lazily on this Dask cluster: zarr to zarr")
+    cluster("--workers", type=int, metavar="N", help="the same, on a local cluster of N processes")
+    option("--memory-limit", help="for each of --workers, such as 4GB (default: an equal share)")
     option("-v", "--verbose", action="store_true", help="log each choice")
 
     demo = commands.add_parser("demo", help="run on 700 blood cells that come with scanpy")
@@ -136,14 +140,14 @@ def _run(input: Path, output: Path, overwrite: bool, **options: Any) -> None:
     if not input.exists():
         msg = f"{input} does not exist. Pass an .h5ad file or a .zarr store."
         raise FileNotFoundError(msg)
+    cluster = {name: options.pop(name) for name in _cluster.OPTIONS if name in options}
     with _files.saving(output, overwrite, input) as writer:
-        try:
-            adata = ad.read_zarr(input) if input.is_dir() else ad.read_h5ad(input)
-        except Exception as error:
-            msg = f"cannot read {input} as an AnnData h5ad file or zarr store: {error}"
-            raise ValueError(msg) from error
-        pp.neighbors(adata, **options)
-        writer.write(adata)
+        if cluster:
+            adata = _cluster.run(input, writer, cluster, options)
+        else:
+            adata = _files.read(input)
+            pp.neighbors(adata, **options)
+            writer.write(adata)
     key = options.get("key_added", keys.NEIGHBORS)
     print(f"{_summary(adata, keys.DEFAULT if key == keys.NEIGHBORS else key)}\nwrote {output}")
 
@@ -179,7 +183,7 @@ def _summary(adata: ad.AnnData, key: str) -> str:
     degrees = adata.obs[names["degree"]]
     return (
         f"{adata.n_obs:,} cells, {record['regime']} horizon: "
-        f"{adata.obsp[names[keys.DISTANCES]].nnz // 2:,} edges kept and "
+        f"{int(record['digest'][1]) // 2:,} edges kept and "
         f"{record['history']['n_pruned'].sum():,} pruned; "
         f"degree {degrees.min()} to {degrees.max()}, median {np.median(degrees):.0f}; "
         f"components: {adata.obs[names['component']].nunique()}"

@@ -5,7 +5,7 @@ import os
 import shutil
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -71,6 +71,17 @@ def _filters(file: h5py.File) -> dict[str, Any]:
     return {"compression": largest.compression, "compression_opts": largest.compression_opts}
 
 
+def read(path: Path, *, lazy: bool = False) -> ad.AnnData:
+    """Read an h5ad file or a zarr store."""
+    try:
+        if lazy:
+            return ad.experimental.read_lazy(path)
+        return ad.read_zarr(path) if path.is_dir() else ad.read_h5ad(path)
+    except Exception as error:
+        msg = f"cannot read {path} as an AnnData h5ad file or zarr store: {error}"
+        raise ValueError(msg) from error
+
+
 @contextmanager
 def saving(path: Path, overwrite: bool, source: Path | None = None) -> Iterator["Writer"]:
     """Check that an AnnData may be written to `path`, and put it there only if all goes well.
@@ -105,6 +116,33 @@ class Writer:
 
     def write(self, adata: ad.AnnData) -> None:
         """Write an h5ad file or a zarr store, by the suffix."""
+        with self._writing():
+            (self._zarr if self.path.suffix == ".zarr" else self._h5ad)(adata)
+
+    def amend(self, source: Path, elements: Mapping[str, Any]) -> None:
+        """Copy a zarr store's files unread, and replace some elements. `None` removes one."""
+        import zarr
+
+        def replaced(folder: str, names: list[str]) -> list[str]:
+            within = Path(folder).relative_to(source)
+            return [name for name in names if (within / name).as_posix() in elements]
+
+        self.storage.zarr_format = 3 if (source / "zarr.json").exists() else 2
+        with self._writing():
+            shutil.copytree(source, self.scratch, ignore=replaced, copy_function=shutil.copyfile)
+            for folder in (self.scratch, *(p for p in self.scratch.glob("*") if p.is_dir())):
+                folder.chmod(folder.stat().st_mode | 0o700)
+            root = zarr.open_group(self.scratch, mode="r+", use_consolidated=False)
+            for name, value in elements.items():
+                slot, _, key = name.rpartition("/")
+                if slot and slot not in root:
+                    ad.io.write_elem(root, slot, {})
+                if value is not None:
+                    ad.io.write_elem(root[slot] if slot else root, key, value)
+            zarr.consolidate_metadata(self.scratch)
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
         settings: dict[str, Any] = {"allow_write_nullable_strings": True}
         if self.storage.zarr_format and hasattr(ad.settings, "zarr_write_format"):
             settings["zarr_write_format"] = self.storage.zarr_format
@@ -112,7 +150,7 @@ class Writer:
                 settings = {"auto_shard_zarr_v3": False} | settings
         try:
             with ad.settings.override(**settings):
-                (self._zarr if self.path.suffix == ".zarr" else self._h5ad)(adata)
+                yield
         except OSError as error:
             reason = os.strerror(error.errno) if error.errno else error
             msg = f"cannot write {self.path}: {reason}. Free some space, or choose another output."

@@ -11,7 +11,7 @@ import numpy as np
 
 from .core import samples
 from .core.base import Array, Label, Progress, checks, parallel
-from .core.fit import fit
+from .core.fit import IN_MEMORY, fit
 from .core.iteration import Result
 from .core.neighborhoods import load
 from .core.options import Options
@@ -138,9 +138,15 @@ class Run:
         n_jobs: int | None,
         batches: tuple[Array, list[str]] | None = None,
         libraries: Array | None = None,
+        lazy: bool = False,
     ) -> None:
         self._options, self._label, self._n_jobs = options, label, n_jobs
         self._batches, self._libraries = batches, libraries
+        self._stages = IN_MEMORY
+        if lazy:
+            from .core.cluster import ON_CLUSTER
+
+            self._stages = ON_CLUSTER
         #: The cells after their batches were joined, if there were several.
         self.integrated: Array | None = None
         with working(n_jobs) as progress:
@@ -157,7 +163,7 @@ class Run:
         limit = threads if self._options.search is None else library_threads
         with closing(Bar()) as bar:
             if self._libraries is None:
-                steps = fit(self.space, self._options, self._label, bar)
+                steps = fit(self.space, self._options, self._label, bar, stages=self._stages)
             else:
                 steps = samples.fit_each(
                     self.space, self._libraries, self._options, self._label, bar

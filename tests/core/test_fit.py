@@ -35,7 +35,7 @@ def test_matches_the_authors(name):
     theirs = np.load(shared(f"reference/{name}.npz"))
     model = ian.IAN().fit(theirs["X"])
     gabriel = np.vstack([theirs["edges"], theirs["pruned"]])
-    assert jaccard(model.distances_ + model.pruned_, gabriel) > 0.999
+    assert jaccard(first_step(theirs["X"], mode="exact").graph, gabriel) > 0.999
     assert jaccard(model, theirs["edges"]) >= 0.99
     assert name == "cylinder" or np.corrcoef(model.scales_, theirs["scales"])[0, 1] >= 0.95
     assert name != "spiral" or pairs(model) == pairs(theirs["edges"])

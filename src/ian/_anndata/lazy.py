@@ -5,20 +5,28 @@ from typing import Any
 
 import pandas as pd
 from anndata import AnnData
+from scipy.sparse import issparse
 
+from ..core.base import memory
 from ..core.spaces import is_dask
 
 
-def readable(adata: AnnData) -> AnnData:
+def readable(adata: AnnData, *, graphs: bool = True) -> AnnData:
     """Return `adata`, or if it is lazy, a stand-in to read from.
 
-    In that, only `X`, `layers` and the arrays of `obsm` stay lazy.
+    In that, only `X`, `layers` and the arrays of `obsm` stay lazy, and unless `graphs`, `obsp`.
     """
     tables = adata.obs, adata.var
     if all(isinstance(table, pd.DataFrame) for table in tables) and not any(
         map(_holds_lazy, (adata.obsp, adata.uns))
     ):
         return adata
+    if graphs and (lazy := [key for key, value in adata.obsp.items() if is_dask(value)]):
+        memory.require(
+            3.0 * sum(_estimated_bytes(adata.obsp[key]) for key in lazy),
+            f"Loading the lazy graphs {lazy}",
+            "This function needs them in memory. Work on a subset of the cells, with a new graph.",
+        )
     obsm = {key: value if is_dask(value) else loaded(value) for key, value in adata.obsm.items()}
     stand_in = AnnData(
         adata.X,
@@ -26,7 +34,7 @@ def readable(adata: AnnData) -> AnnData:
         loaded(adata.var),
         uns=loaded(adata.uns),
         obsm=obsm,
-        obsp=loaded(adata.obsp),
+        obsp=loaded(adata.obsp) if graphs else dict(adata.obsp),
         varm=loaded(adata.varm),
         layers={key: value for key, value in adata.layers.items() if key is not None},
     )
@@ -45,6 +53,29 @@ def loaded(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: loaded(part) for key, part in value.items()}
     return value
+
+
+def entries_and_sum(matrix: Any) -> tuple[int, float]:
+    """Count and sum a sparse matrix's entries. The blocks of a Dask array stay where they are."""
+    if not is_dask(matrix):
+        return matrix.nnz, matrix.data.sum(dtype=float)
+    from ..core.base.tasks import compute, task
+
+    blocks = matrix.to_delayed(optimize_graph=False).ravel()
+    counts, sums = zip(*compute(*(task(entries_and_sum, block) for block in blocks)), strict=True)
+    return sum(counts), sum(sums)
+
+
+def is_sparse(matrix: Any) -> bool:
+    """Tell a sparse matrix, in memory or not."""
+    return issparse(matrix._meta if is_dask(matrix) else matrix)
+
+
+def _estimated_bytes(matrix: Any) -> float:
+    if not is_sparse(matrix):
+        return matrix.nbytes
+    first = matrix.blocks[0]
+    return 12 * entries_and_sum(first)[0] * matrix.shape[0] / max(1, first.shape[0])
 
 
 def _holds_lazy(value: Any) -> bool:

@@ -10,7 +10,7 @@ from scipy.sparse import csr_matrix, issparse
 
 from .. import _runtime
 from ..core.base import checks, memory, messages
-from ..core.spaces import Space, as_space, is_dask
+from ..core.spaces import Space, as_space, is_dask, is_indexed
 from . import keys, pca, store
 from .changes import Changes
 from .source import UNSTORABLE, Source, has_x
@@ -37,6 +37,32 @@ def choose(
     if use_rep is not None or n_pcs is not None or metric != "euclidean" or metric_kwds:
         return from_coordinates(adata, use_rep, *arguments)
     return from_context(adata)
+
+
+def on_cluster(adata: AnnData, use: Any, use_rep: str | None, *arguments: Any) -> Source:
+    """Find the input of a lazy run: coordinates in a Dask array, which no graph stands in for."""
+    named = use is not None or use_rep is not None or arguments[:2] != (None, "euclidean")
+    if named or keys.is_graph(adata.uns.get(keys.NEIGHBORS)):
+        source = choose(adata, None, use, use_rep, *arguments) if named else _last_input(adata)
+    else:
+        source = from_coordinates(adata)
+    if not source.exists(adata) and source.slot == "obsm":
+        advice = "A lazy run computes no PCA. Run `sc.pp.pca` first, or pass `use_rep`."
+        raise keys.missing("obsm", source.key, adata.obsm, advice)
+    metric = source.metric
+    if metric == "precomputed" or not is_dask(source.read(adata)):
+        msg = (
+            f"`lazy=True` needs coordinates in a Dask array, and {source} is not that. Open the "
+            "file with `anndata.experimental.read_lazy`, or leave `lazy` out."
+        )
+        raise ValueError(msg)
+    if not is_indexed(metric, source.metric_kwds):
+        msg = (
+            f"`metric={metric!r}` has only a quadratic search, which cannot be distributed. Use a "
+            "Euclidean, cosine or correlation metric, or leave `lazy` out."
+        )
+        raise ValueError(msg)
+    return source
 
 
 def from_matrix(adata: AnnData, distances_key: str) -> Source:
@@ -108,20 +134,25 @@ def from_accessor(adata: AnnData, use: Any, *arguments: Any) -> Source:
 def from_context(adata: AnnData) -> Source:
     """Find the input when the call names none."""
     if store.holds_default_slots(adata):
-        record = adata.uns.get(keys.NEIGHBORS)
-        if keys.is_knn(record):
-            record = adata.uns.get(str(record["along_ian_graph"]))
-        if not keys.is_graph(record):
-            return from_coordinates(adata)
-        store.check_version(record, keys.NEIGHBORS)
-        source = Source.from_record(record["input"])
-        if source.metric == UNSTORABLE:
-            msg = "The last run's metric could not be stored. Pass `metric` or `use_rep` again."
-            raise ValueError(msg)
-        return _as_it_is_now(adata, source, "whole" in record["input"])
+        return _last_input(adata)
     if keys.DISTANCES not in adata.obsp or keys.is_knn(adata.uns.get(keys.NEIGHBORS)):
         return from_coordinates(adata)
     return _behind_scanpy_graph(adata) or Source.matrix(keys.DISTANCES)
+
+
+def _last_input(adata: AnnData) -> Source:
+    """Return the input of the IAN run that holds scanpy's default slots."""
+    record = adata.uns.get(keys.NEIGHBORS)
+    if keys.is_knn(record):
+        record = adata.uns.get(str(record["along_ian_graph"]))
+    if not keys.is_graph(record):
+        return from_coordinates(adata)
+    store.check_version(record, keys.NEIGHBORS)
+    source = Source.from_record(record["input"])
+    if source.metric == UNSTORABLE:
+        msg = "The last run's metric could not be stored. Pass `metric` or `use_rep` again."
+        raise ValueError(msg)
+    return _as_it_is_now(adata, source, "whole" in record["input"])
 
 
 def _as_it_is_now(adata: AnnData, source: Source, told: bool) -> Source:

@@ -16,6 +16,7 @@ from ..core.options import Options
 from . import keys
 from .changes import Changes
 from .keys import Keys
+from .lazy import entries_and_sum, is_sparse
 from .source import Source
 
 # UMAP uses the metric only to place separate components, and fails on many others.
@@ -25,8 +26,9 @@ _DEFAULT_MATRICES = (keys.DISTANCES, keys.CONNECTIVITIES)
 
 def digest(distances: Any, scales: Any = ()) -> Array:
     """Summarise a graph in numbers that reordering its cells leaves alone."""
-    total = distances.data.sum(dtype=np.float64)
-    return np.array([distances.shape[0], distances.nnz, total, np.sum(np.asarray(scales, float))])
+    return np.array(
+        [distances.shape[0], *entries_and_sum(distances), np.sum(np.asarray(scales, float))]
+    )
 
 
 def same_digest(left: Any, right: Any, fields: int = 4) -> bool:
@@ -49,7 +51,7 @@ def check_version(record: Mapping[str, Any], key: str) -> None:
 def holds_default_slots(adata: AnnData) -> bool:
     """Tell whether scanpy's default graph is one that IAN put there."""
     record, matrix = adata.uns.get(keys.NEIGHBORS), adata.obsp.get(keys.DISTANCES)
-    if matrix is None or not issparse(matrix):
+    if matrix is None or not is_sparse(matrix):
         return matrix is None and keys.is_graph(record)
     if (keys.is_graph(record) or keys.is_knn(record)) and same_digest(
         record.get("digest", ()), digest(matrix), 3
@@ -57,7 +59,9 @@ def holds_default_slots(adata: AnnData) -> bool:
         return True
     # Subsetting changes the digest, and concatenation drops it. The twin goes through the same.
     twin = adata.obsp.get(Keys()[keys.DISTANCES])
-    return issparse(twin) and twin.nnz == matrix.nnz and not (twin != matrix).nnz
+    if not (issparse(twin) and issparse(matrix)):
+        return is_sparse(twin) and same_digest(digest(twin), digest(matrix), 3)
+    return twin.nnz == matrix.nnz and not (twin != matrix).nnz
 
 
 def check_key(adata: AnnData, key: Any) -> None:

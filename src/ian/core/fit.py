@@ -1,13 +1,26 @@
 """Algorithm 1 of the paper."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
+from typing import Any, NamedTuple
 
 from .base import Array, Label, Progress, checks
-from .iteration import Graph, Iteration, Result, Tuner, finish
-from .neighborhoods import gabriel_edges, prepare
+from .iteration import Assembly, Graph, Iteration, Result, Tuner, cover, finish
+from .neighborhoods import Prepared, prepare
 from .options import Options
 from .spaces import Space
 from .step import Step
+
+
+class Stages(NamedTuple):
+    """The parts that hold the edges: in memory, unless `cluster` has put its own here."""
+
+    prepare: Callable[..., Prepared] = prepare
+    gabriel_graph: Callable[..., Graph] = Graph.of
+    cover: Callable[..., Any] = cover.make_cover
+    assembly: Callable[..., Any] = Assembly
+
+
+IN_MEMORY = Stages()
 
 
 def fit(
@@ -16,6 +29,7 @@ def fit(
     label: Label,
     progress: Progress,
     among: tuple[Array, int] | None = None,
+    stages: Stages = IN_MEMORY,
 ) -> Generator[Step, None, Result]:
     """Prune the Gabriel graph until no cell's volume ratio is an outlier.
 
@@ -25,14 +39,14 @@ def fit(
     progress.stage("duplicates")
     checks.enough_cells(space.n, label)
     space, owner = space.distinct(options.seed)
-    horizon, owner, regime = prepare(space, owner, options, label, progress)
+    horizon, owner, regime = stages.prepare(space, owner, options, label, progress)
     del space
 
     progress.stage("gabriel")
-    graph = Graph(gabriel_edges(horizon, options.keep_connected), horizon.space.n)
+    graph = stages.gabriel_graph(horizon, options.keep_connected)
 
     progress.stage("iterations")
-    tuner = Tuner(graph, horizon, options, regime)
+    tuner = Tuner(graph, horizon, options, regime, stages.cover(graph, options.solver))
     history = []
     for number in range(options.max_iter + 1):
         iteration = Iteration.run(number, tuner)
@@ -46,4 +60,4 @@ def fit(
         graph.remove(iteration.slots, number)
 
     progress.stage("kernel")
-    return finish(tuner, iteration, history, regime, owner)
+    return finish(tuner, iteration, history, regime, owner, stages.assembly)

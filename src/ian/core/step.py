@@ -36,9 +36,13 @@ class Step:
 
     def __init__(self, state: Iteration, owner: Array, among: tuple[Array, int] | None) -> None:
         self._state, self._owner = state, owner
-        self._cells = np.arange(len(owner), dtype=np.int32) if among is None else among[0]
+        self._among = among
         self._n = len(owner) if among is None else among[1]
         self.iteration, self.c, self.duality_gap = state.number, state.c, state.duality_gap
+
+    @property
+    def _cells(self) -> Array:
+        return np.arange(self._n, dtype=np.int32) if self._among is None else self._among[0]
 
     def _placed(self, values: Array) -> Array:
         placed = np.full(self._n, np.nan)
@@ -78,8 +82,7 @@ class Step:
     @cached_property
     def graph(self) -> csr_matrix:
         """The edge lengths of this iteration's graph, which still holds `pruned`."""
-        graph = self._state.graph
-        lengths = graph.matrix(graph.lengths * self._state.unit, graph.removed_at >= self.iteration)
+        lengths = self._state.graph.at(self.iteration) * self._state.unit
         own = duplicates.spread(lengths, self._owner, duplicates.LINK).tocoo()
         return csr_matrix((own.data, (self._cells[own.row], self._cells[own.col])), (self._n,) * 2)
 

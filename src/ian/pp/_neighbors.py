@@ -12,7 +12,7 @@ from .._anndata import keys, resolve, samples, store
 from .._anndata.changes import Changes, check_writable
 from .._anndata.lazy import loaded, readable
 from .._anndata.source import Source
-from ..core.base import messages
+from ..core.base import checks, messages
 from ..core.neighborhoods import as_search
 from ..core.options import Options
 from ..core.step import Step
@@ -44,6 +44,7 @@ def neighbors(
     max_iter: int = 2000,
     convergence: Literal["discrete", "multiscale"] = "discrete",
     keep_connected: bool = False,
+    lazy: bool = False,
     callback: Callable[[Step], object] | None = None,
     key_added: str | None = None,
     random_state: Any = 0,
@@ -108,6 +109,9 @@ def neighbors(
     keep_connected
         Never remove an edge that would split the graph or open a curve, and join the parts that
         a limited horizon leaves apart.
+    lazy
+        Keep the graph on the Dask cluster that holds the representation. The matrices are then
+        Dask arrays of CSR row blocks, which `write_zarr` streams to disk.
     callback
         Called with each :class:`ian.Step`. It may set the step's `threshold`.
     key_added
@@ -154,7 +158,8 @@ def neighbors(
     2
     """
     check_writable(adata, copy)
-    target, adata = adata, readable(adata)
+    checks.flag("lazy", lazy)
+    target, adata = adata, readable(adata, graphs=not lazy)
     use, matrix, rng = (scanpy_kwds.pop(name, None) for name in ("use", "distances", "rng"))
     _explain_the_rest(scanpy_kwds)
     key_added = None if key_added == keys.NEIGHBORS else key_added
@@ -168,6 +173,9 @@ def neighbors(
     options = Options.among(locals(), seed=seed, search=as_search(transformer, seed))
     batches = samples.read(adata, "batch_key", batch_key)
     libraries = samples.read(adata, "library_key", library_key)
+    if lazy:
+        others = {"batch_key": batch_key, "library_key": library_key, "transformer": transformer}
+        _check_lazy(options, others | {"distances": matrix, "distances_key": distances_key})
     joining = batches is not None and len(batches.names) > 1
     names = keys.Keys(key_added or keys.DEFAULT)
 
@@ -177,6 +185,9 @@ def neighbors(
             source = Source.matrix(names["input"])
             data = _own_matrix(adata, matrix)
             changes.put("obsp", source.key, data)
+        elif lazy:
+            source = resolve.on_cluster(adata, use, use_rep, n_pcs, metric, metric_kwds)
+            data = source.read(adata)
         else:
             source = resolve.choose(adata, distances_key, use, use_rep, n_pcs, metric, metric_kwds)
             if joining and source.slot == "obsp" and distances_key is None:
@@ -195,16 +206,32 @@ def neighbors(
         n_jobs,
         batches and batches[1:],
         libraries and libraries.codes,
+        lazy,
     )
     if source.slot == "obsm":
         source = replace(source, n_pcs=int(data.shape[1]), whole=source.n_pcs is None)
     result = run.complete(callback)
-    if not libraries and (unknown := int((result.connectivities.getnnz(axis=1) == 0).sum())):
+    given = result.settings.regime.name == "given" and not libraries
+    if given and (unknown := int((result.connectivities.getnnz(axis=1) == 0).sum())):
         msg = f"{source} holds no distance for {unknown:,} cells, so they are joined to no other."
         messages.warn(msg)
     record = samples.put(adata, changes, names, libraries, batches, run, data)
     store.put_graph(adata, changes, result, source, options, key_added, record)
     return changes.apply(target, copy)
+
+
+def _check_lazy(options: Options, others: Mapping[str, Any]) -> None:
+    """Refuse the options that need the whole graph, or all the cells, in one place."""
+    local = {
+        "mode='exact'": options.mode == "exact",
+        f"solver={options.solver!r}": options.solver != "auto",
+        "objective='weighted'": options.objective == "weighted",
+        "keep_connected=True": options.keep_connected,
+    }
+    for name, used in (local | {name: value is not None for name, value in others.items()}).items():
+        if used:
+            msg = f"`{name}` cannot be distributed. Leave out either that or `lazy=True`."
+            raise ValueError(msg)
 
 
 def _own_matrix(adata: AnnData, matrix: Any) -> Any:

@@ -4,7 +4,7 @@ from scipy.spatial.distance import cdist
 from sklearn.datasets import make_swiss_roll
 
 import ian
-from helpers import blobs, cloud, jaccard, knn_matrix, pairs
+from helpers import blobs, cloud, first_step, jaccard, knn_matrix, pairs
 
 
 def vote(weights, labels):
@@ -17,12 +17,32 @@ def test_auto_follows_the_gabriel_degree(d, expected):
 
 
 @pytest.mark.parametrize("X", [make_swiss_roll(2500, random_state=0)[0], cloud(2000, 5)])
-def test_a_wide_horizon_gives_the_exact_graph(X, monkeypatch):
-    exact = ian.IAN().fit(X)
+def test_a_wide_horizon_gives_the_exact_graph(X):
+    exact = ian.IAN(mode="exact").fit(X)
     wide = ian.IAN().fit(X)
     assert (exact.regime_, wide.regime_) == ("exact", "wide")
-    assert jaccard(exact, wide) >= 0.98
-    assert np.median(wide.scales_ / exact.scales_) == pytest.approx(1, abs=0.15)
+    assert jaccard(exact, wide) >= 0.99
+    assert np.median(wide.scales_ / exact.scales_) == pytest.approx(1, abs=0.05)
+
+
+def test_a_wide_horizon_counts_the_cells_beyond_its_lists():
+    X = np.random.default_rng(0).standard_t(3, (1500, 4))
+    step = first_step(X)
+    volumes = np.exp(-cdist(X, X, "sqeuclidean") / step.scales[:, None] ** 2).sum(axis=1)
+    degrees = step.graph.getnnz(axis=1).clip(2)
+    truth = volumes / degrees * (2 / np.sqrt(np.pi)) ** np.log2(degrees)
+    # Some volumes are many times what their lists hold.
+    assert volumes.max() > 400
+    np.testing.assert_allclose(step.volume_ratios, truth, rtol=0.03)
+
+
+def test_only_the_default_prunes_every_outlier_at_once():
+    X = np.random.default_rng(0).standard_t(3, (1500, 4))
+    quick = first_step(X)
+    assert set(np.flatnonzero(quick.volume_ratios > quick.threshold)) <= set(quick.pruned.ravel())
+    for options in ({"mode": "exact"}, {"prune": 0.05}, {"prune": 2}):
+        step = first_step(X, **options)
+        assert 0 < len(step.pruned) <= 0.1 * (step.volume_ratios > step.threshold).sum()
 
 
 def test_local_volumes_and_weights_cover_the_union_of_candidates():

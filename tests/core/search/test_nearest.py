@@ -28,7 +28,8 @@ def test_exact_search_equals_a_tree(X):
     np.testing.assert_allclose(np.sqrt(found.squared), lengths, rtol=1e-9)
 
 
-def test_approximate_search_finds_most_neighbours_and_their_true_distances():
+def test_approximate_search_finds_most_neighbours_and_their_true_distances(monkeypatch):
+    monkeypatch.setattr("ian.core.search.SMALL", 0)
     found, lengths, cells = search(blobs(8000, 12, spread=1.0)[0], 15, exact=False)
     recall = (found.cells.reshape(-1, 15, 1) == cells[:, None]).any(axis=2).mean()
     assert 0.95 <= recall < 1

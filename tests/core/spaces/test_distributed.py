@@ -14,16 +14,6 @@ distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.xdist_group("dask")
 
 
-@pytest.fixture(scope="module")
-def client():
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
-    with (
-        distributed.LocalCluster(dashboard_address="127.0.0.1:0", **options) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        yield client
-
-
 def lazy(X):
     return da.from_array(X, chunks=(len(X) // 3, 2))
 
@@ -58,6 +48,7 @@ def test_the_driver_fetches_only_samples_and_the_workers_do_the_rest(client, mon
 
     for owner, name in (
         (search, "scan"),
+        (search, "search"),
         (coordinates.Coordinates, "on_groups"),
         (da.Array, "__array__"),
     ):
@@ -95,7 +86,7 @@ def test_survives_a_worker_killed_mid_run(client, monkeypatch):
     X = blobs(2000)[0]
     victims, scan = [], Distributed.scan
 
-    def scan_after_a_kill(self, queries, *arguments):
+    def scan_after_a_kill(self, queries, *arguments, **options):
         # By the main search, the workers hold the only copy of the shuffled points.
         if queries is None and not victims:
             distributed.wait(self.points)
@@ -103,7 +94,7 @@ def test_survives_a_worker_killed_mid_run(client, monkeypatch):
             victims.append(client.run(os.getpid, workers=[holder])[holder])
             os.kill(victims[0], 9)
             time.sleep(0.05)
-        return scan(self, queries, *arguments)
+        return scan(self, queries, *arguments, **options)
 
     monkeypatch.setattr(Distributed, "scan", scan_after_a_kill)
     there = ian.IAN().fit(lazy(X))

@@ -65,6 +65,15 @@ class NeighborLists(NamedTuple):
         """Return the first `k` entries of each list."""
         return self if self.sizes.max(initial=0) <= k else self.select(self.ranks() < k)
 
+    def first(self, lists: Array, k: int) -> tuple[Array, Array]:
+        """Return the first `k` entries of some lists, as tables.
+
+        A short list repeats its last entry, and an empty one gives zeros.
+        """
+        sizes = (self.indptr[lists + 1] - self.indptr[lists])[:, None]
+        places = (self.indptr[lists, None] + np.minimum(np.arange(k), sizes - 1)) * (sizes > 0)
+        return self.cells[places] * (sizes > 0), self.squared[places] * (sizes > 0)
+
     def sort(self) -> None:
         """Put each list in order of distance, in place."""
         parallel.run(

@@ -4,24 +4,31 @@ A `Tuner` keeps the scales of a `Graph` up to date. An `Iteration` is one pass, 
 it would prune. `finish` turns the last one into the weighted graph, and a `Result`.
 """
 
-from .graph import Graph
+from . import cover
+from .assembly import Assembly
+from .graph import NEVER, Graph, middle_edges
 from .pruning import Iteration
 from .result import Result, Settings, finish, largest_first
 from .tuning import Tuner, ratio_factor
-from .weights import FLOOR, TIE, fragment_limit, kernel_matrix, on_edges
+from .weights import FLOOR, TIE, fragment_limit, kernel_matrix, on_edges, weighed
 
 __all__ = [
     "FLOOR",
+    "NEVER",
     "TIE",
+    "Assembly",
     "Graph",
     "Iteration",
     "Result",
     "Settings",
     "Tuner",
+    "cover",
     "finish",
     "fragment_limit",
     "kernel_matrix",
     "largest_first",
+    "middle_edges",
     "on_edges",
     "ratio_factor",
+    "weighed",
 ]

@@ -1,10 +1,12 @@
 """The discrete graph, from which edges are removed."""
 
+from typing import Self
+
 import numpy as np
 from scipy.sparse import csr_matrix
 
 from ..base import Array, kept_starts, kernel, parallel, sort_lists
-from ..neighborhoods import Edges
+from ..neighborhoods import Edges, Horizon, gabriel_edges
 
 #: The iteration "at which" an edge that is still there was removed.
 NEVER = np.iinfo(np.int32).max
@@ -39,6 +41,11 @@ class Graph:
         self.farthest = np.zeros(n)
         self.farthest[self.degrees > 0] = self.lengths[self.longest[self.degrees > 0]]
 
+    @classmethod
+    def of(cls, horizon: Horizon, connected: bool) -> Self:
+        """Return the Gabriel graph within a horizon, if `connected` with its parts joined."""
+        return cls(gabriel_edges(horizon, connected), horizon.space.n)
+
     @property
     def rows(self) -> tuple[Array, Array, Array]:
         """The CSR arrays of all the slots, removed ones included."""
@@ -65,10 +72,31 @@ class Graph:
             (self.removed_at == NEVER) & (self.twins > np.arange(len(self.twins)))
         )
 
+    def cuts(self) -> tuple[Array, Array]:
+        """Return the ends and the lengths of the removed edges."""
+        slots = np.flatnonzero(self.removed_at != NEVER)
+        slots = slots[self.twins[slots] > slots]
+        return self.ends(slots), self.lengths[slots]
+
+    def middle_edges(self) -> Array:
+        """Return the median length of each cell's edges, before any is removed."""
+        return middle_edges(self.indptr, self.lengths)
+
+    def at(self, iteration: int) -> csr_matrix:
+        """Return the lengths of the edges that were there in an iteration."""
+        return self.matrix(self.lengths, self.removed_at >= iteration)
+
     def matrix(self, values: Array, keep: Array) -> csr_matrix:
         """Return the `values` of the slots marked in `keep`, as a matrix."""
         indptr = kept_starts(self.indptr, keep)
         return csr_matrix((values[keep], self.cells[keep], indptr), (self.n, self.n))
+
+
+def middle_edges(indptr: Array, lengths: Array) -> Array:
+    """Return the median of each sorted row that is not empty."""
+    degrees = np.diff(indptr)
+    starts, degrees = indptr[:-1][degrees > 0], degrees[degrees > 0]
+    return (lengths[starts + (degrees - 1) // 2] + lengths[starts + degrees // 2]) / 2
 
 
 @kernel

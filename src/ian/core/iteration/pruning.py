@@ -112,28 +112,35 @@ def edges_to_prune(
     outliers = np.flatnonzero(ratios > threshold)
     slots = graph.longest[outliers[np.argsort(-ratios[outliers], kind="stable")]]
     if options.keep_connected:
-        slots = slots[~gaps_in_curves(graph, horizon, slots)]
+        slots = slots[~gaps_in_curves(horizon, graph.ends(slots), graph.lengths[slots])]
     share = not isinstance(options.prune, Integral)
     count = max(1, int(options.prune * len(slots))) if share else int(options.prune)
+    if not options.keep_connected:
+        return slots[:count][
+            _first_at_both_ends(graph.ends(slots[:count]).astype(np.int64), graph.n)
+        ]
     state = graph.indptr, graph.cells, graph.twins, graph.removed_at
-    return _choose(*state, slots, count, bool(options.keep_connected))
+    return _choose_joined(*state, slots, count)
 
 
 @kernel
-def _choose(
-    indptr: Array,
-    cells: Array,
-    twins: Array,
-    removed_at: Array,
-    slots: Array,
-    count: int,
-    keep_connected: bool,
+def _first_at_both_ends(ends: Array, n: int) -> Array:
+    taken, chosen = np.zeros(n, np.bool_), np.zeros(len(ends), np.bool_)
+    for e in range(len(ends)):
+        if not (taken[ends[e, 0]] or taken[ends[e, 1]]):
+            taken[ends[e, 0]] = taken[ends[e, 1]] = chosen[e] = True
+    return chosen
+
+
+@kernel
+def _choose_joined(
+    indptr: Array, cells: Array, twins: Array, removed_at: Array, slots: Array, count: int
 ) -> Array:
+    """Pass over the edges whose loss would split the graph."""
     n = len(indptr) - 1
     # For each cell, the slot of the edge that it loses.
     loses = np.full(n, -1)
-    sides = np.zeros(n if keep_connected else 0, np.int64)
-    queues = np.empty((2, len(sides)), np.int32)
+    sides, queues = np.zeros(n, np.int64), np.empty((2, n), np.int32)
     chosen = np.zeros(len(slots), np.bool_)
     for s in range(len(slots)):
         if count == 0:
@@ -145,7 +152,7 @@ def _choose(
             continue
         loses[a], loses[b] = p, twins[p]
         chosen[s] = True
-        if keep_connected and not _joined(indptr, cells, removed_at, loses, a, b, sides, queues, s):
+        if not _joined(indptr, cells, removed_at, loses, a, b, sides, queues, s):
             loses[a], loses[b], chosen[s] = -1, -1, False
             count += 1
     return slots[chosen]

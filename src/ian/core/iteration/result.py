@@ -1,17 +1,17 @@
 """From the last iteration to what a run returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import connected_components
 
 from ..base import Array, messages
 from ..neighborhoods import Regime
 from ..spaces import duplicates
 from . import weights
+from .assembly import Assembly
 from .gaps import count_doubtful_cuts
-from .graph import NEVER
 from .pruning import Iteration
 from .tuning import Tuner
 
@@ -33,7 +33,10 @@ class Settings:
 
 @dataclass
 class Result:
-    """Everything that a run finds, in the order and the units of the input."""
+    """Everything that a run finds, in the order and the units of the input.
+
+    From a cluster, the matrices are Dask arrays of such blocks.
+    """
 
     distances: csr_matrix
     connectivities: csr_matrix
@@ -52,43 +55,36 @@ class Result:
 
 
 def finish(
-    tuner: Tuner, last: Iteration, history: list[dict[str, float]], regime: Regime, owner: Array
+    tuner: Tuner,
+    last: Iteration,
+    history: list[dict[str, float]],
+    regime: Regime,
+    owner: Array,
+    assemble: Callable[..., Assembly],
 ) -> Result:
     """Tune C for the multiscale kernel, weigh the graph, and give every input cell its values."""
-    graph, horizon, space = tuner.graph, tuner.horizon, tuner.horizon.space
+    graph, horizon = tuner.graph, tuner.horizon
     if not last.converged:
         _warn_unfinished(last.number)
     tuner.tune(multiscale=True)
     tuner.polish()
     gap = tuner.cover.gap
-    # From here on, memory is freed as soon as it can be.
     del tuner.cover
-    scales = weights.positive_scales(tuner.scales, horizon.near)
-    removed = graph.removed_at != NEVER
-    pruned = graph.matrix(graph.removed_at, removed)
-    pruned.data += 1
-    lengths = graph.matrix(graph.lengths, ~removed)
-    labels = connected_components(lengths, connection="strong")[1]
-    if cuts := count_doubtful_cuts(graph, horizon, lengths, labels):
+    scales, assembly = weights.positive_scales(tuner.scales, horizon), assemble(graph, horizon)
+    labels = assembly.components()
+    if cuts := count_doubtful_cuts(graph, horizon, labels, assembly.has_way):
         messages.warn(
             f"Pruning has cut the graph in {cuts:,} place{'s' * (cuts > 1)} where the cells look "
             "continuous: at a chance gap, or a steep change of density. Embeddings, distances and "
             "pseudotime will break there. If the cells belong together, pass `keep_connected=True`."
         )
-    kept = regime.weights_kept(graph.degrees)
-    blocks = weights.own_weights(horizon, lengths, scales, weights.FLOOR, kept)
-    limited, ties = regime.limits_degree(horizon.sizes, graph.degrees), weights.ties(space, labels)
-    unit = space.unit
-    del space
-    vars(horizon).clear()
-    lengths.data *= unit
-    lengths = duplicates.spread(lengths, owner, duplicates.LINK)
-    kernel = weights.symmetric(blocks)
-    kernel = duplicates.spread(kernel.maximum(ties) if ties.nnz else kernel, owner, 1.0)
+    limited, unit = regime.limits_degree(horizon.sizes, graph.degrees), horizon.space.unit
+    kept, ties = regime.weights_kept(graph.degrees), weights.ties(horizon.space, labels)
+    distances, connectivities, pruned = assembly.matrices(scales, kept, ties, owner)
     return Result(
-        distances=lengths,
-        connectivities=kernel,
-        pruned=duplicates.spread(pruned, owner, None),
+        distances=distances,
+        connectivities=connectivities,
+        pruned=pruned,
         scales=scales[owner] * unit,
         degrees=graph.degrees[owner].astype(np.int32),
         volume_ratios=np.nan_to_num(last.ratios[owner]),
@@ -104,8 +100,8 @@ def finish(
 
 def largest_first(labels: Array) -> Array:
     """Label the components in order of size."""
-    _, first, sizes = np.unique(labels, return_index=True, return_counts=True)
-    return np.argsort(np.lexsort((first, -sizes)))[labels].astype(np.int32)
+    first, sizes = duplicates.representatives(labels), np.bincount(labels)
+    return np.argsort(np.lexsort((first, -sizes))).astype(np.int32)[labels]
 
 
 def _warn_unfinished(limit: int) -> None:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..base import Array, kernel
+from ..base import Array, kernel, parallel
 from ..neighborhoods import Horizon, Regime
 from ..options import Options
-from .cover import make_cover
+from .cover import Cover
 from .graph import NEVER, Graph
 from .quantiles import OrderStatistics
 
@@ -17,9 +17,11 @@ TOLERANCE = 0.1
 class Tuner:
     """Holds C and the scales, and recomputes only the volumes whose scale has moved."""
 
-    def __init__(self, graph: Graph, horizon: Horizon, options: Options, regime: Regime) -> None:
+    def __init__(
+        self, graph: Graph, horizon: Horizon, options: Options, regime: Regime, cover: Cover
+    ) -> None:
         self.graph, self.horizon, self.options = graph, horizon, options
-        self.cover = make_cover(graph, options.solver)
+        self.cover = cover
         fixed_c = options.c or regime.c
         self.patience = regime.patience if options.mode == "auto" else np.inf
         self.tunes_c = fixed_c is None
@@ -46,13 +48,16 @@ class Tuner:
         if multiscale:
             return self._ratios_at(self.scales, multiscale)
         # Most scales barely move. Their volumes follow from the last sum and its slope, to 1e-4.
-        cells = np.flatnonzero((self.scales != self._seen) & (self.scales > 0))
-        scales, self._seen = self.scales[cells], self.scales
-        moved = cells[np.abs(scales - self._summed_at[cells]) > 0.004 * scales].astype(np.int32)
-        self._sums[moved] = self.horizon.volumes(moved, self.scales, False)
-        self._summed_at[moved] = self.scales[moved]
-        total, moment = self._sums[cells].T
-        self._volumes[cells] = total * (scales / self._summed_at[cells]) ** (2 * moment / total)
+        scales, changed = self.scales, (self.scales != self._seen) & (self.scales > 0)
+        self._seen = scales
+        moved = np.flatnonzero(changed & (np.abs(scales - self._summed_at) > 0.004 * scales))
+        self._sums[moved] = self.horizon.volumes(moved.astype(np.int32), scales, False)
+        self._summed_at[moved] = scales[moved]
+        for span in parallel.spans(len(scales), 2**16):
+            cells = span.start + np.flatnonzero(changed[span])
+            total, moment = self._sums[cells].T
+            growth = scales[cells] / self._summed_at[cells]
+            self._volumes[cells] = total * growth ** (2 * moment / total)
         return self._normalise(self._volumes)
 
     def tune(self, multiscale: bool = False) -> Array:
@@ -112,10 +117,8 @@ def median(ratios: Array) -> float:
 
 def _first_c(graph: Graph) -> float:
     """Start from the typical ratio of a cell's median edge to its longest."""
-    linked = graph.degrees > 0
-    start, degrees = graph.indptr[:-1][linked], graph.degrees[linked]
-    middle = (graph.lengths[start + (degrees - 1) // 2] + graph.lengths[start + degrees // 2]) / 2
-    return float(np.clip(np.median(middle / graph.farthest[linked]), 0.55, 0.95))
+    shares = graph.middle_edges() / graph.farthest[graph.degrees > 0]
+    return float(np.clip(np.median(shares), 0.55, 0.95))
 
 
 def _footnote_costs(graph: Graph, horizon: Horizon) -> Array:

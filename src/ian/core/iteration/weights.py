@@ -101,15 +101,16 @@ def on_edges(lengths: csr_matrix, scales: Array) -> csr_matrix:
     return csr_matrix((values, lengths.indices, lengths.indptr), lengths.shape)
 
 
-def positive_scales(scales: Array, near: NeighborLists) -> Array:
+def positive_scales(scales: Array, horizon: Horizon) -> Array:
     """Give each isolated cell the scale of its nearest cell that has one, or else the median."""
+    if not len(isolated := np.flatnonzero(scales == 0)):
+        return scales
+    cells, squared = horizon.nearest(isolated, 32)
     if not scales.any():
-        return np.full(len(scales), np.sqrt(np.median(near.squared)))
-    filled = np.where(scales > 0, scales, np.median(scales[scales > 0]))
-    for i in np.flatnonzero(scales == 0):
-        known = scales[near.cells[near.indptr[i] : near.indptr[i + 1]]]
-        if known.any():
-            filled[i] = known[known > 0][0]
+        return np.full(len(scales), np.sqrt(np.median(squared[squared > 0])))
+    known, filled = scales[cells] * (squared > 0), scales.copy()
+    nearest = known[np.arange(len(known)), (known > 0).argmax(axis=1)]
+    filled[isolated] = np.where(nearest > 0, nearest, np.median(scales[scales > 0]))
     return filled
 
 
@@ -124,7 +125,7 @@ def ties(space: Space, labels: Array) -> csr_matrix:
     Only fragments reach out, each by one tie, so no two real clusters are ever joined.
     """
     n, limit = space.n, fragment_limit(space.n)
-    cells = np.flatnonzero(np.bincount(labels)[labels] < limit)
+    cells = np.flatnonzero((np.bincount(labels) < limit)[labels])
     heads, tails = np.zeros((2, 0), int)
     if len(cells):
         near = space.nearest(FRAGMENT, cells)

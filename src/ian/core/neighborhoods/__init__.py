@@ -4,22 +4,33 @@
 `Horizon` over which the iteration sums and selects.
 """
 
+from . import adaptive
 from .bridges import bridges_between
-from .choice import load, prepare
+from .choice import Prepared, choose, load, prepare
+from .far_field import FarField
 from .gabriel import Edges, unblocked
-from .horizon import AllPairs, Horizon, gabriel_edges
-from .regimes import Regime
+from .horizon import AllPairs, Horizon, gabriel_edges, strongest_in, volumes_in
+from .regimes import Adaptive, Exact, Regime, Wide
 from .transformers import as_search
 
 __all__ = [
+    "Adaptive",
     "AllPairs",
     "Edges",
+    "Exact",
+    "FarField",
     "Horizon",
+    "Prepared",
     "Regime",
+    "Wide",
+    "adaptive",
     "as_search",
     "bridges_between",
+    "choose",
     "gabriel_edges",
     "load",
     "prepare",
+    "strongest_in",
     "unblocked",
+    "volumes_in",
 ]

@@ -8,11 +8,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..base import Array, NeighborLists, kernel
+from ..base import Array, kernel
 from ..spaces import Space
 
 #: Above this many cells, a sample that is dense enough would cost more than all else.
-LIMIT = 2**16
+_LIMIT = 2**16
 #: There are four shells to each doubling of the squared distance: the top bits of a float.
 SHELLS, _SHIFT = 64, 50
 
@@ -28,19 +28,18 @@ class FarField(NamedTuple):
         """Return a field that adds nothing."""
         return cls(np.zeros(0), np.zeros((0, SHELLS), np.float32))
 
+    @staticmethod
+    def serves(space: Space) -> bool:
+        """Tell whether the cells are few enough."""
+        return space.n <= _LIMIT
+
     @classmethod
-    def of(cls, space: Space, near: NeighborLists) -> Self:
-        """Count a sample of the cells."""
-        if not len(columns := witnesses(space)):
-            return cls.none()
-        ends, weight = near.squared[near.indptr[1:] - 1], space.n / len(columns)
+    def beyond(cls, space: Space, ends: Array) -> Self:
+        """Count a sample of the cells beyond these squared radii."""
+        columns = space.sample(max(2048, space.n // 8))
+        weight = space.n / len(columns)
         parts = space.map_rows(_count_rows, space.everyone(), ends, weight, columns=columns)
         return cls(ends, np.concatenate(parts))
-
-
-def witnesses(space: Space) -> Array:
-    """Choose the cells to count: none, if there are too many."""
-    return space.sample(max(2048, space.n // 8)) if space.n <= LIMIT else np.zeros(0, np.int32)
 
 
 def radii() -> Array:
@@ -50,11 +49,11 @@ def radii() -> Array:
 
 
 def _count_rows(space: Space, cells: Array, rows: Array, ends: Array, weight: float) -> Array:
-    return count_shells(rows, ends[cells], weight)
+    return _count_shells(rows, ends[cells], weight)
 
 
 @kernel
-def count_shells(rows: Array, ends: Array, weight: float) -> Array:
+def _count_shells(rows: Array, ends: Array, weight: float) -> Array:
     """Count the squared distances of each row that exceed its end."""
     counts = np.zeros((len(rows), SHELLS), np.float32)
     ratios, tally = np.empty(rows.shape[1]), np.empty(SHELLS + 2, np.int32)

@@ -1,7 +1,7 @@
 """The pairs of cells that the algorithm considers: all of them, or each cell's candidates."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Protocol
 
 import numpy as np
 
@@ -15,17 +15,27 @@ _NEGLIGIBLE = 40.0
 _RADII = far_field.radii()
 
 
-class Horizon(Protocol):
+@dataclass
+class Horizon(ABC):
     """Sums and selections over each cell's candidates."""
 
     space: Space
-    #: Each cell's nearest few, and the number of candidates that it chose.
+    #: Each cell's nearest few.
     near: NeighborLists
-    sizes: Array
 
+    def __post_init__(self) -> None:
+        #: The number of candidates that each cell chose.
+        self.sizes = self.near.sizes
+
+    @abstractmethod
     def gabriel(self) -> Edges:
         """Return the Gabriel edges."""
 
+    def nearest(self, cells: Array, k: int) -> tuple[Array, Array]:
+        """Return the `k` nearest of a few cells, and their squared distances."""
+        return self.near.first(cells, k)
+
+    @abstractmethod
     def volumes(self, cells: Array, scales: Array, multiscale: bool) -> Array:
         """Sum exp(-x), and x exp(-x), over each of `cells` itself and its candidates.
 
@@ -33,24 +43,20 @@ class Horizon(Protocol):
         product of both scales, and only the first sum counts.
         """
 
+    @abstractmethod
     def strongest(self, span: slice, inverse: Array, cut: float, limit: int) -> NeighborLists:
         """List the `limit` least exponents up to `cut` of consecutive cells, given 1 / scales."""
 
 
 @dataclass
-class Candidates:
+class Candidates(Horizon):
     """A horizon of lists."""
 
-    space: Space
-    near: NeighborLists
     #: The lists that sums run over: `near`, or its symmetric union.
     lists: NeighborLists
     far: FarField = field(default_factory=FarField.none)
     #: See `gabriel.unblocked`.
     gaps: Array | None = None
-
-    def __post_init__(self) -> None:
-        self.sizes = self.near.sizes
 
     def gabriel(self) -> Edges:
         """Return the Gabriel edges."""
@@ -61,27 +67,15 @@ class Candidates:
 
     def volumes(self, cells: Array, scales: Array, multiscale: bool) -> Array:
         """Sum over the lists."""
-        inverse = _inverse(scales)
-        return parallel.over(
-            lambda span: _sum_lists(*self.lists, *self.far, cells[span], inverse, multiscale),
-            len(cells),
-            parallel.share(len(cells), 8192),
-        )
+        return volumes_in(self.lists, self.far, cells, scales, multiscale)
 
     def strongest(self, span: slice, inverse: Array, cut: float, limit: int) -> NeighborLists:
         """Select from the lists."""
         return strongest_in(self.lists.block(span), inverse[span], inverse, cut, limit)
 
 
-@dataclass
-class AllPairs:
+class AllPairs(Horizon):
     """The paper's horizon. Rows of distances are computed as they are needed, and never kept."""
-
-    space: Space
-    near: NeighborLists
-
-    def __post_init__(self) -> None:
-        self.sizes = self.near.sizes
 
     def gabriel(self) -> Edges:
         """Return the Gabriel edges."""
@@ -108,6 +102,18 @@ def gabriel_edges(horizon: Horizon, connected: bool) -> Edges:
 def _inverse(scales: Array) -> Array:
     """Invert the scales. An isolated cell's 0 becomes a number that leaves it no weight."""
     return 1 / np.maximum(scales, 1e-150)
+
+
+def volumes_in(
+    lists: NeighborLists, far: FarField, cells: Array, scales: Array, multiscale: bool
+) -> Array:
+    """Return `Horizon.volumes` over lists, and over the cells beyond their ends."""
+    inverse = _inverse(scales)
+    return parallel.over(
+        lambda span: _sum_lists(*lists, *far, cells[span], inverse, multiscale),
+        len(cells),
+        parallel.share(len(cells), 8192),
+    )
 
 
 def strongest_in(

@@ -117,7 +117,9 @@ class Wide(Regime):
 
     def horizon(self, space: Space, near: NeighborLists) -> Horizon:
         """Wrap the lists, which are long enough without their union."""
-        return Candidates(space, near, near, FarField.of(space, near))
+        ends = near.squared[near.indptr[1:] - 1]
+        far = FarField.beyond(space, ends) if FarField.serves(space) else FarField.none()
+        return Candidates(space, near, near, far)
 
     def limits_degree(self, sizes: Array, degrees: Array) -> bool:
         """Say no: the geometry does."""

@@ -3,7 +3,7 @@
 `partition` cuts the points into compact buckets, and `nearest` scans those, exactly or not.
 """
 
-from .nearest import SMALL, Found, Index, probes_needed, reach_of, scan, search
+from .nearest import SMALL, Found, Index, buckets_wanted, probes_needed, reach_of, scan, search
 from .partition import Partition, assign, bucket_count, find_centres, sample_for_centres
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "Partition",
     "assign",
     "bucket_count",
+    "buckets_wanted",
     "find_centres",
     "probes_needed",
     "reach_of",

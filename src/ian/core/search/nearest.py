@@ -112,6 +112,20 @@ def reach_of(queries: Array, centres: Array, probes: int) -> Array:
     return parallel.over(on_block, len(queries), _QUERIES)
 
 
+def buckets_wanted(
+    queries: Array, reach: Array, found: Found, centres: Array, radii: Array
+) -> Array:
+    """Mark the buckets that `scan` would still look into for any of the queries."""
+    worst = np.sqrt(found.squared.max(axis=1))
+
+    def on_block(span: slice) -> Array:
+        limits = np.minimum(reach[span], (worst[span] + radii[:, None]) ** 2)
+        looks = (_to_centres(centres, queries[span]) <= limits) | (worst[span] == np.inf)
+        return looks.any(axis=1)
+
+    return np.any(parallel.run(on_block, parallel.spans(len(queries), _QUERIES)), axis=0)
+
+
 def _in_order(bounds: Array) -> Array:
     return np.argsort(bounds.min(axis=1, initial=np.inf), kind="stable")
 

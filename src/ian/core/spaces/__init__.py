@@ -9,7 +9,7 @@ from .coordinates import Coordinates
 from .distances import EUCLIDEAN, MINKOWSKI, DistanceData, measure
 from .inputs import as_space, is_dask
 from .matrices import DenseMatrix, SparseMatrix
-from .metrics import NativeMetric
+from .metrics import NativeMetric, is_indexed
 from .pairwise import Pairwise
 from .paths import Paths
 from .scaling import classical_scaling
@@ -31,6 +31,7 @@ __all__ = [
     "classical_scaling",
     "duplicates",
     "is_dask",
+    "is_indexed",
     "measure",
     "smallest_in_rows",
 ]

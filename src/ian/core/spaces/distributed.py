@@ -1,22 +1,19 @@
 """Coordinates in a Dask array. The same kernels run on the workers, a block at a time.
 
-The driver holds a few numbers for each cell, the candidate lists and the edges. Every task is
-a pure function of its inputs, so Dask can redo those that a lost worker held.
+Here the lists that come back go to the driver. `cluster` keeps those on the workers too.
 """
 
-import sys
 from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, Self, TypeVar
 
-import dask
 import dask.array as da
 import numpy as np
 from scipy.sparse import issparse
 
 from .. import search
-from ..base import Array, checks, parallel
+from ..base import Array, NeighborLists, checks, parallel
+from ..base.tasks import Task, chunk, compute, joined, keep, quiet, shared, task
 from ..search import Partition
 from .coordinates import Coordinates
 from .metrics import NativeMetric, is_native
@@ -24,11 +21,8 @@ from .space import CellGroups, GroupKernel
 
 R = TypeVar("R")
 
-#: The most coordinates in one chunk, and the most lists in one task.
-CHUNK = 2**23
-LISTS = 2**14
-#: Tasks carry the driver's lists by design, so Dask's warning about their size is no use to users.
-_LARGE_GRAPHS = {"distributed.admin.large-graph-warning-threshold": "1TB"}
+#: The most cells and coordinates in one chunk, and the most lists in one task.
+CELLS, CHUNK, LISTS = 2**16, 2**22, 2**14
 
 
 @dataclass(eq=False)
@@ -56,7 +50,7 @@ class Distributed(Coordinates):
             data = data.map_blocks(_dense, dtype=data.dtype, meta=np.empty((0, 0), data.dtype))
         # No chunk is the whole array, and there are not so many that pairs of them swamp Dask.
         n = data.shape[0]
-        data = data.rechunk((min(-(-n // 4), max(1, CHUNK // data.shape[1])), -1))
+        data = data.rechunk((-(-n // max(4, -(-n // CELLS), -(-data.size // CHUNK))), -1))
         native = NativeMetric.of(metric, keywords, data)
         sizes = _each(data, native.inspect)
         native.refuse_bad(sizes, label)
@@ -68,54 +62,81 @@ class Distributed(Coordinates):
         """Apply a function that gives one result for each row of points."""
         return _each(self.points, function, *arguments)
 
+    @property
+    def starts(self) -> Array:
+        """The first cell of each chunk, and the number of cells."""
+        return np.cumsum([0, *self.points.chunks[0]])
+
     def fetch(self, cells: Array) -> Array:
         """Return a few points."""
-        return _compute(self._gathered(cells))[0]
+        return compute(self._gathered(cells))[0]
+
+    def points_of(self, cells: Task, sources: Array) -> Task:
+        """Plan to collect the points of cells, in order, that lie in the chunks `sources`."""
+        chunks, starts = self._chunks()
+        return joined([task(_rows_among, chunks[b], int(starts[b]), cells) for b in sources])
 
     def take(self, cells: Array) -> Self:
         """Shuffle the cells into this order, and keep the result on the cluster."""
         parts = [
             da.from_delayed(
-                self._gathered(cells[span]), (span.stop - span.start, self.points.shape[1]), float
+                self._gathered(cells[span], chunk),
+                (span.stop - span.start, self.points.shape[1]),
+                float,
             )
             for span in parallel.spans(len(cells), self.points.chunksize[0])
         ]
-        with _quiet():
+        with quiet():
             points = da.concatenate(parts).persist()
         return replace(self, points=points, rounding=self.rounding[cells], partition=None)
 
     def times(self, matrix: Array) -> Any:
-        """Return the points multiplied by a matrix."""
+        """Return the points multiplied by a matrix. That is quicker to redo than to hold."""
         chunks = self.points.chunks[0], (matrix.shape[1],)
-        return self.points.map_blocks(_times, _Whole(matrix), chunks=chunks, dtype=float).persist()
+        return self.points.map_blocks(matrix.__rmatmul__, chunks=chunks, dtype=float)
+
+    def pools(self, k: int, *, exact: bool, rough: bool) -> list[Task]:
+        """Plan each chunk's `pool`, which stays on the workers."""
+        found = self._scanned(k, self._probes(k, exact), rough)
+        return [task(_as_lists, part, self.metric) for part in found]
 
     def scan(
         self, queries: Array | None, own: Array, k: int, probes: int, rough: bool = False
     ) -> search.Found:
-        """Pass each block of queries over every chunk in turn, starting with its own."""
-        chunks, starts = self._chunks()
-        partition = dask.delayed(_Whole(self.buckets))
-        indexes = [
-            _task(_index, c, partition, start) for c, start in zip(chunks, starts, strict=False)
-        ]
-        blocks = chunks if queries is None else [dask.delayed(_Whole(queries))]
-        bounds = starts if queries is None else [0, len(own)]
-        results = []
-        for b, block in enumerate(blocks):
-            state = _task(_start, block, own[bounds[b] : bounds[b + 1]], partition, k, probes)
-            for index in indexes[b:] + indexes[:b]:
-                state = _task(_advance, index, block, state, rough)
-            results.append(_task(_finish, state))
-        return search.Found(*map(np.concatenate, zip(*_compute(*results), strict=True)))
+        """Search for every cell, or else pass `queries` over each chunk."""
+        if queries is None:
+            parts = compute(*self._scanned(k, probes, rough))
+            return search.Found(*map(np.concatenate, zip(*parts, strict=True)))
+        (chunks, starts), partition, points = self._chunks(), shared(self.buckets), shared(queries)
+        state = task(_start, points, own, partition, k, probes)
+        for source, first in zip(chunks, starts, strict=False):
+            state = task(_advance, source, int(first), partition, points, state, rough)
+        return compute(task(_finish, state))[0]
+
+    def _scanned(self, k: int, probes: int, rough: bool) -> list[Task]:
+        """Search each chunk within itself, and then in only those that can hold nearer cells."""
+        (chunks, starts), partition = self._chunks(), shared(self.buckets)
+        sources = [(c, int(first), partition) for c, first in zip(chunks, starts, strict=False)]
+        (states,) = keep([task(_within_chunk, *source, k, probes, rough) for source in sources])
+        balls = task(_all_balls, *(task(_balls, *source) for source in sources))
+        wanted = compute(*(task(_wanted, c, s, balls) for c, s in zip(chunks, states, strict=True)))
+        for b, others in enumerate(wanted):
+            for other in sorted(set(others) - {b}, key=lambda other: abs(other - b)):
+                states[b] = task(_advance, *sources[other], chunks[b], states[b], rough)
+        return [task(_finish, state) for state in states]
 
     def map_rows(
-        self, task: Callable[..., R], cells: Array, *arguments: Any, columns: Array | None = None
+        self,
+        function: Callable[..., R],
+        cells: Array,
+        *arguments: Any,
+        columns: Array | None = None,
     ) -> list[R]:
         """Run on whole rows. A worker needs all the points for that, as in exact mode."""
-        space = _task(_in_memory, self.metric, *self._chunks()[0])
-        shared = dask.delayed(_Whole((task, arguments, columns)))
+        space = task(_in_memory, self.metric, *self._chunks()[0])
+        job = shared((function, arguments, columns))
         spans = parallel.spans(len(cells), max(1024, len(cells) // 8))
-        parts = _compute(*(_task(_on_rows, space, cells[span], shared) for span in spans))
+        parts = compute(*(task(_on_rows, space, cells[span], job) for span in spans))
         return [result for part in parts for result in part]
 
     def map_groups(
@@ -123,79 +144,48 @@ class Distributed(Coordinates):
     ) -> Array:
         """Send each block of lists to a worker, which gathers only the points that they name."""
 
-        def task(span: slice) -> Any:
+        def planned(span: slice) -> Any:
             groups = make(span)
             named = np.zeros(self.n, bool)
             named[groups.cells] = True
             local = (np.cumsum(named, dtype=np.int32) - 1)[groups.cells]
-            job = _Whole((function, groups._replace(cells=local), arguments))
-            return _task(_on_groups, self._gathered(np.flatnonzero(named)), self.metric, job)
+            job = function, groups._replace(cells=local), arguments
+            return task(_on_groups, self._gathered(np.flatnonzero(named)), self.metric, job)
 
         spans = parallel.spans(n, min(LISTS, max(64, n // 4)))
         # In waves, so that the driver holds the lists of only a few blocks at a time.
         waves = (spans[start : start + 8] for start in range(0, len(spans), 8))
-        return np.concatenate([part for wave in waves for part in _compute(*map(task, wave))])
+        return np.concatenate([part for wave in waves for part in compute(*map(planned, wave))])
 
     def _chunks(self) -> tuple[list[Any], Array]:
         chunks = list(self.points.to_delayed(optimize_graph=False).ravel())
-        return chunks, np.cumsum([0, *self.points.chunks[0]])
+        return chunks, self.starts
 
-    def _gathered(self, cells: Array) -> Any:
+    def _gathered(self, cells: Array, plan: Callable[..., Task] = task) -> Any:
         """Return a task that collects these points. Each chunk gives up only the rows wanted."""
         chunks, starts = self._chunks()
         order = np.argsort(cells, kind="stable")
         wanted = np.split(cells[order], np.searchsorted(cells[order], starts[1:-1]))
         parts = [
-            _task(np.take, chunk, rows - start, 0)
-            for chunk, start, rows in zip(chunks, starts, wanted, strict=False)
+            task(np.take, points, (rows - start).astype(np.int32), 0)
+            for points, start, rows in zip(chunks, starts, wanted, strict=False)
             if len(rows)
         ]
-        return _task(_collect, order, self.points.shape[1], *parts)
-
-
-class _Whole:
-    """Hides a value from Dask, which would otherwise look inside tuples and hash large arrays."""
-
-    def __init__(self, value: Any) -> None:
-        self.value = value
-
-
-def _task(function: Callable[..., Any], *arguments: Any) -> Any:
-    return dask.delayed(_serial, pure=False)(function, *arguments)
-
-
-def _quiet() -> AbstractContextManager[Any]:
-    """Allow large graphs. A section that `set` has to create, it deletes with all that is added."""
-    return dask.config.set(_LARGE_GRAPHS) if "distributed" in sys.modules else nullcontext()
-
-
-def _compute(*tasks: Any) -> tuple[Any, ...]:
-    with _quiet():
-        return dask.compute(*tasks)
-
-
-def _serial(function: Callable[..., R], *arguments: Any) -> R:
-    """Run with one thread: the cluster already runs a task on each."""
-    with parallel.threads(1):
-        return function(*(a.value if isinstance(a, _Whole) else a for a in arguments))
+        return plan(_collect, order.astype(np.int32), self.points.shape[1], *parts)
 
 
 def _each(array: Any, function: Callable[..., Array], *arguments: Any) -> Array:
     chunks = array.to_delayed(optimize_graph=False).ravel()
-    shared = [dask.delayed(_Whole(argument)) for argument in arguments]
-    return np.concatenate(_compute(*(_task(function, chunk, *shared) for chunk in chunks)))
+    given = [shared(argument) for argument in arguments]
+    return np.concatenate(compute(*(task(function, part, *given) for part in chunks)))
 
 
-def _dense(chunk: Any) -> Array:
-    return chunk.toarray()
+def _dense(part: Any) -> Array:
+    return part.toarray()
 
 
-def _precision(chunk: Array) -> Array:
-    return np.array([checks.precision(chunk)])
-
-
-def _times(chunk: Array, matrix: _Whole) -> Array:
-    return chunk @ matrix.value
+def _precision(part: Array) -> Array:
+    return np.array([checks.precision(part)])
 
 
 def _collect(order: Array, width: int, *parts: Array) -> Array:
@@ -204,27 +194,64 @@ def _collect(order: Array, width: int, *parts: Array) -> Array:
     return points
 
 
-def _index(chunk: Array, partition: Partition, first: int) -> _Whole:
-    return _Whole(
-        search.Index.build(np.require(chunk, requirements=["C", "W"]), partition, int(first))
+def _rows_among(points: Array, first: int, cells: Array) -> Array:
+    start, stop = np.searchsorted(cells, np.array([first, first + len(points)], cells.dtype))
+    return points[cells[start:stop] - first]
+
+
+#: A search under way: the queries' own cells, their reach, and what they have found.
+_State = tuple[Array, Array, search.Found]
+
+
+def _index(points: Array, first: int, partition: Partition) -> search.Index:
+    return search.Index.build(np.require(points, requirements=["C", "W"]), partition, first)
+
+
+def _start(queries: Array, own: Array, partition: Partition, k: int, probes: int) -> _State:
+    return own, search.reach_of(queries, partition.centres, probes), search.Found.empty(len(own), k)
+
+
+def _within_chunk(
+    points: Array, first: int, partition: Partition, k: int, probes: int, rough: bool
+) -> _State:
+    own = np.arange(first, first + len(points), dtype=np.int32)
+    return _advance(
+        points, first, partition, points, _start(points, own, partition, k, probes), rough
     )
 
 
-def _start(queries: Array, own: Array, partition: Partition, k: int, probes: int) -> _Whole:
-    reach = search.reach_of(queries, partition.centres, probes)
-    return _Whole((own, reach, search.Found.empty(len(own), k)))
-
-
 def _advance(
-    index: search.Index, queries: Array, state: tuple[Array, Array, search.Found], rough: bool
-) -> _Whole:
+    points: Array, first: int, partition: Partition, queries: Array, state: _State, rough: bool
+) -> _State:
     own, reach, found = state
     found = search.Found(found.cells.copy(), found.squared.copy())
-    return _Whole((own, reach, search.scan(index, queries, own, reach, found, rough)))
+    return (
+        own,
+        reach,
+        search.scan(_index(points, first, partition), queries, own, reach, found, rough),
+    )
 
 
-def _finish(state: tuple[Array, Array, search.Found]) -> search.Found:
+def _balls(points: Array, first: int, partition: Partition) -> tuple[Array, Array]:
+    index = _index(points, first, partition)
+    return index.centres, index.radii
+
+
+def _all_balls(*parts: tuple[Array, Array]) -> tuple[Array, ...]:
+    homes = np.repeat(np.arange(len(parts)), [len(radii) for _, radii in parts])
+    return homes, *map(np.concatenate, zip(*parts, strict=True))
+
+
+def _wanted(queries: Array, state: _State, balls: tuple[Array, Array, Array]) -> list[int]:
+    return np.unique(balls[0][search.buckets_wanted(queries, *state[1:], *balls[1:])]).tolist()
+
+
+def _finish(state: _State) -> search.Found:
     return state[2]
+
+
+def _as_lists(found: search.Found, metric: NativeMetric) -> NeighborLists:
+    return NeighborLists.from_table(found.cells, metric.squared(found.squared))
 
 
 def _in_memory(native: NativeMetric, *chunks: Array) -> Coordinates:

@@ -15,12 +15,25 @@ LINK = float(np.finfo(np.float64).tiny)
 
 def near_copies(near: NeighborLists, rounding: Array) -> tuple[Array, Array]:
     """Return the cells to keep, and for each cell its place among those."""
+    return merge_within(near, tolerances(sixteenths(near), rounding))
+
+
+def sixteenths(near: NeighborLists) -> Array:
+    """Return the squared distance to the 16th nearest, of each cell that has a list."""
     listed = np.flatnonzero(near.sizes)
-    sixteenth = near.indptr[listed] + np.minimum(near.sizes[listed], 16) - 1
-    spacing = np.sqrt(np.median(near.squared[sixteenth])) if len(listed) else 0.0
+    return near.squared[near.indptr[listed] + np.minimum(near.sizes[listed], 16) - 1]
+
+
+def tolerances(sixteenths: Array, rounding: Array) -> Array:
+    """Return the squared distance within which another cell is each cell's copy."""
+    spacing = np.sqrt(np.median(sixteenths)) if len(sixteenths) else 0.0
     # Arithmetic adds a few roundings, but where the offset is large those span real neighbours.
-    limits = np.maximum(np.clip(0.01 * spacing, rounding, 8 * rounding), 1e-6 * spacing)
-    leader = _follow(*near, limits**2)
+    return np.maximum(np.clip(0.01 * spacing, rounding, 8 * rounding), 1e-6 * spacing) ** 2
+
+
+def merge_within(near: NeighborLists, limits: Array) -> tuple[Array, Array]:
+    """Return `near_copies` for these tolerances."""
+    leader = _follow(*near, limits)
     kept = np.flatnonzero(leader == np.arange(near.n))
     place = np.zeros(near.n, np.int32)
     place[kept] = np.arange(len(kept))

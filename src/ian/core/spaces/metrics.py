@@ -25,6 +25,11 @@ def is_native(metric: Any, keywords: Mapping[str, Any]) -> bool:
     return known and set(keywords) <= _KEYWORDS.get(metric, set())
 
 
+def is_indexed(metric: Any, keywords: Mapping[str, Any]) -> bool:
+    """Tell whether a metric has a search that takes less than quadratic time."""
+    return is_native(metric, keywords) and keywords.get("p", _POWERS.get(metric, 2)) == 2
+
+
 @dataclass(frozen=True)
 class NativeMetric:
     """Turns rows of the input into points whose distance, by `measure`, is the metric."""

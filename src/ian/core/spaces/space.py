@@ -110,14 +110,18 @@ class Space(ABC):
         """Free what only speeds up searches."""
 
     def map_rows(
-        self, task: Callable[..., R], cells: Array, *arguments: Any, columns: Array | None = None
+        self,
+        function: Callable[..., R],
+        cells: Array,
+        *arguments: Any,
+        columns: Array | None = None,
     ) -> list[R]:
-        """Call `task(space, cells, rows, *arguments)` on blocks of rows: to all, or `columns`."""
+        """Call `function(space, cells, rows, *arguments)` on rows of distances to all `columns`."""
         others = self.everyone() if columns is None else columns
         cells = cells.astype(np.int32, copy=False)
 
         def on_block(span: slice) -> R:
-            return task(self, cells[span], self.between(cells[span], others), *arguments)
+            return function(self, cells[span], self.between(cells[span], others), *arguments)
 
         size = int(np.clip(2**19 // len(others), 4, 64))
         return parallel.run(on_block, parallel.spans(len(cells), size))

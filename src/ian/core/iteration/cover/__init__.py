@@ -6,7 +6,35 @@ from ...base import Array
 from ..graph import Graph
 from .convex import Convex
 from .greedy import Greedy
+from .program import (
+    GAP,
+    START,
+    Program,
+    audit,
+    gap_sums,
+    is_close,
+    own_tight_rows,
+    relented,
+    rough_gap,
+)
 from .row_action import RowAction
+from .sweeps import WorkingSet, ascend
+
+__all__ = [
+    "GAP",
+    "START",
+    "Cover",
+    "Program",
+    "WorkingSet",
+    "ascend",
+    "audit",
+    "gap_sums",
+    "is_close",
+    "make_cover",
+    "own_tight_rows",
+    "relented",
+    "rough_gap",
+]
 
 
 class Cover(Protocol):
