@@ -5,10 +5,12 @@ import sys
 
 import anndata as ad
 import numpy as np
+import pandas as pd
 import pytest
+import scanpy as sc
 
 import ian
-from helpers import assert_same, cloud, contents, fitted, pairs
+from helpers import assert_same, blobs, cloud, contents, fitted, pairs
 
 pytest.importorskip("napari", reason="napari is not installed")
 pytest.importorskip("pytestqt", reason="pytest-qt is not installed")
@@ -16,7 +18,7 @@ pytest.importorskip("qtpy.QtWidgets", reason="there is no Qt", exc_type=ImportEr
 if sys.platform == "linux" and not os.environ.get("DISPLAY"):
     pytest.skip("there is no display; use xvfb-run", allow_module_level=True)
 
-from qtpy.QtWidgets import QFileDialog
+from qtpy.QtWidgets import QAbstractButton, QAbstractSpinBox, QComboBox, QFileDialog, QListWidget
 
 from ian.napari import _widget
 from ian.napari._reader import get_reader
@@ -112,21 +114,231 @@ def test_a_run_merges_its_results_and_keeps_the_users_columns(viewer, widget, pr
     assert layer.features.shape[1] == 7
 
 
-def test_feature_columns_and_the_anndata_as_input(viewer, widget, press):
-    adata = ad.AnnData(cloud(200), obsm={"rep": cloud(200, seed=1)})
-    before = contents(adata)
-    features = {"a": SPIRAL[:, 0], "b": SPIRAL[:, 1], "c": np.arange(200)}
-    viewer.add_points(cloud(200, 2, seed=2), name="p", features=features, metadata={"adata": adata})
+def test_feature_columns_are_standardised(viewer, widget, press):
+    X = cloud(200, 2)
+    viewer.add_points(cloud(200, 2, seed=2), name="p", features={"a": 1000 * X[:, 0], "b": X[:, 1]})
     widget.source_box.setCurrentText("Feature columns")
     for row in (0, 1):
         widget.columns_list.item(row).setSelected(True)
     press(widget.run_button)
-    assert shown(viewer, "p graph") == pairs(fitted(SPIRAL))
-    widget.source_box.setCurrentText("AnnData in metadata")
-    widget.rep_box.setCurrentText("rep")
+    assert shown(viewer, "p graph") == pairs(fitted(X / X.std(axis=0)))
+    assert "a, b (standardised)" in widget.status.text()
+
+
+@pytest.fixture
+def save(widget, press, tmp_path, monkeypatch):
+    def save():
+        monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *a: (str(tmp_path / a[2]), ""))
+        press(widget.save_button)
+        (path,) = tmp_path.glob("*_ian.h5ad")
+        return ad.read_h5ad(path)
+
+    return save
+
+
+@pytest.fixture
+def blood(viewer, widget, tmp_path):
+    sc.datasets.pbmc68k_reduced().write_h5ad(tmp_path / "blood.h5ad")
+    return viewer.open(tmp_path / "blood.h5ad", plugin="scanpy-ian")[-1]
+
+
+@pytest.mark.parametrize("source", [None, "Positions"])
+def test_open_run_and_save_loses_nothing(blood, widget, press, save, errors, source):
+    before = blood.metadata["adata"].copy()
+    widget.source_box.setCurrentText(source)
     press(widget.run_button)
-    assert shown(viewer, "p graph") == pairs(fitted(adata.obsm["rep"]))
-    assert_same(contents(adata), before)
+    assert ("2-D positions" if source else "obsm['X_pca']") in widget.status.text()
+    saved = save()
+    assert not errors
+    assert_same(contents(blood.metadata["adata"])["obsm"], contents(before)["obsm"])
+    assert_same(saved.X, before.X)
+    assert_same(saved.raw.X, before.raw.X)
+    assert_same(saved.obsp["ian_previous_distances"], before.obsp["distances"])
+    pd.testing.assert_frame_equal(saved.obs[before.obs.columns], before.obs)
+    assert set(before.obsm) <= set(saved.obsm)
+    ian.tl.mle(saved)
+
+
+def test_cells_open_upright_and_coloured_and_a_group_can_be_the_start(blood, widget, press, errors):
+    adata = blood.metadata["adata"]
+    np.testing.assert_allclose(blood.data, adata.obsm["X_umap"][:, ::-1] * [-1, 1])
+    assert widget.colour_box.currentText() == "bulk_labels"
+    assert "CD34+" in [text.get_text() for text in widget.legend.figure.legends[0].texts]
+    press(widget.run_button)
+    widget.start_box.setCurrentText("CD34+")
+    press(widget.pseudotime_button)
+    assert (
+        (blood.features["ian_pseudotime"] == 0) == (blood.features["bulk_labels"] == "CD34+")
+    ).all()
+    widget.colour("CD79A")
+    values = adata[:, "CD79A"].X.ravel()
+    assert blood.face_color[values.argmax(), 1] > blood.face_color[values.argmin(), 1]
+    assert widget.legend.figure.axes[0].get_xlabel() == "CD79A"
+    assert not errors
+
+
+def test_counts_open_as_their_pca_and_batches_can_be_joined(viewer, widget, press, tmp_path):
+    X, types = blobs(300, 80, 3, spread=0.7)
+    batch = np.arange(300) % 2
+    counts = np.random.default_rng(0).poisson(
+        5 * np.exp(0.5 * X + np.outer(batch, cloud(80, 1) / 3))
+    )
+    ad.AnnData(counts, obs={"sample": batch.astype(str)}).write_h5ad(tmp_path / "c.h5ad")
+    (layer,) = viewer.open(tmp_path / "c.h5ad", plugin="scanpy-ian")
+    middles = np.array([layer.data[types == kind].mean(axis=0) for kind in range(3)])
+    assert (
+        np.linalg.norm(layer.data[:, None] - middles, axis=2).argmin(axis=1) == types
+    ).mean() > 0.95
+    widget.batch_box.setCurrentText("sample")
+    press(widget.run_button)
+    press(widget.cluster_button)
+    assert pd.crosstab(layer.features["ian_leiden"], types).max().sum() > 0.97 * 300
+    assert layer.features["ian_batch_match"].mean() > 0.8
+
+
+def test_a_solid_sample_opens_in_three_dimensions(viewer):
+    viewer.open_sample("scanpy-ian", "tiara")
+    assert viewer.dims.ndisplay == 3
+
+
+def test_a_rerun_renews_the_colours_and_each_layer_has_its_own_status(viewer, widget, press):
+    layer = viewer.add_points(cloud(150, 2), name="a")
+    press(widget.run_button)
+    widget.colour("ian_scale")
+    before = layer.face_color.copy()
+    widget.stds_spin.setValue(0.5)
+    widget.mode_box.setCurrentText("local")
+    press(widget.run_button)
+    assert widget.shown.colouring.limits[1] == pytest.approx(
+        layer.features["ian_scale"].quantile(0.995)
+    )
+    assert (layer.face_color != before).any()
+    press(widget.cluster_button)
+    press(widget.run_button)
+    assert "ian_leiden" not in layer.features
+    assert (layer.face_color == 1).all()
+    viewer.add_points(SPIRAL, name="b")
+    assert (widget.layer_box.currentText(), widget.status.text()) == ("b", "Press Run, or Step.")
+    assert not widget.axes.patches
+    viewer.layers.selection.active = layer
+    assert "150 cells" in widget.status.text()
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda layer: layer.add([[9, 9]]),
+        lambda layer: (setattr(layer, "selected_data", {3}), layer.remove_selected()),
+        lambda layer: setattr(layer, "data", layer.data[::-1] * 2),
+        lambda layer: setattr(layer, "scale", [1, 5]),
+    ],
+    ids=["added", "deleted", "moved", "stretched"],
+)
+def test_an_edit_takes_the_results_away(viewer, widget, press, edit):
+    layer = viewer.add_points(cloud(100, 2), name="s", features={"mine": np.arange(100)})
+    press(widget.run_button)
+    widget.colour("ian_degree")
+    edit(layer)
+    assert list(layer.features) == ["mine"]
+    assert len(viewer.layers["s graph"].data) == 0
+    assert (layer.face_color == 1).all()
+    assert "out of date" in widget.status.text()
+
+
+def test_a_files_edges_go_with_its_points_even_without_the_widget(viewer, tmp_path):
+    fitted(ian.datasets.spiral()).write_h5ad(tmp_path / "s.h5ad")
+    edges, layer = viewer.open(tmp_path / "s.h5ad", plugin="scanpy-ian")
+    layer.selected_data = {3}
+    layer.remove_selected()
+    assert len(edges.data) == 0
+
+
+def test_the_edges_follow_their_layer_and_spare_the_users(viewer, widget, press):
+    mine = viewer.add_vectors(np.ones((1, 2, 2)), name="s graph")
+    layer = viewer.add_points(X := cloud(100, 2), name="s", affine=np.diag([1.0, 7, 1]))
+    press(widget.run_button)
+    layer.name, layer.translate = "t", [5, 5]
+    assert shown(viewer, "t graph") == pairs(fitted(X * [1, 7]))
+    assert viewer.layers["t graph"].data_to_world([1, 2]) == layer.data_to_world([1, 2])
+    press(widget.run_button)
+    assert (mine.name, len(mine.data)) == ("s graph", 1)
+    assert sum("graph" in each.name for each in viewer.layers) == 2
+
+
+def test_no_edge_joins_two_frames(viewer, widget, press):
+    viewer.add_points(np.column_stack([np.arange(300) % 3, 100 * cloud(300, 2)]), name="s")
+    press(widget.run_button)
+    assert len(steps := viewer.layers["s graph"].data[:, 1, 0]) > 400
+    assert not steps.any()
+    assert "3 separate frames" in widget.status.text()
+
+
+def squares(ndim):
+    """Return a grid of objects with scattered labels, and the labels in the grid's order."""
+    labels = 2 * np.random.default_rng(0).permutation(4**ndim).reshape((4,) * ndim) + 1
+    return np.kron(labels, np.pad(np.ones((3,) * ndim, int), 1)), labels
+
+
+@pytest.mark.parametrize("ndim", [2, 3])
+def test_labels_get_the_graph_of_their_centroids(viewer, widget, press, save, errors, ndim):
+    image, labels = squares(ndim)
+    layer = viewer.add_labels(image, name="cells")
+    press(widget.run_button)
+    degrees = layer.features.set_index("label")["ian_degree"]
+    corner, inner = labels[(0,) * ndim], labels[(1,) * ndim]
+    assert (degrees[corner], degrees[inner]) == (ndim, 2 * ndim)
+    layer.selected_label = corner
+    press(widget.geodesic_button)
+    assert (
+        layer.get_color(corner)[1] < layer.get_color(inner)[1] < layer.get_color(labels.flat[-1])[1]
+    )
+    assert save().obs["label"].tolist() == sorted(labels.flat)
+    layer.paint((1,) * ndim, 999)
+    assert "ian_degree" not in layer.features
+    assert not errors
+
+
+def test_labels_are_matched_to_their_features_or_measured(viewer, widget, press, errors):
+    image, labels = squares(2)
+    values = np.random.default_rng(1).permutation(16)
+    viewer.add_image(np.kron(values.reshape(4, 4), np.ones((5, 5))), name="stain")
+    layer = viewer.add_labels(image, features={"label": labels.ravel(), "value": values})
+    for source in ("Feature columns", "Size, shape and brightness"):
+        widget.source_box.setCurrentText(source)
+        widget.columns_list.item(0).setSelected(True)
+        press(widget.run_button)
+        assert layer.features["ian_degree"].tolist() == [1 if v in (0, 15) else 2 for v in values]
+    assert layer.features["intensity_mean"].tolist() == values.tolist()
+    assert not errors
+
+
+def test_labels_that_recur_in_frames_are_separate_objects(viewer, widget, press, errors):
+    image = squares(2)[0]
+    layer = viewer.add_labels(np.stack([image, image[::-1], image]), name="film")
+    widget.time_check.setChecked(True)
+    press(widget.run_button)
+    widget.colour("ian_degree")
+    assert layer.features.groupby("frame")["ian_degree"].sum().tolist() == [48] * 3
+    assert len(np.unique(viewer.layers["film colours"].data)) == 49
+    assert not errors
+
+
+def test_a_threshold_can_be_kept_and_pruned_edges_end_hidden(viewer, widget, press):
+    viewer.add_points(SPIRAL, name="s")
+    press(widget.step_button)
+    assert viewer.layers["s pruned"].visible
+    widget.threshold_spin.setValue(3.5)
+    widget.hold_check.setChecked(True)
+    press(widget.run_button)
+    assert set(widget.shown.adata.uns["ian"]["history"]["threshold"]) == {3.5}
+    assert not viewer.layers["s pruned"].visible
+
+
+def test_every_control_has_a_tooltip(widget):
+    kinds = QAbstractButton | QAbstractSpinBox | QComboBox | QListWidget
+    controls = [each for each in vars(widget).values() if isinstance(each, kinds)]
+    assert len(controls) > 20
+    assert all(control.toolTip() for control in controls)
 
 
 def test_stepping_with_a_threshold(viewer, widget, press):
@@ -165,9 +377,9 @@ def test_removing_the_layer_cancels_its_run(viewer, widget, press):
 def test_colours_geodesics_and_saving(viewer, widget, press, errors, tmp_path, monkeypatch):
     fitted(ian.datasets.spiral()).write_h5ad(tmp_path / "s.h5ad")
     layer = viewer.open(tmp_path / "s.h5ad", plugin="scanpy-ian")[-1]
+    press(widget.dimension_button)
     for name in ("scale", "degree", "dimension"):
-        widget.colour_box.setCurrentText(name)
-        press(widget.colour_button)
+        widget.colour(f"ian_{name}")
         values = layer.features[f"ian_{name}"]
         assert layer.face_color[values.argmax(), 1] > layer.face_color[values.argmin(), 1]
     layer.selected_data = {0}
@@ -190,6 +402,6 @@ def test_errors_become_notifications(viewer, widget, press, errors):
     press(widget.run_button)
     press(widget.geodesic_button)
     layer.add([[9, 9]])
-    press(widget.colour_button)
-    expected = ["no Points layer", "three distinct cells", "No point is selected", "have changed"]
+    press(widget.cluster_button)
+    expected = ["no Points or Labels", "three distinct cells", "Nothing is selected", "has changed"]
     assert all(words in error for words, error in zip(expected, errors, strict=True))

@@ -2,6 +2,7 @@ import anndata as ad
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+import scanpy as sc
 from matplotlib.collections import EllipseCollection, LineCollection, PathCollection
 from scipy.sparse import csr_matrix
 
@@ -106,3 +107,43 @@ def test_errors_say_what_is_missing(plane):
         ian.pl.graph(plane, "umap")
     with pytest.raises(KeyError, match="Nor is it a gene"):
         ian.pl.graph(plane, color="none")
+
+
+@pytest.mark.parametrize("plot", [ian.pl.graph, ian.pl.scales, ian.pl.geodesic, ian.pl.dimension])
+def test_scanpys_keywords(ray, plot, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    before, colors = contents(ray), ["ian_geodesic", "ian_dimension"]
+    style = {"frameon": False, "color_map": "magma", "legend_loc": "on data", "save": "_a.png"}
+    axes = plot(ray, color=colors, title=["one", "two"], components="2,1", show=False, **style)
+    assert [ax.get_title() for ax in axes] == ["one", "two"]
+    for ax, color in zip(axes, colors, strict=True):
+        (dots,) = [each for each in drawn(ax, PathCollection) if each.colorbar]
+        np.testing.assert_allclose(dots.get_offsets(), ray.X[:, ::-1])
+        np.testing.assert_allclose(dots.get_array(), ray.obs[color])
+        assert (dots.get_cmap().name, ax.axison) == ("magma", False)
+        assert dots.colorbar.ax.get_ylabel()
+    assert [path.name for path in sc.settings.figdir.iterdir()] == [f"ian_{plot.__name__}_a.png"]
+    assert_same(contents(ray), before)
+
+
+def test_a_palette_matplotlibs_options_and_three_dimensions(ray):
+    style = {
+        "palette": ["red", "blue"],
+        "s": 7,
+        "alpha": 0.5,
+        "edgecolors": "k",
+        "rasterized": True,
+    }
+    dots = drawn(ian.pl.graph(ray, color="part", show=False, **style), PathCollection)[0]
+    assert {tuple(rgba) for rgba in dots.get_facecolors()} == {(1, 0, 0, 0.5), (0, 0, 1, 0.5)}
+    assert (dots.get_sizes()[0], dots.get_rasterized()) == (7, True)
+    figure = ian.pl.graph(fitted(ian.datasets.tiara()), projection="3d", return_fig=True)
+    figure.canvas.draw()
+    assert figure.axes[0].name == "3d"
+
+
+def test_a_long_legend_does_not_squeeze_the_plot(ray):
+    ray.obs["long"] = [f"a cell type with a very long name {i % 30}" for i in range(ray.n_obs)]
+    ax = ian.pl.graph(ray, color="long", show=False)
+    ax.figure.canvas.draw()
+    assert ax.get_window_extent().width / ax.figure.dpi > 3.8

@@ -1,6 +1,7 @@
 """Coordinates to draw the cells at, for the plots and for napari."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from anndata import AnnData
@@ -14,16 +15,20 @@ from .source import Source, has_x
 
 
 def coordinates(
-    adata: AnnData, basis: str | None, stored: Stored | None = None
+    adata: AnnData, basis: str | None, stored: Stored | None = None, chosen: list[int] | None = None
 ) -> tuple[str, Array]:
-    """Return the name of a basis, and two of its columns, or three if it has just three."""
+    """Return the name of a basis, and the `chosen` columns: or else two, or three of three."""
     name = _default(adata, stored) if basis is None else basis
     source = Source("X") if name == "X" else Source("obsm", name := keys.basis(adata.obsm, name))
     data = source.read(adata)
     # scanpy's diffusion map starts with the trivial component.
     record = adata.uns.get(name)
     first = int(name in keys.DIFFMAPS or (isinstance(record, Mapping) and "evals" in record))
-    columns = slice(first, first + (3 if data.shape[1] == 3 and not first else 2))
+    columns: Any = slice(first, first + (3 if data.shape[1] == 3 and not first else 2))
+    if chosen is not None and not 0 <= min(chosen) <= max(chosen) < data.shape[1] - first:
+        msg = f"{source} has only {data.shape[1] - first} components to draw. Choose among those."
+        raise ValueError(msg)
+    columns = columns if chosen is None else [first + column for column in chosen]
     data = data.iloc[:, columns] if hasattr(data, "iloc") else data[:, columns]
     points = checks.as_table(loaded(data), source.label(adata)).astype(np.float64)
     return name, np.pad(points, [(0, 0), (0, max(0, 2 - points.shape[1]))])

@@ -24,6 +24,8 @@ class Job(QObject):
     def __init__(self, work: Callable[["Job"], Any], *, pausing: bool = False) -> None:
         super().__init__()
         self.pausing = pausing
+        #: A threshold of the user's, for every later iteration.
+        self.threshold: float | None = None
         self._go, self._cancelled = threading.Event(), threading.Event()
         # A daemon, so that a job left paused cannot keep napari from closing.
         self.worker = threading.Thread(target=self._run, args=(work,), daemon=True)
@@ -43,6 +45,8 @@ class Job(QObject):
     def on_step(self, step: Step) -> None:
         """Report an iteration, and wait there if pausing. It serves as a `callback`."""
         pausing = self.pausing
+        if self.threshold is not None:
+            step.threshold = self.threshold
         self._go.clear()
         if not self._cancelled.is_set():
             self.stepped.emit(step, pausing)

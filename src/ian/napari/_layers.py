@@ -1,20 +1,29 @@
 """Turning an AnnData into napari's layer data. Nothing here needs Qt."""
 
+import re
 import warnings
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
+from scipy.sparse import issparse
 from scipy.spatial import KDTree
 
 from .._anndata import keys, layout, load
 from ..core.base import Array
+from ._colours import Colouring
 
 LayerData = tuple[Any, dict[str, Any], str]
 
-#: The keys of `layer.metadata`: napari-spatialdata's for the AnnData, and ours for the features
-#: that we wrote, each under the name of its column of `obs`.
-ADATA, OURS = "adata", "ian_features"
+#: The keys of `layer.metadata`: napari-spatialdata's for the AnnData; the features that we wrote,
+#: each under the name of its column of `obs`; the cells' first places, and what colours them.
+ADATA, OURS, PLACES, COLOUR = "adata", "ian_features", "ian_places", "ian_colour"
+#: What ties the layers that we draw to the layer of their cells, whatever they are called.
+TOKEN, DRAWN_FOR = "ian_token", "ian_drawn_for"
+#: The PCA that is made for a file with nothing else to show, and the column of our clusters.
+PCA, CLUSTERS = "X_ian_pca", "ian_leiden"
 MAX_EDGES = 500_000
 
 
@@ -27,36 +36,92 @@ def layers_of(adata: AnnData, name: str) -> list[LayerData]:
                 graphs.append(load.find(adata, key, whole=False))
             except ValueError as error:
                 warnings.warn(f"The graph {key!r} is not shown. {error}", UserWarning, stacklevel=2)
-    basis = "spatial" if "spatial" in adata.obsm else None
-    # napari's last axis runs across the screen.
-    points = layout.coordinates(adata, basis, graphs[0] if graphs else None)[1][:, ::-1].copy()
+    points, token = _places(adata, graphs[0] if graphs else None), uuid4().hex
     layers: list[LayerData] = []
     for stored in graphs:
-        title = edges_name(name, "graph" if stored.names.key == keys.DEFAULT else stored.names.key)
-        matrix = adata.obsp[stored.names[keys.DISTANCES]]
-        style = edge_style(points, "graph") | {"name": title}
-        layers.append((vectors(points, layout.edges(matrix, MAX_EDGES)[0]), style, "vectors"))
+        kind = "graph" if stored.names.key == keys.DEFAULT else stored.names.key
+        pairs = layout.edges(adata.obsp[stored.names[keys.DISTANCES]], MAX_EDGES)[0]
+        own = {"name": f"{name} {kind}", "metadata": {DRAWN_FOR: (token, kind)}}
+        layers.append((vectors(points, pairs), edge_style(points, len(pairs)) | own, "vectors"))
     ours = {c: c for c in columns_of(adata)} if keys.is_graph(adata.uns.get(keys.DEFAULT)) else {}
+    column = _cell_types(adata.obs)
+    colours = "white" if column is None else Colouring.of(adata.obs[column], adata).colours
     options = {
         "name": name,
         "features": adata.obs.reset_index(drop=True),
-        "metadata": {ADATA: adata, OURS: ours},
-        "size": 0.6 * spacing(points),
+        "metadata": {ADATA: adata, OURS: ours, PLACES: points.copy(), COLOUR: column, TOKEN: token},
+        "size": 0.8 * spacing(points),
         "border_width": 0,
-        "border_color": "white",
+        "face_color": colours,
+        "border_color": colours,
     }
     return [*layers, (points, options, "points")]
 
 
-def edges_name(name: str, kind: str) -> str:
-    """Return the name of a Vectors layer that belongs to the Points layer `name`."""
-    return f"{name} {kind}"
+def _places(adata: AnnData, stored: load.Stored | None) -> Array:
+    """Return the cells' places, in napari's order of axes."""
+    try:
+        name, points = layout.coordinates(
+            adata, "spatial" if "spatial" in adata.obsm else None, stored
+        )
+    except KeyError:
+        if adata.X is None or not adata.n_vars:
+            raise
+        name = "X"
+    if name == "X" and adata.n_vars > 3:
+        points = _add_pca(adata)[:, :2]
+    # napari's last axis runs across the screen, and the one before it down, as in an image.
+    upright = np.where(np.arange(points.shape[1]) == 1, 1 if name == "spatial" else -1, 1)
+    return (points * upright)[:, ::-1].astype(float)
+
+
+def _add_pca(adata: AnnData) -> Array:
+    """Compute a PCA, of normalised logs if `X` holds counts. Keep it if a run needs it too."""
+    import scanpy as sc
+
+    scratch = AnnData(adata.X.astype(np.float32))
+    values = scratch.X.data if issparse(scratch.X) else scratch.X
+    if counts := bool((values >= 0).all() and (values % 1 == 0).all()):
+        sc.pp.normalize_total(scratch)
+        sc.pp.log1p(scratch)
+        if scratch.n_vars > 2000:
+            sc.pp.highly_variable_genes(scratch, n_top_genes=2000, subset=True)
+    sc.pp.pca(scratch, min(50, min(scratch.shape) - 1))
+    (scores,) = scratch.obsm.values()
+    if counts or adata.n_vars > sc.settings.N_PCS:
+        adata.obsm[PCA] = scores
+    return scores
+
+
+def categories_in(table: pd.DataFrame) -> list[str]:
+    """List the columns that sort the cells into a few groups."""
+    return [
+        str(name)
+        for name, column in table.items()
+        if not pd.api.types.is_float_dtype(column)
+        and 1 < column.astype(str).nunique() <= min(200, len(column) // 2)
+    ]
+
+
+def _cell_types(obs: pd.DataFrame) -> str | None:
+    columns = [c for c in categories_in(obs) if not pd.api.types.is_numeric_dtype(obs[c])]
+    for pattern in (
+        "cell.?type",
+        "annot",
+        "label|ident$|class",
+        "cluster|leiden|louvain",
+        "^part$",
+    ):
+        if found := [name for name in columns if re.search(pattern, name, re.IGNORECASE)]:
+            return found[0]
+    return None
 
 
 def columns_of(adata: AnnData) -> list[str]:
     """Return the columns of `obs` that IAN has written."""
     names = keys.Keys()
-    return [names[name] for name in (*keys.COLUMNS, *keys.RESULTS) if names[name] in adata.obs]
+    own = [names[name] for name in (*keys.COLUMNS, keys.MATCH, *keys.RESULTS)]
+    return [name for name in (*own, CLUSTERS) if name in adata.obs]
 
 
 def vectors(points: Array, pairs: Array) -> Array:
@@ -64,10 +129,15 @@ def vectors(points: Array, pairs: Array) -> Array:
     return np.stack([points[pairs[:, 0]], points[pairs[:, 1]] - points[pairs[:, 0]]], axis=1)
 
 
-def edge_style(points: Array, kind: str) -> dict[str, Any]:
-    """Return the look of the "graph" or of its "pruned" edges, to suit the points' spacing."""
-    colour, width = {"graph": ("#9aa5b1", 0.1), "pruned": ("#ff4040", 0.16)}[kind]
-    return {"edge_color": colour, "edge_width": width * spacing(points), "vector_style": "line"}
+def edge_style(points: Array, count: int, *, pruned: bool = False) -> dict[str, Any]:
+    """Suit the edges' look to the points' spacing, and make them fainter the more they are."""
+    colour, width = ("#ff4040", 0.12) if pruned else ("#c0c8d0", 0.08)
+    return {
+        "edge_color": colour,
+        "edge_width": width * spacing(points),
+        "opacity": float(np.clip(1.5 * len(points) / max(count, 1), 0.1, 0.8)),
+        "vector_style": "line",
+    }
 
 
 def spacing(points: Array) -> float:

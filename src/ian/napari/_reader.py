@@ -4,9 +4,9 @@ import json
 from collections.abc import Callable
 from pathlib import Path
 
-import anndata as ad
-
+from .. import _files
 from ._layers import LayerData, layers_of
+from ._scene import watch_current_viewer
 
 
 def get_reader(path: str | list[str]) -> Callable[[str | list[str]], list[LayerData]] | None:
@@ -31,10 +31,5 @@ def _is_anndata(path: Path) -> bool:
 
 
 def _read(path: str | list[str]) -> list[LayerData]:
-    return [
-        layer
-        for each in _paths(path)
-        for layer in layers_of(
-            ad.read_zarr(each) if each.is_dir() else ad.read_h5ad(each), each.stem
-        )
-    ]
+    watch_current_viewer()
+    return [layer for each in _paths(path) for layer in layers_of(_files.read(each), each.stem)]

@@ -6,10 +6,15 @@ from anndata import AnnData
 
 from .. import datasets
 from ._layers import LayerData, layers_of
+from ._scene import watch_current_viewer
 
 
 def _sample(generator: Callable[[], AnnData]) -> Callable[[], list[LayerData]]:
-    return lambda: layers_of(generator(), generator.__name__.replace("_", " "))
+    def layers() -> list[LayerData]:
+        watch_current_viewer()
+        return layers_of(generator(), generator.__name__.replace("_", " "))
+
+    return layers
 
 
 ball_with_spike = _sample(datasets.ball_with_spike)

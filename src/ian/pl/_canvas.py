@@ -1,31 +1,20 @@
-"""What the plots share: the basis, the points, and showing the figure."""
+"""What the plots share: axes, colours, and showing the figure."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 from scipy.sparse import issparse
 
-from .._anndata import keys, layout
-from .._anndata.load import Stored
-from ..core.base import Array
+from .._anndata import keys
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_DARK: dict[str, Any] = {"color": "0.15"}
-
-
-class Canvas(NamedTuple):
-    """Axes, and where each cell is on them."""
-
-    ax: Axes
-    points: Array
-    #: Whether lengths on the axes are lengths in the graph's input.
-    to_scale: bool
 
 
 def new_axes(ax: Axes | None, size: tuple[float, float] = (5.2, 4.4)) -> Axes:
@@ -33,34 +22,6 @@ def new_axes(ax: Axes | None, size: tuple[float, float] = (5.2, 4.4)) -> Axes:
     import matplotlib.pyplot as plt
 
     return plt.subplots(figsize=size, layout="constrained")[1] if ax is None else ax
-
-
-def canvas(adata: AnnData, stored: Stored, basis: str | None, ax: Axes | None) -> Canvas:
-    """Set up axes for a basis."""
-    name, points = layout.coordinates(adata, basis, stored)
-    source = stored.source
-    own = name == (source.key if source.slot == "obsm" else source.slot)
-    to_scale = own and source.metric == "euclidean" and (source.n_pcs or points.shape[1]) <= 2
-    if points.shape[1] == 3:
-        points = points @ _oblique()
-    ax = new_axes(ax)
-    label = name.removeprefix("X_")
-    label = label.upper() if label in ("umap", "pca", "tsne") else f"{label} "
-    ax.set(xlabel=f"{label}1", ylabel=f"{label}2", xticks=[], yticks=[])
-    ax.grid(visible=False)
-    if own or name == "spatial" or name.endswith("_isomap"):
-        ax.set_aspect("equal", adjustable="datalim")
-    if name == "spatial":
-        ax.yaxis.set_inverted(True)
-    return Canvas(ax, points[:, :2], to_scale)
-
-
-def _oblique() -> Array:
-    """Return a view of three dimensions from a little above and to one side."""
-    turn, tilt = np.radians([20, 15])
-    across = np.array([np.cos(turn), np.sin(turn), 0])
-    up = np.array([-np.sin(turn) * np.sin(tilt), np.cos(turn) * np.sin(tilt), np.cos(tilt)])
-    return np.column_stack([across, up])
 
 
 def values_of(adata: AnnData, color: str) -> pd.Series:
@@ -74,11 +35,17 @@ def values_of(adata: AnnData, color: str) -> pd.Series:
     raise keys.missing("obs", color, adata.obs.columns, "Nor is it a gene.")
 
 
-def palette(adata: AnnData, key: str, count: int) -> list[Any]:
+def palette(adata: AnnData, key: str, count: int, chosen: Any = None) -> list[Any]:
     """Return the colours that scanpy has given, or would give, to the categories of a column."""
     import matplotlib.pyplot as plt
     from scanpy.plotting import palettes
 
+    if isinstance(chosen, str):
+        return list(plt.get_cmap(chosen)(np.linspace(0, 1, count)))
+    if isinstance(chosen, Mapping):
+        return [chosen[name] for name in pd.Categorical(adata.obs[key]).categories]
+    if chosen is not None:
+        return [chosen[i % len(chosen)] for i in range(count)]
     cycle = plt.rcParams["axes.prop_cycle"].by_key()["color"]
     known = adata.uns.get(f"{key}_colors", ())
     for colours in (known, cycle, palettes.default_20, palettes.default_28, palettes.default_102):
@@ -87,53 +54,22 @@ def palette(adata: AnnData, key: str, count: int) -> list[Any]:
     return ["grey"] * count
 
 
-def scatter(
-    adata: AnnData,
-    canvas: Canvas,
-    color: str | pd.Series | None,
-    size: float | None = None,
-    **style: Any,
-) -> None:
-    """Draw the cells, with a legend or a colour bar. Cells without a finite value are grey."""
-    ax, points = canvas[:2]
-    x, y = points.T
-    size = float(np.clip(30_000 / len(points), 0.5, 36)) if size is None else size
-    common: dict[str, Any] = {
-        "s": size,
-        "linewidths": 0,
-        "rasterized": len(points) > 5000,
-        "zorder": 3,
-    }
-    if color is None:
-        ax.scatter(x, y, **(common | _DARK | style))
-        return
-    values = values_of(adata, color) if isinstance(color, str) else color
-    ax.set_title(color := color if isinstance(color, str) else str(color.name))
-    if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
-        numbers = values.to_numpy(float, na_value=np.nan)
-        known = np.isfinite(numbers)
-        ax.scatter(x[~known], y[~known], color="lightgrey", **common)
-        drawn = ax.scatter(x[known], y[known], c=numbers[known], **(common | style))
-        ax.figure.colorbar(drawn, ax=ax, fraction=0.04, pad=0.02, aspect=30)
-        return
-    from matplotlib.colors import to_rgba_array
-    from matplotlib.lines import Line2D
-
-    groups = pd.Categorical(values)
-    colours = to_rgba_array([*palette(adata, color, len(groups.categories)), "lightgrey"])
-    ax.scatter(x, y, c=colours[groups.codes], **(common | style))
-    if len(groups.categories) <= 48:
-        dots = [Line2D([], [], marker="o", linestyle="", color=colour) for colour in colours[:-1]]
-        names = list(map(str, groups.categories))
-        place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
-        ax.legend(dots, names, frameon=False, fontsize="small", ncols=1 + len(names) // 17, **place)
-
-
-def finish(axes: Any, show: bool | None) -> Any:
-    """Show the figure, or else return the axes."""
+def finish(
+    axes: Any, show: bool | None, name: str, save: bool | str | None = None, title: Any = None
+) -> Any:
+    """Save the figure as scanpy would, and show it or else return the axes."""
     import matplotlib.pyplot as plt
     from scanpy import settings
 
+    first = np.ravel(axes)[0]
+    if title is not None:
+        first.set_title(title)
+    if settings.autosave if save is None else save:
+        suffix = save if isinstance(save, str) else ""
+        known = Path(f"_{suffix}").suffix[1:] in first.figure.canvas.get_supported_filetypes()
+        path = Path(settings.figdir, name + suffix + f".{settings.file_format_figs}" * (not known))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        first.figure.savefig(path, bbox_inches="tight")
     if not (settings.autoshow if show is None else show):
         return axes
     plt.show()
@@ -151,4 +87,4 @@ def robust_limits(values: pd.Series, style: dict[str, Any]) -> dict[str, Any]:
     """Keep a few extreme cells from taking up the colour bar."""
     if "norm" in style or values.isna().all():
         return style
-    return {"vmin": values.quantile(0.005), "vmax": values.quantile(0.995)} | style
+    return {"vmin": "p0.5", "vmax": "p99.5"} | style

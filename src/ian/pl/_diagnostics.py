@@ -23,6 +23,8 @@ def volume_ratios(
     neighbors_key: str | None = "ian",
     ax: Axes | None = None,
     show: bool | None = None,
+    title: str | None = None,
+    save: bool | str | None = None,
 ) -> Axes | None:
     """Draw the histogram of the last iteration's volume ratios, and its threshold.
 
@@ -33,7 +35,7 @@ def volume_ratios(
     ratios = adata.obs[names["volume_ratio"]].to_numpy()
     ax = new_axes(ax, (5.2, 3.4))
     histogram(ax, ratios, record["history"]["threshold"][-1], bins)
-    return finish(ax, show)
+    return finish(ax, show, "ian_volume_ratios", save, title)
 
 
 def histogram(ax: Axes, ratios: Array, threshold: float, bins: int) -> None:
@@ -66,6 +68,8 @@ def convergence(
     neighbors_key: str | None = "ian",
     ax: Axes | Sequence[Axes] | None = None,
     show: bool | None = None,
+    title: str | None = None,
+    save: bool | str | None = None,
 ) -> list[Axes] | None:
     """Draw C, the threshold, and the pruning over the iterations, in three panels.
 
@@ -83,17 +87,17 @@ def convergence(
         frame.set_axis_off()
         axes = [frame.inset_axes((0, bottom, 1, 0.3)) for bottom in (0.7, 0.35, 0)]
     panels: dict[str, dict[str, str | None]] = {
-        "C": {"c": None},
+        "coverage, C": {"c": None},
         "volume ratio": {"threshold": "threshold", "median_ratio": "median"},
         "count": {"n_outliers": "outliers", "n_pruned": "edges pruned"},
     }
     n = len(history["c"])
-    for panel, (title, lines) in zip(axes, panels.items(), strict=True):
+    for panel, (quantity, lines) in zip(axes, panels.items(), strict=True):
         for (key, label), colour in zip(lines.items(), ("tab:blue", "tab:orange"), strict=False):
             panel.plot(
                 history[key], marker="o" if n < 40 else "", markersize=3, color=colour, label=label
             )
-        panel.set(ylabel=title, xlim=(-0.5, n - 0.5))
+        panel.set(ylabel=quantity, xlim=(-0.5, n - 0.5))
         panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         panel.tick_params(labelbottom=panel is axes[-1])
         panel.spines[["top", "right"]].set_visible(False)
@@ -104,4 +108,4 @@ def convergence(
     axes[2].set_yscale("symlog", linthresh=1, linscale=0.3)
     axes[2].yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     axes[2].set(xlabel="iteration", ylim=(-0.2, 8 * max(1, history["n_outliers"].max())))
-    return finish(axes, show)
+    return finish(axes, show, "ian_convergence", save, title)

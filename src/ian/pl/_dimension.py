@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,15 +13,14 @@ from .._anndata import load
 from ..core.tools import SMALLEST_GROUP
 from ..get import dimension_by_group
 from ._canvas import (
-    canvas,
     finish,
     new_axes,
     palette,
     result_column,
     robust_limits,
-    scatter,
     values_of,
 )
+from ._panels import Panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,12 +32,12 @@ def dimension(
     *,
     groupby: str | None = None,
     n_cells: int | None = None,
-    color: str | None = None,
+    color: str | Sequence[str] | None = None,
     neighbors_key: str | None = "ian",
     ax: Axes | None = None,
     show: bool | None = None,
     **style: Any,
-) -> Axes | None:
+) -> Any:
     """Draw the result of :func:`ian.tl.ncd` on a basis, or compare the groups of `groupby`.
 
     Unresolved cells are grey. The comparison is that of :func:`ian.get.dimension_by_group`, with
@@ -47,23 +47,32 @@ def dimension(
     """
     stored = load.find(adata, neighbors_key, whole=False)
     adata = stored.adata
+    last = show, "ian_dimension", style.get("save"), style.get("title")
     if groupby is not None and color is None and _comparable(adata, stored, groupby):
         table = dimension_by_group(adata, groupby, n_cells=n_cells, neighbors_key=neighbors_key)
-        return finish(_intervals(adata, table, ax), show)
-    column = result_column(adata, color or stored.names.result("dimension"), "ncd")
-    record = adata.uns.get(column, {})
-    title = color or "dimension"
-    title += " (lower bound)" * bool(record.get("lower_bound"))
-    title += " (inflated by noise)" * bool(record.get("inflated"))
+        return finish(_intervals(adata, table, ax, style.get("palette")), *last)
+    default = stored.names.result("dimension")
+    names = [color or default] if color is None or isinstance(color, str) else list(color)
+    titles, columns = {}, {}
+    for name in names:
+        record = adata.uns.get(result_column(adata, name, "ncd"), {})
+        titles[name] = "dimension" if name == default else name
+        titles[name] += " (lower bound)" * bool(record.get("lower_bound"))
+        titles[name] += " (inflated by noise)" * bool(record.get("inflated"))
+        if (
+            record.get("denoised")
+            and (unresolved := adata.obs.get(f"{name}_unresolved")) is not None
+        ):
+            columns[name] = adata.obs[name].mask(np.asarray(unresolved, bool))
     if groupby is not None:
-        title += ", not corrected for group size"
-        return finish(_violins(adata, column, groupby, title, ax), show)
-    view, values = canvas(adata, stored, basis, ax), adata.obs[column]
-    if record.get("denoised") and (unresolved := adata.obs.get(f"{column}_unresolved")) is not None:
-        values = values.mask(np.asarray(unresolved, bool))
-    scatter(adata, view, values, **robust_limits(values, style))
-    view.ax.set_title(title)
-    return finish(view.ax, show)
+        title = f"{titles[names[0]]}, not corrected for group size"
+        return finish(_violins(adata, names[0], groupby, title, ax, style.get("palette")), *last)
+    limits = robust_limits(columns.get(names[0], adata.obs[names[0]]), style)
+    panels = Panels(stored, basis, names, ax, limits)
+    panels.draw_cells(
+        None, [titles[str(p.color)] for p in panels.all], {default: "dimension"}, columns
+    )
+    return panels.finish(show, "ian_dimension")
 
 
 def _comparable(adata: AnnData, stored: load.Stored, groupby: str) -> bool:
@@ -72,11 +81,11 @@ def _comparable(adata: AnnData, stored: load.Stored, groupby: str) -> bool:
     return space is not None and space.complete and largest >= SMALLEST_GROUP
 
 
-def _intervals(adata: AnnData, table: pd.DataFrame, ax: Axes | None) -> Axes:
+def _intervals(adata: AnnData, table: pd.DataFrame, ax: Axes | None, chosen: Any) -> Axes:
     groupby = str(table.index.name)
     ax = new_axes(ax, (6, 1.2 + 0.32 * len(table)))
     kinds = pd.Categorical(adata.obs[groupby]).categories
-    colours = dict(zip(kinds, palette(adata, groupby, len(kinds)), strict=True))
+    colours = dict(zip(kinds, palette(adata, groupby, len(kinds), chosen), strict=True))
     for place, (name, row) in enumerate(table.iterrows()):
         if np.isnan(row["dimension"]):
             ax.text(0, place, " too few cells", color="0.5", va="center", fontsize="small")
@@ -89,11 +98,13 @@ def _intervals(adata: AnnData, table: pd.DataFrame, ax: Axes | None) -> Axes:
     return ax
 
 
-def _violins(adata: AnnData, column: str, groupby: str, title: str, ax: Axes | None) -> Axes:
+def _violins(
+    adata: AnnData, column: str, groupby: str, title: str, ax: Axes | None, chosen: Any
+) -> Axes:
     groups = pd.Categorical(values_of(adata, groupby))
     count = len(groups.categories)
     ax = new_axes(ax, (5.6, 1.2 + 0.32 * count))
-    for code, colour in enumerate(palette(adata, groupby, count)):
+    for code, colour in enumerate(palette(adata, groupby, count, chosen)):
         values = adata.obs[column].to_numpy()[groups.codes == code]
         if len(values) and np.ptp(values) > 0:
             sample = values[:: 1 + len(values) // 5000]

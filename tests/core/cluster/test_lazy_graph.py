@@ -83,17 +83,17 @@ def test_the_swiss_roll_has_no_short_circuit():
 def test_far_chunks_are_not_searched(monkeypatch):
     from ian.core.spaces import distributed
 
-    visits, advance = [], distributed._advance
+    visits, visit = [], distributed._visit
     monkeypatch.setattr(distributed, "CELLS", 500)
 
-    def counted(points, first, partition, queries, state, rough):
-        visits.append(len(queries) > 128)
-        return advance(points, first, partition, queries, state, rough)
+    def counted(*arguments):
+        visits.append(arguments)
+        return visit(*arguments)
 
-    monkeypatch.setattr(distributed, "_advance", counted)
+    monkeypatch.setattr(distributed, "_visit", counted)
     X = np.random.default_rng(0).random((8000, 2)) * [100, 1]
     lazily(X, mode="local", n_stds=100, c=0.7)
-    assert 16 <= sum(visits) < 16 * 16 / 3
+    assert 15 <= len(visits) < 16 * 15 / 3
 
 
 def test_a_killed_worker_changes_nothing(client):

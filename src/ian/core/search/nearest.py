@@ -19,7 +19,8 @@ RECALL = 0.96
 #: Up to this many cells, every search is exact.
 SMALL = 20_000
 
-_QUERIES = 512
+#: The queries that are searched together.
+QUERIES = 512
 
 
 class Index(NamedTuple):
@@ -69,11 +70,11 @@ def scan(
     """
 
     def on_block(span: slice) -> None:
-        bounds = _to_centres(index.centres, queries[span])
+        bounds = to_centres(index.centres, queries[span])
         rows = found.cells[span], found.squared[span]
         _scan(index, queries[span], own[span], reach[span], bounds, _in_order(bounds), *rows, rough)
 
-    parallel.run(on_block, parallel.spans(len(queries), _QUERIES))
+    parallel.run(on_block, parallel.spans(len(queries), QUERIES))
     return found
 
 
@@ -82,7 +83,7 @@ def search(index: Index, queries: Array, own: Array, k: int, probes: int, rough:
     found = Found(np.empty((len(own), k), np.int32), np.empty((len(own), k)))
 
     def on_block(span: slice) -> None:
-        bounds = _to_centres(index.centres, queries[span])
+        bounds = to_centres(index.centres, queries[span])
         order, rows = _in_order(bounds), (found.cells[span], found.squared[span])
         rows[1][:] = np.inf
         _scan(
@@ -96,7 +97,7 @@ def search(index: Index, queries: Array, own: Array, k: int, probes: int, rough:
             rough,
         )
 
-    parallel.run(on_block, parallel.spans(len(queries), _QUERIES))
+    parallel.run(on_block, parallel.spans(len(queries), QUERIES))
     return found
 
 
@@ -106,24 +107,10 @@ def reach_of(queries: Array, centres: Array, probes: int) -> Array:
         return np.full(len(queries), np.inf)
 
     def on_block(span: slice) -> Array:
-        bounds = _to_centres(centres, queries[span])
+        bounds = to_centres(centres, queries[span])
         return _reach(bounds, _in_order(bounds), probes)
 
-    return parallel.over(on_block, len(queries), _QUERIES)
-
-
-def buckets_wanted(
-    queries: Array, reach: Array, found: Found, centres: Array, radii: Array
-) -> Array:
-    """Mark the buckets that `scan` would still look into for any of the queries."""
-    worst = np.sqrt(found.squared.max(axis=1))
-
-    def on_block(span: slice) -> Array:
-        limits = np.minimum(reach[span], (worst[span] + radii[:, None]) ** 2)
-        looks = (_to_centres(centres, queries[span]) <= limits) | (worst[span] == np.inf)
-        return looks.any(axis=1)
-
-    return np.any(parallel.run(on_block, parallel.spans(len(queries), _QUERIES)), axis=0)
+    return parallel.over(on_block, len(queries), QUERIES)
 
 
 def _in_order(bounds: Array) -> Array:
@@ -143,13 +130,13 @@ def _reach(bounds: Array, order: Array, probes: int) -> Array:
 
 def probes_needed(queries: Array, truth: Array, partition: Partition) -> int:
     """Count the buckets to probe so that `queries` find `RECALL` of their true neighbours."""
-    squared = _to_centres(partition.centres, queries).T
+    squared = to_centres(partition.centres, queries).T
     rank = squared.argsort(axis=1).argsort(axis=1)
     homes = np.searchsorted(partition.offsets, truth, side="right") - 1
     return int(np.quantile(np.take_along_axis(rank, homes, axis=1), RECALL, method="higher")) + 1
 
 
-def _to_centres(centres: Array, queries: Array) -> Array:
+def to_centres(centres: Array, queries: Array) -> Array:
     """Bound from below the squared distance from each centre (rows) to each query."""
     middle = queries[len(queries) // 2] if len(queries) else centres[0]
     return _lift(centres, middle, True) @ _lift(queries, middle, False).T
@@ -276,7 +263,7 @@ def _scan(
                         owners[q, size], piles[q, size] = index.first + np.int64(cell), total
                         size += np.uint64((total <= worst[q]) & (owners[q, size] != own[q]))
                     if size >= room:
-                        worst[q] = _cut_back(owners[q], piles[q, :size], k, scratch)
+                        worst[q] = cut_back(owners[q], piles[q, :size], k, scratch)
                         size, radii[q] = np.uint64(k), np.sqrt(worst[q])
                         screen = np.float32(worst[q] * (1 + 1e-6) - norms[c] + 1e-36)
                         for at in range(np.uint64(64) * base, width):
@@ -284,13 +271,13 @@ def _scan(
                 sizes[q] = size
     for q in range(n):
         if sizes[q] > k:
-            _cut_back(owners[q], piles[q, : sizes[q]], k, scratch)
+            cut_back(owners[q], piles[q, : sizes[q]], k, scratch)
         for p in range(min(k, sizes[q])):
             cells[q, p], squared[q, p] = owners[q, p], piles[q, p]
 
 
 @kernel
-def _cut_back(owners: Array, pile: Array, k: int, scratch: Array) -> float:
+def cut_back(owners: Array, pile: Array, k: int, scratch: Array) -> float:
     """Move the nearest `k` to the front, and return the farthest of those.
 
     Ties go to the lower cell, so that the order of the scan cannot matter.
@@ -304,8 +291,16 @@ def _cut_back(owners: Array, pile: Array, k: int, scratch: Array) -> float:
         nearer, tied = nearer + (pile[p] < last), tied + (pile[p] == last)
     highest = select(scratch[:tied], k - nearer - 1)
     size = np.uint64(0)
+    # Placeholders tie even in their cell, so only as many of the last are kept as are needed.
+    spare = k - nearer
+    for p in range(tied):
+        spare -= scratch[p] < highest
     for p in range(len(pile)):
         cell, value = owners[p], pile[p]
         owners[size], pile[size] = cell, value
-        size += np.uint64((value < last) | ((value == last) & (cell <= highest)))
+        final = (value == last) & (cell == highest)
+        size += np.uint64(
+            (value < last) | ((value == last) & (cell < highest)) | (final & (spare > 0))
+        )
+        spare -= final
     return last

@@ -119,11 +119,14 @@ class Distributed(Coordinates):
         sources = [(c, int(first), partition) for c, first in zip(chunks, starts, strict=False)]
         (states,) = keep([task(_within_chunk, *source, k, probes, rough) for source in sources])
         balls = task(_all_balls, *(task(_balls, *source) for source in sources))
-        wanted = compute(*(task(_wanted, c, s, balls) for c, s in zip(chunks, states, strict=True)))
-        for b, others in enumerate(wanted):
-            for other in sorted(set(others) - {b}, key=lambda other: abs(other - b)):
-                states[b] = task(_advance, *sources[other], chunks[b], states[b], rough)
-        return [task(_finish, state) for state in states]
+        (wanted,) = keep([task(_wanted, c, s, balls) for c, s in zip(chunks, states, strict=True)])
+        results = []
+        for b, others in enumerate(compute(*(task(_any_of, marks) for marks in wanted))):
+            visits = [task(_visitors, chunks[b], states[b], wanted[b], o) for o in others if o != b]
+            hosts = (sources[o] for o in others if o != b)
+            found = [task(_visit, *h, v, k, rough) for h, v in zip(hosts, visits, strict=True)]
+            results.append(task(_merged, states[b], *found))
+        return results
 
     def map_rows(
         self,
@@ -242,8 +245,38 @@ def _all_balls(*parts: tuple[Array, Array]) -> tuple[Array, ...]:
     return homes, *map(np.concatenate, zip(*parts, strict=True))
 
 
-def _wanted(queries: Array, state: _State, balls: tuple[Array, Array, Array]) -> list[int]:
-    return np.unique(balls[0][search.buckets_wanted(queries, *state[1:], *balls[1:])]).tolist()
+def _wanted(queries: Array, state: _State, balls: tuple[Array, Array, Array]) -> Array:
+    return search.indexes_wanted(queries, *state[1:], *balls)
+
+
+def _any_of(wanted: Array) -> list[int]:
+    return np.flatnonzero(wanted.any(axis=1)).tolist()
+
+
+def _visitors(points: Array, state: _State, wanted: Array, host: int) -> tuple[Array, ...]:
+    """Return the queries that must visit a chunk: their rows, points, reach and worst so far."""
+    rows = np.flatnonzero(wanted[host])
+    return rows, points[rows], state[1][rows], state[2].squared[rows].max(axis=1)
+
+
+def _visit(
+    points: Array,
+    first: int,
+    partition: Partition,
+    visitors: tuple[Array, ...],
+    k: int,
+    rough: bool,
+) -> tuple[Array, search.Found]:
+    rows, queries, reach, worst = visitors
+    nobody, found = np.full(len(rows), -1, np.int32), search.to_beat(worst, k)
+    return rows, search.scan(_index(points, first, partition), queries, nobody, reach, found, rough)
+
+
+def _merged(state: _State, *visits: tuple[Array, search.Found]) -> search.Found:
+    found = search.Found(state[2].cells.copy(), state[2].squared.copy())
+    for rows, more in visits:
+        search.merge(found, rows, more)
+    return found
 
 
 def _finish(state: _State) -> search.Found:
