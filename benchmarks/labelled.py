@@ -8,7 +8,6 @@ from sklearn.datasets import load_digits
 from sklearn.decomposition import PCA
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
-REAL = ["pbmc_facs", "paul15", "rnamix_batch", "hipc_tcell_flow", "head_direction"]
 BATCHES = [
     "batch_baron_species",
     "batch_cell_lines",

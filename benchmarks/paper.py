@@ -139,7 +139,7 @@ def against_the_authors():
                 model.distances_ + model.pruned_,
                 np.vstack([theirs["edges"], theirs["pruned"]]),
             ),
-            ("G* Jaccard", model.distances_, theirs["edges"]),
+            ("final Jaccard", model.distances_, theirs["edges"]),
         ):
             both = np.count_nonzero(matrix[edges[:, 0], edges[:, 1]])
             row[title] = both / (matrix.nnz / 2 + len(edges) - both)

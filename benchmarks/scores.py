@@ -1,4 +1,4 @@
-"""Two scores of a weighted graph against labels, and the labelled sets that they are run on."""
+"""Two scores of a weighted graph against labels."""
 
 import random
 

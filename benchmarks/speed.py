@@ -236,7 +236,7 @@ def first_calls():
 def fidelity():
     """Compare the default graph with that of all pairs, where it takes a shortcut."""
     rows = {}
-    for name, width in [(name, None) for name in REAL] + [("head_direction", 5), (REAL[5], 8)]:
+    for name, width in [(name, None) for name in REAL[:-1]] + [("head_direction", 5), (REAL[5], 8)]:
         X = labelled.real(name).X[:, :width]
         if (default := ian.IAN().fit(X)).regime_ == "wide":
             exact = ian.IAN(mode="exact").fit(X)

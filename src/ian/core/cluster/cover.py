@@ -33,8 +33,9 @@ class Rows(NamedTuple):
     multipliers: Array
 
     def select(self, chosen: Array) -> "Rows":
-        """Return some of the rows."""
-        return Rows(*(values[chosen] for values in self))
+        """Return the rows of a mask, or of a list of places."""
+        places = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
+        return Rows(*(values.take(places) for values in self))
 
 
 class Block(NamedTuple):
@@ -152,7 +153,7 @@ def _rescaled(scales: Array, factor: float, bounds: Array) -> Array:
 
 def _tight(active: Rows, *fields: Any) -> Rows:
     program = (block := Block(*fields)).program(active)
-    slots, heads, tails = cover.own_tight_rows(program, block.cells).T
+    slots, heads, tails = cover.own_tight_rows(program, block.cells).T.copy()
     widths = (block.c * program.lengths[slots]).astype(np.float32)
     # Neighbouring rows should seldom share a cell, so that the processor can overlap them.
     order = np.argsort(

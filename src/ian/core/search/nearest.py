@@ -202,7 +202,8 @@ def _scan(
     room = k + max(k, 32)
     sizes, scratch = np.zeros(n, np.int64), np.empty(room + 64)
     owners, piles = np.empty((n, room + 64), np.int32), np.empty((n, room + 64))
-    passing = np.zeros(512, np.uint8)
+    # One buffer for all the products: on a Dask worker, each large allocation takes new pages.
+    spare, passing = np.empty(n * 512, np.float32), np.zeros(512, np.uint8)
     words = passing.view(np.uint64)
     for q in range(n):
         for p in range(k):
@@ -233,7 +234,8 @@ def _scan(
             norms[c] = norm * _allowance(d)
         for start in range(index.offsets[b], index.offsets[b + 1], 512):
             stop = min(start + 512, index.offsets[b + 1])
-            products = np.dot(local[:count], index.local[start:stop].T)
+            products = spare[: count * (stop - start)].reshape(count, stop - start)
+            np.dot(local[:count], index.local[start:stop].T, products)
             own_norms, width = index.norms[start:stop], np.uint64(stop - start)
             for p in range(stop - start, 512):
                 passing[p] = 0
