@@ -59,9 +59,7 @@ CASES = {
     "mixture, 100,000 × 50": lambda: mixture(100_000),
     "mixture, 1,000,000 × 50": lambda: mixture(1_000_000),
     "Swiss roll, 100,000 × 3": lambda: make_swiss_roll(100_000, random_state=0)[0],
-    "Swiss roll, 1,000,000 × 3": lambda: make_swiss_roll(1_000_000, random_state=0)[0],
     f"{LARGE}, 693,643 × 8": lambda: labelled.real(LARGE).X,
-    f"{LARGE}, first 5 columns": lambda: labelled.real(LARGE).X[:, :5].copy(),
 }
 
 

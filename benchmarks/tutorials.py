@@ -16,7 +16,7 @@ TUTORIALS = Path(__file__).resolve().parents[1] / "tutorials"
 def smaller(encoded):
     picture = Image.open(io.BytesIO(base64.b64decode(encoded))).convert("RGB")
     picture.thumbnail((950, 950))
-    picture.quantize(96, dither=Image.Dither.NONE).save(
+    picture.quantize(256, dither=Image.Dither.NONE).save(
         stream := io.BytesIO(), "png", optimize=True
     )
     return base64.b64encode(stream.getvalue()).decode()

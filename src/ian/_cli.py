@@ -182,7 +182,7 @@ def _summary(adata: ad.AnnData, key: str) -> str:
     names, record = keys.Keys(key), adata.uns[key]
     degrees = adata.obs[names["degree"]]
     return (
-        f"{adata.n_obs:,} cells, {record['regime']} horizon: "
+        f"{adata.n_obs:,} cells, {record['regime']} mode: "
         f"{int(record['digest'][1]) // 2:,} edges kept and "
         f"{record['history']['n_pruned'].sum():,} pruned; "
         f"degree {degrees.min()} to {degrees.max()}, median {np.median(degrees):.0f}; "

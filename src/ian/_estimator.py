@@ -38,7 +38,7 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     Attributes
     ----------
     distances_ : scipy.sparse.csr_matrix
-        The graph G*, with edge lengths.
+        The edges between neighbours, with their lengths.
     connectivities_ : scipy.sparse.csr_matrix
         The weighted graph.
     pruned_ : scipy.sparse.csr_matrix
@@ -46,13 +46,13 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     scales_ : numpy.ndarray
         Each point's scale, in the input's units.
     degrees_ : numpy.ndarray
-        Each point's degree in G*.
+        Each point's number of neighbours.
     volume_ratios_ : numpy.ndarray
         Each point's normalised volume ratio in the last iteration.
     component_labels_ : numpy.ndarray
-        Each point's component of G*, with 0 the largest.
+        Each point's connected component, with 0 the largest.
     isolated_ : numpy.ndarray
-        Whether a point has no edge in G*.
+        Whether a point has no edge.
     integrated_ : numpy.ndarray or None
         The points after their batches were joined, if there were several.
     batch_match_ : numpy.ndarray or None

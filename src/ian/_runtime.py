@@ -183,7 +183,7 @@ class Run:
         log(f"    {result.settings.regime}")
         log(
             f"    iterations: {len(result.history['c'])}, edges pruned: "
-            f"{result.history['n_pruned'].sum():,}, median degree: "
+            f"{result.history['n_pruned'].sum():,}, typical neighbours: "
             f"{np.median(result.degrees):.0f}, components: {result.components.max() + 1}"
         )
 

@@ -292,7 +292,7 @@ def test_logging_follows_scanpy(verbosity, logged, monkeypatch, scanpy_settings)
     )
     scanpy_settings.verbosity = verbosity
     fitted(cloud())
-    assert ("exact mode: the median Gabriel degree is" in "".join(lines)) == logged
+    assert ("exact mode: a typical cell is adjacent to" in "".join(lines)) == logged
 
 
 def test_a_terminal_shows_progress(monkeypatch, capsys):

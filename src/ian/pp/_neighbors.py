@@ -89,18 +89,20 @@ def neighbors(
         for local mode. The built-in search is the default.
     mode
         `"exact"` considers all pairs of cells, as the paper does, and `"local"` the
-        `n_neighbors` nearest. `"auto"` chooses from the data's size and Gabriel degree.
+        `n_neighbors` nearest. `"auto"` chooses from the data's size and dimension.
     solver
         `"auto"` solves the paper's linear program to a certified duality gap under 0.1%.
         `"greedy"` is its appendix's greedy splitting. Any other name is a cvxpy solver.
     objective
         Minimise the `"sum"` of the scales, or the `"weighted"` sum of the paper's footnote.
     c
-        Fix the covering constant C, in (0, 1]. By default it is tuned.
+        Fix the share of each edge that the scales must cover (the paper's C), in (0, 1].
+        By default it is tuned.
     n_stds
         How many deviations above the mean a volume ratio must be to count as an outlier.
     prune
-        The outliers that lose an edge in each iteration: a share (float) or a count (int).
+        The outliers that lose an edge in each iteration: a share (float) or a count (int). With
+        the default, `mode="auto"` prunes all of them at once where that saves time.
     max_iter
         Stop, with a warning, after this many iterations.
     convergence
@@ -108,7 +110,7 @@ def neighbors(
         one has none.
     keep_connected
         Never remove an edge that would split the graph or open a curve, and join the parts that
-        a limited horizon leaves apart.
+        a limited search leaves apart.
     lazy
         Keep the graph on the Dask cluster that holds the representation. The matrices are then
         Dask arrays of CSR row blocks, which `write_zarr` streams to disk.
@@ -131,15 +133,15 @@ def neighbors(
         `None`, or the copy, with these fields:
 
         `obsp["ian_distances"]`
-            The graph G*, with edge lengths in the input's units.
+            The edges between neighbours, with their lengths in the input's units.
         `obsp["ian_connectivities"]`
             The kernel `exp(-d² / (σᵢ σⱼ))`.
         `obsp["ian_pruned"]`
             The removed edges, with the iteration (from 1) that removed each.
         `obs["ian_scale"]`, `"ian_degree"`, `"ian_volume_ratio"`
-            Each cell's σ, its degree in G*, and its last volume ratio.
+            Each cell's σ, its number of neighbours, and its last volume ratio.
         `obs["ian_component"]`, `"ian_isolated"`
-            Its connected component in G*, largest first, and whether it has no edge.
+            Its connected component, largest first, and whether it has no edge.
         `obsm["X_ian_integrated"]`, `obs["ian_batch_match"]`
             With `batch_key`: the cells after their batches were joined, and how well each is
             matched in the others, from 0 (its own batch alone has such cells) to 1 (fully mixed).

@@ -26,7 +26,7 @@ def ncd(
     """Estimate each cell's dimension: the number of directions in which the cells around it vary.
 
     On clean data this is the neighbourhood correlation dimension: the steepest slope of
-    log Σ exp(-d² / 2σ²) against log σ, over the cells within a few edges of G*, from the most
+    log Σ exp(-d² / 2σ²) against log σ, over the cells within a few edges, from the most
     central neighbour. It is averaged over neighbours, and is never below their mean ⌊log₂ degree⌋.
     Where the input is a sparse matrix, or is gone, shortest paths stand in for the missing
     distances.
@@ -43,7 +43,7 @@ def ncd(
     hops
         How many edges a neighbourhood reaches. Like `max_cells`, it plays no part under noise.
     max_cells
-        The most cells in a neighbourhood: by default 4,096, or 1,024 under a limited horizon.
+        The most cells in a neighbourhood: by default 4,096, or 1,024 in many noisy dimensions.
     partial
         Also write the estimate before smoothing (`_raw`), after it (`_smoothed`), and from the
         degrees (`_degree`). Under noise, `_raw` is that of the nearest patch.
@@ -110,11 +110,11 @@ def mle(
     adata
         Cells with a graph from :func:`ian.pp.neighbors`.
     n_neighbors
-        Use this many nearest cells in place of a neighbourhood in G*. Of a sparse matrix, only the
+        Use this many nearest cells in place of a neighbourhood in the graph. Of a sparse matrix, only the
         stored distances count.
     neighborhood
-        The `"ball"` of the 12 to 16 nearest cells among those that G* leads to, or the cell's own
-        `"edges"` in G*, as in the paper. The second reads far too low above two dimensions.
+        The `"ball"` of the 12 to 16 nearest cells among those that edges lead to, or the cell's own
+        `"edges"`, as in the paper. The second reads far too low above two dimensions.
     {common}
 
     Returns

@@ -68,7 +68,7 @@ def isomap(
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> AnnData | None:
-    """Embed the cells so that straight lines match the shortest paths on G*.
+    """Embed the cells so that straight lines match the shortest paths on the graph.
 
     Each connected component is embedded alone. They are then lined up along the first axis,
     largest first. A far outlier, an isolated cell or a fragment sits beside its nearest cell.

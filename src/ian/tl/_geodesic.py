@@ -34,7 +34,7 @@ def geodesic(
         An index, a cell name, a list of either, or a mask. The distance is to the nearest of
         them. The default is `uns["iroot"]`, or else a cell at one end of the largest component.
     method
-        The `"heat"` method on the weighted graph, or shortest paths on the `"graph"` G*.
+        The `"heat"` method on the weighted graph, or shortest paths on the `"graph"`.
         `"auto"` takes shortest paths among denoised cells, and the heat method otherwise.
     t
         The heat method's diffusion time, in squared input units. Longer is smoother and less
@@ -45,7 +45,7 @@ def geodesic(
     Returns
     -------
     :
-        `None`, or the copy, with `obs["ian_geodesic"]` in the input's units: `inf` where G* has
+        `None`, or the copy, with `obs["ian_geodesic"]` in the input's units: `inf` where there is
         no path to a source. `uns["ian_geodesic"]` has the `source` cells' names, the `method`,
         `t`, and whether the cells were `denoised`.
 

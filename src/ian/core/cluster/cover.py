@@ -16,7 +16,7 @@ from ..iteration.cover import Program, WorkingSet
 from .blocks import distinct_cells, placed
 from .graph import BlockGraph, Removed, find_slots
 
-#: The most cells in a group.
+#: The most cells in a group. Up to twice as many stay together, as a cut costs many rounds.
 GROUP = 2**19
 #: Groups pull their rims different ways, so they need more rounds than one solver does.
 _ROUNDS = 600
@@ -74,7 +74,7 @@ class BlockCover:
         self.graph, self.gap, self._c = graph, np.nan, 0.0
         self._scales, self._rough = graph.bounds, cover.rough_gap(int(graph.degrees.sum()))
         self._active = [task(_no_rows) for _ in graph.blocks]
-        count = min(-(-graph.n // GROUP), len(graph.blocks))
+        count = 1 if graph.n <= 2 * GROUP else min(-(-graph.n // GROUP), len(graph.blocks))
         self._groups = np.array_split(np.arange(len(graph.blocks)), count)
 
     def solve(self, c: float, costs: Array) -> Array:

@@ -80,7 +80,7 @@ def choose(space: Space, options: Options) -> Regime:
     k = options.n_neighbors
     if not space.complete:
         size = k or (DEFAULT_NEIGHBORS if options.mode == "local" else space.n)
-        return Given(size, "a sparse matrix is its own horizon")
+        return Given(size, "only the entries of a sparse matrix can be neighbours")
     if options.mode == "local":
         return Local(k or DEFAULT_NEIGHBORS, "as asked")
     if options.mode == "exact":
@@ -94,9 +94,9 @@ def choose(space: Space, options: Options) -> Regime:
     if np.median(passed.sum(axis=1)) <= DEGREE_LIMIT:
         passed = sampled_edges(space)
     degree = np.median(passed.sum(axis=1))
-    reason = f"the median Gabriel degree is {degree:.0f}"
+    reason = f"a typical cell is adjacent to {degree:.0f} others"
     if degree > DEGREE_LIMIT:
-        return Adaptive(k or adaptive.DEFAULT_KEPT, f"{reason} or more, above {DEGREE_LIMIT}")
+        return Adaptive(k or adaptive.DEFAULT_KEPT, f"{reason} or more, as in noise")
     if space.n <= FEW:
         return Exact(128, reason)
     reach = max(5.5 * degree, np.quantile(np.nonzero(passed)[1], _HELD))
