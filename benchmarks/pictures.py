@@ -97,7 +97,7 @@ def plugin():
     import napari
     from qtpy.QtWidgets import QApplication
     from scipy import ndimage
-    from skimage import color, data, feature, filters, segmentation
+    from skimage import data, feature, filters, segmentation
 
     viewer = napari.Viewer()
     viewer.window.resize(1300, 850)
@@ -115,11 +115,11 @@ def plugin():
                 time.sleep(0.01)
             path = PICTURES / f"napari_{picture}.png"
             viewer.screenshot(path, canvas_only=False, flash=False)
-            Image.open(path).convert("RGB").resize((975, 638)).quantize(256).save(path)
+            Image.open(path).convert("RGB").resize((975, 638)).save(path)
 
-    stain = data.immunohistochemistry()[:300, :300]
-    blue = filters.gaussian(color.rgb2hed(stain)[..., 0], 2)
-    peaks, nuclei = feature.peak_local_max(blue, 5), blue > filters.threshold_otsu(blue)
+    stain = data.immunohistochemistry()[220:, 220:]
+    blue = filters.gaussian(stain[..., 2] - stain[..., 0].astype(float), 1.5)
+    peaks, nuclei = feature.peak_local_max(blue, 5), blue > 16
     seeds = np.zeros(blue.shape, int)
     seeds[tuple(peaks.T)] = 1
     viewer.add_image(stain, name="tissue")

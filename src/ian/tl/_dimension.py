@@ -110,7 +110,7 @@ def mle(
     adata
         Cells with a graph from :func:`ian.pp.neighbors`.
     n_neighbors
-        Use this many nearest cells in place of a neighbourhood in the graph. Of a sparse matrix, only the
+        Use this many nearest cells in place of a neighbourhood. Of a sparse matrix, only the
         stored distances count.
     neighborhood
         The `"ball"` of the 12 to 16 nearest cells among those that edges lead to, or the cell's own
