@@ -213,7 +213,9 @@ def test_a_rerun_renews_the_colours_and_each_layer_has_its_own_status(viewer, wi
         layer.features["ian_scale"].quantile(0.995)
     )
     assert (layer.face_color != before).any()
+    viewer.layers["a graph"].visible = False
     press(widget.cluster_button)
+    assert not viewer.layers["a graph"].visible
     press(widget.run_button)
     assert "ian_leiden" not in layer.features
     assert (layer.face_color == 1).all()

@@ -112,12 +112,13 @@ class Shown:
 
     def keep(self, analysis: Analysis) -> None:
         """Show new results in place of the old."""
-        self.analysis, self._busy = analysis, True
+        new, self.analysis, self._busy = analysis is not self.analysis, analysis, True
         try:
             analysis.merge_into(self.layer)
         finally:
             self._busy = False
-        self.draw_graph()
+        if new:
+            self.draw_graph()
         if self.colouring is not None:
             try:
                 self.colour(self.colouring.name)
