@@ -31,8 +31,10 @@ def test_a_wide_horizon_counts_the_cells_beyond_its_lists():
     volumes = np.exp(-cdist(X, X, "sqeuclidean") / step.scales[:, None] ** 2).sum(axis=1)
     degrees = step.graph.getnnz(axis=1).clip(2)
     truth = volumes / degrees * (2 / np.sqrt(np.pi)) ** np.log2(degrees)
-    # Some volumes are many times what their lists hold.
-    assert volumes.max() > 400
+    size = ian.IAN().fit(X)._settings.regime.size
+    listed = np.exp(-np.sort(cdist(X, X, "sqeuclidean"))[:, : size + 1] / step.scales[:, None] ** 2)
+    # The lists alone would be far off for some cells.
+    assert (listed.sum(axis=1) / volumes).min() < 0.8
     np.testing.assert_allclose(step.volume_ratios, truth, rtol=0.03)
 
 
