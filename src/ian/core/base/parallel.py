@@ -5,14 +5,13 @@ numba's own thread layers are unsafe either under fork (OpenMP) or when entered 
 """
 
 import os
-import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import lru_cache
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -25,9 +24,8 @@ R = TypeVar("R")
 _count: ContextVar[int] = ContextVar("ian_threads", default=1)
 
 
-@lru_cache(maxsize=1)
-def _controller(modules: int) -> Any:
-    """Find the loaded libraries: again when there are more `modules`, which may add one."""
+@cache
+def _controller() -> Any:
     import scipy.linalg  # noqa: F401  # Loads the BLAS that numba's matrix product calls.
     from threadpoolctl import ThreadpoolController
 
@@ -48,7 +46,7 @@ class _SerialBlas:
     def __enter__(self) -> None:
         with self._lock:
             if not self._users:
-                self._limit = _controller(len(sys.modules)).limit(limits=1, user_api="blas")
+                self._limit = _controller().limit(limits=1, user_api="blas")
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
