@@ -47,13 +47,15 @@ class _SerialBlas:
         with self._lock:
             if not self._users:
                 self._limit = _controller().limit(limits=1, user_api="blas")
+                # As a context, so that threadpoolctl lets other threads set limits afterwards.
+                self._limit.__enter__()
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._users -= 1
             if not self._users:
-                self._limit.restore_original_limits()
+                self._limit.__exit__(None, None, None)
 
 
 _serial_blas = _SerialBlas()
