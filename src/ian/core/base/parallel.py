@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -32,6 +32,19 @@ def _controller() -> Any:
     return ThreadpoolController()
 
 
+def _aside(action: Callable[[], R]) -> R:
+    """Act from a thread that ends at once.
+
+    threadpoolctl obeys only the thread that last set a limit, for as long as that lives. The call
+    that lifts our limit may be on another thread than the one that set it.
+    """
+    results: list[R] = []
+    thread = threading.Thread(target=lambda: results.append(action()))
+    thread.start()
+    thread.join()
+    return results[0]
+
+
 class _SerialBlas:
     """Holds BLAS to one thread while any call is running. Its limit is global to the process."""
 
@@ -46,16 +59,14 @@ class _SerialBlas:
     def __enter__(self) -> None:
         with self._lock:
             if not self._users:
-                self._limit = _controller().limit(limits=1, user_api="blas")
-                # As a context, so that threadpoolctl lets other threads set limits afterwards.
-                self._limit.__enter__()
+                self._limit = _aside(partial(_controller().limit, limits=1, user_api="blas"))
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._users -= 1
             if not self._users:
-                self._limit.__exit__(None, None, None)
+                _aside(self._limit.restore_original_limits)
 
 
 _serial_blas = _SerialBlas()

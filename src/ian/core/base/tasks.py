@@ -59,13 +59,13 @@ def joined(parts: Sequence[Task]) -> Task:
 
 def compute(*tasks: Task) -> list[Any]:
     """Bring the values to this process."""
-    with quiet(), _blas_held():
+    with quiet():
         return [_bare(value) for value in dask.compute(*tasks, optimize_graph=False)]
 
 
 def keep(*groups: Sequence[Task]) -> list[list[Task]]:
     """Start the tasks, and have the workers hold their values."""
-    with quiet(), _blas_held():
+    with quiet():
         held = iter(dask.persist(*(t for group in groups for t in group), optimize_graph=False))
     return [[next(held) for _ in group] for group in groups]
 
@@ -73,14 +73,6 @@ def keep(*groups: Sequence[Task]) -> list[list[Task]]:
 def quiet() -> AbstractContextManager[Any]:
     """Allow large graphs. A section that `set` has to create, it deletes with all that is added."""
     return dask.config.set(_LARGE_GRAPHS) if "distributed" in sys.modules else nullcontext()
-
-
-def _blas_held() -> AbstractContextManager[None]:
-    """Limit BLAS from this thread, before one of Dask's does.
-
-    threadpoolctl obeys only the first thread that asks, for as long as that lives.
-    """
-    return parallel.threads(parallel.thread_count())
 
 
 def _name(function: Callable[..., Any]) -> dict[str, str]:
