@@ -70,7 +70,8 @@ def alone(name):
 
 def times(n=100_000):
     X, rows = mixture(n), {}
-    rng = np.random.default_rng(0)
+    # Not the seed of the mixture: that would make each batch one of its types.
+    rng = np.random.default_rng(1)
     for count in (2, 20, 200):
         batch = rng.integers(count, size=n)
         shifted = X + rng.normal(0, 0.7, (count, 50)).astype("f4")[batch]

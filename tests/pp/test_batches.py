@@ -56,6 +56,12 @@ def test_a_batch_without_any_counterpart_is_named():
         fitted(study([[0, 1], [0, 1], [7]], shift=0.3), batch_key="batch")
 
 
+def test_many_batches_of_many_types_mix():
+    adata = fitted(study([range(8)] * 20, 160, 0.5), batch_key="batch")
+    assert share(adata, "type", adata.obs["type"] >= 0) > 0.99
+    assert adata.obs["ian_batch_match"].mean() > 0.9
+
+
 @pytest.mark.parametrize("sizes", [[40] * 30, [1500, 60, 6], [600, 600, 1]])
 def test_many_and_unequal_batches(sizes):
     adata = fitted(study([[0, 1, 2]] * len(sizes), sizes, 0.5), batch_key="batch")

@@ -79,15 +79,15 @@ def borne_out(a: Anchors, b: Anchors, matches: Matches, radius: float) -> Array:
     """
     left, right = a.middles[matches.left], b.middles[matches.right]
     others = np.unique(np.linspace(0, len(left) - 1, _WITNESSES).astype(int))
-    far = squared_between(left, left[others]) > radius**2
-    u, v = (_toward(ends, ends[others], far) for ends in (left, right))
+    far = squared_between(a.middles, left[others]) > radius**2
+    u, v = (_toward(ends, ends[others], far, matches.left) for ends in (left, right))
     uu, vv = _dots(u, u), _dots(v, v)
     alike = (_dots(u, v) > _SAME_BEARING * np.sqrt(uu * vv)) & (uu < 9 * vv) & (vv < 9 * uu)
     # A batch effect has a direction of its own. A change of type leads toward other types.
     aside = np.ones(len(left), bool)
-    for anchors, start, end in ((a, left, right), (b, right, left)):
+    for anchors, own, start, end in zip((a, b), matches, (left, right), (right, left), strict=True):
         cells = anchors.middles[:_WITNESSES]
-        way = _toward(start, cells, squared_between(start, cells) > radius**2)
+        way = _toward(start, cells, squared_between(anchors.middles, cells) > radius**2, own)
         aside &= _dots(way, end - start) <= _TOWARD_OTHERS * _dots(way, way)
     return alike | aside
 
@@ -110,10 +110,16 @@ def by_majority(a: Anchors, b: Anchors, matches: Matches, sound: Array) -> Match
     return matches.select(keep)
 
 
-def _toward(points: Array, others: Array, chosen: Array) -> Array:
-    """Return the way from each point to the mean of its chosen others: 0 if there are few."""
+def _toward(points: Array, others: Array, chosen: Array, rows: Array) -> Array:
+    """Return the way from each point to the mean of the others in its row of `chosen`.
+
+    It is 0 if they are few. An anchor has many matches, which share its row.
+    """
     counts = chosen.sum(axis=1, keepdims=True, dtype=np.float32)
-    return (chosen.astype(np.float32) @ others / counts.clip(1) - points) * (counts >= 3)
+    ways = (chosen.astype(np.float32) @ others / counts.clip(1))[rows]
+    ways -= points
+    ways[counts[rows, 0] < 3] = 0
+    return ways
 
 
 def _dots(left: Array, right: Array) -> Array:
