@@ -61,9 +61,6 @@ def measure(n, limit, compare):
             ours, theirs = stored.obsp["distances"].compute(), adata.obsp["distances"]
             both = ours.multiply(theirs > 0).nnz
             row["edge Jaccard"] = both / (ours.nnz + theirs.nnz - both)
-    if not compare:
-        # This run is about memory. Its time is mostly that of the disk to which it spills.
-        row["graph, s"] = row["writing, s"] = np.nan
     return row
 
 

@@ -84,7 +84,7 @@ def analyse(name, adata, manifold, k):
     return scores, views
 
 
-def figure(name, rows, size):
+def figure(name, rows, size, colour):
     """Draw one row of panels for each of `rows`: a label, and a function of the column."""
     fig, grid = plt.subplots(
         len(rows), len(COLUMNS), figsize=(12, 1.65 * len(rows)), layout="constrained"
@@ -98,7 +98,7 @@ def figure(name, rows, size):
             ax.set_aspect("equal", adjustable="datalim")
             ax.set(xticks=[], yticks=[], title=column if ax in grid[0] else "")
         axes[0].set_ylabel(label, fontsize=9)
-        fig.colorbar(dots, ax=axes, pad=0.005, aspect=10)
+        fig.colorbar(dots, ax=axes, pad=0.005, aspect=10, label=colour)
     fig.savefig(PICTURES / f"paper_{name}.png", dpi=80)
 
 
@@ -114,6 +114,7 @@ def pictures(data, views):
         "embeddings",
         [embedded(n, m) for n in FLAT for m in ("diffusion map", "Isomap", "t-SNE")],
         4,
+        "true position",
     )
     places = {"spiral": data["spiral"].X, "bent_plane": data["bent_plane"].obsm["intrinsic"]}
     rows = [
@@ -121,11 +122,11 @@ def pictures(data, views):
         for name in FLAT
         for method in ("heat", "graph")
     ]
-    figure("geodesics", rows, 9)
+    figure("geodesics", rows, 9, "distance")
     places = {"stingray": data["stingray"].X, "tiara": data["tiara"].obsm["intrinsic"]}
     places["spinning_top"] = data["spinning_top"].X[:, [0, 2]]
     rows = [coloured(name, m, places[name], (1, 3)) for name in places for m in ("NCD", "MLE")]
-    figure("dimension", rows, 7)
+    figure("dimension", rows, 7, "dimension")
 
 
 def against_the_authors():

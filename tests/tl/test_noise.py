@@ -46,6 +46,23 @@ def test_the_dimension_of_overdispersed_counts(d):
     assert np.abs(ian.IAN().fit(X).ncd() - d).mean() < 0.15
 
 
+@pytest.mark.parametrize("seed", [0, 9])
+def test_the_corners_of_a_fan_of_fates_are_not_branches(seed):
+    # With these seeds a few small patches in a corner show one direction by chance.
+    rng = np.random.default_rng(seed)
+    time = np.concatenate([rng.uniform(0, 6, 700), 6 + 4 * np.sqrt(rng.random(1800))])
+    fate = rng.uniform(-0.6, 0.6, len(time)) * (time - 6).clip(0)
+    state = np.column_stack([3 * np.cos(time / 2.5), 3 * np.sin(time / 2.5), fate])
+    rates = np.exp(rng.normal(size=1000) + state @ rng.normal(0, 0.15, (3, 1000)))
+    depths = rng.lognormal(np.log(2000), 0.3, (len(time), 1))
+    counts = rng.poisson(depths * rates / rates.sum(axis=1, keepdims=True))
+    totals = counts.sum(axis=1, keepdims=True)
+    X = PCA(50, svd_solver="full").fit_transform(np.log1p(counts / totals * np.median(totals)))
+    dimension = ian.IAN().fit(X).ncd()
+    assert np.mean(dimension[time > 8.3] < 1.7) < 0.005
+    assert dimension[time < 5].max() < 1.5
+
+
 @pytest.mark.parametrize("columns", [3, 50])
 def test_a_coil_is_one_curve_of_its_true_length(columns):
     X, along = helix(1200)

@@ -87,6 +87,8 @@ class Panels:
 
         ncols = min(self._style.pop("ncols", 4), count)
         gaps = {name: self._style.pop(name, None) for name in ("wspace", "hspace")}
+        # Keep a colour bar's label clear of the next panel's.
+        gaps["wspace"] = 0.08 if gaps["wspace"] is None else gaps["wspace"]
         if ax is not None and count > 1:
             msg = f"This makes {count} panels, and `ax` holds one. Leave `ax` out."
             raise ValueError(msg)

@@ -75,16 +75,21 @@ class Atlas(NamedTuple):
         _project(self, points, np.full((len(points), 1), p), moved)
         return points - moved
 
-    def needed(self, clear: Array) -> Array:
-        """Mark all patches but those that stopped, by chance, on the surface of a `clear` one."""
-        needed = self.ranks > 0
+    def needed(self, clear: Array, sizes: Array) -> Array:
+        """Mark all patches but those that stopped, by chance, on the surface of a `clear` one.
+
+        Such a patch shows nothing, or a doubtful direction among far fewer cells.
+        """
+        needed = clear.copy()
         if needed.all() or not clear.any():
             return np.ones(len(needed), bool)
-        grown, centres = type(self)(*(part[clear] for part in self)), self.centres[~needed]
+        grown, centres = type(self)(*(part[clear] for part in self)), self.centres[~clear]
         moved, _, nearest = grown.project(centres, np.zeros((len(grown.ranks), 0)))
-        off = ((centres - moved) ** 2).sum(axis=1) > 4 * self.thicknesses[~needed]
+        off = ((centres - moved) ** 2).sum(axis=1) > 4 * self.thicknesses[~clear]
         along = ((moved - grown.centres[nearest]) ** 2).sum(axis=1)
-        needed[~needed] = off | (along > (4 * (grown.ranks + 1) * grown.widths)[nearest])
+        beyond = along > (4 * (grown.ranks + 1) * grown.widths)[nearest]
+        rivals = (self.ranks[~clear] > 0) & (4 * sizes[~clear] > sizes[clear][nearest])
+        needed[~clear] = off | beyond | rivals
         return needed
 
     def _fit(self, p: int, members: Array) -> None:

@@ -109,7 +109,7 @@ class Survey:
         cloud, frame, owner = self._cloud, self.frame, self._owner
         patches = atlas.cover(self._grower, self._probes, progress)
         surfaces = Atlas.of(cloud.points, patches)
-        needed = surfaces.needed((patches.ranks > 0) & (patches.gaps > 0.2))
+        needed = surfaces.needed((patches.ranks > 0) & (patches.gaps > 0.2), patches.sizes)
         patches, surfaces = patches[needed], Atlas(*(part[needed] for part in surfaces))
         dimensions = patches.dimensions
         values = np.column_stack(
