@@ -2,6 +2,8 @@ import shutil
 from importlib.metadata import version as installed
 from pathlib import Path
 
+from docutils import nodes
+
 project = "scanpy-ian"
 author = copyright = "the scanpy-ian developers"
 release = installed("scanpy-ian")
@@ -15,6 +17,7 @@ autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 napoleon_use_ivar = True
 napoleon_use_rtype = False
+strip_signature_backslash = True  # Or `scales_` loses its underscore.
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 2
 
@@ -24,8 +27,16 @@ nb_execution_in_temp = True
 nb_execution_raise_on_error = True
 nb_execution_timeout = 900
 nb_merge_streams = True
-# A finished progress bar has nothing to show.
-nb_mime_priority_overrides = [("html", "application/vnd.jupyter.widget-view+json", None)]
 
 here = Path(__file__).parent
 shutil.copytree(here.parent / "tutorials", here / "tutorials", dirs_exist_ok=True)
+
+
+def drop_progress_bars(_app, doctree):
+    for node in list(doctree.findall(nodes.container)):
+        if "widget-view" in node.get("mime_type", ""):
+            node.parent.parent.remove(node.parent)
+
+
+def setup(app):
+    app.connect("doctree-read", drop_progress_bars)

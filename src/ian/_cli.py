@@ -53,7 +53,7 @@ def _parser() -> argparse.ArgumentParser:
     option("--n-neighbors", type=int, help="the candidates of each cell, where they are limited")
     option("--solver", help="auto, greedy, or a cvxpy solver (default: auto)")
     option("--objective", choices=["sum", "weighted"], help="what to minimise (default: sum)")
-    option("--c", type=float, help="fix the covering constant, which is otherwise tuned")
+    option("--c", type=float, help="fix the share of each edge that the scales must cover")
     option("--convergence", choices=["discrete", "multiscale"], help="the ratio that ends the run")
     option("--n-stds", type=float, help="the outlier threshold, in deviations (default: 4.5)")
     option(

@@ -58,9 +58,10 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     batch_match_ : numpy.ndarray or None
         With `batch`, how well each point is matched in the other batches, from 0 to 1.
     regime_ : str
-        `"exact"`, `"wide"`, `"local"`, `"adaptive"` or `"given"`.
+        How the candidate neighbours were found: `"exact"`, `"wide"`, `"local"`, `"adaptive"` or
+        `"given"`.
     c_ : float
-        The covering constant of the scales.
+        The coverage: the share of each edge's length that the scales span.
     duality_gap_ : float
         Their certified relative gap. NaN unless `solver="auto"`.
     converged_ : bool

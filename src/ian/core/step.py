@@ -29,7 +29,7 @@ class Step:
 
     #: The number of this iteration, from 0.
     iteration: int
-    #: The covering constant C.
+    #: The coverage, the share of each edge's length that the scales span.
     c: float
     #: The certified relative duality gap of the scales. NaN unless `solver="auto"`.
     duality_gap: float

@@ -1,4 +1,4 @@
-"""Results back out of an AnnData."""
+"""Functions that return a result, and leave the AnnData as it is."""
 
 from ._groups import dimension_by_group
 from ._kernel import kernel

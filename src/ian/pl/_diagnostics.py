@@ -71,7 +71,7 @@ def convergence(
     title: str | None = None,
     save: bool | str | None = None,
 ) -> list[Axes] | None:
-    """Draw C, the threshold, and the pruning over the iterations, in three panels.
+    """Draw the coverage, the threshold and the pruning over the iterations, in three panels.
 
     `ax` is three axes, or one to divide. The other parameters are those of :func:`graph`.
     """

@@ -23,7 +23,7 @@ class Settings:
     regime: Regime
     #: Whether the horizon, not the geometry, set the degrees.
     limited: bool
-    #: The covering constant of the final scales, and the last outlier threshold.
+    #: The coverage of the final scales, and the last outlier threshold.
     c: float
     threshold: float
     seed: int

@@ -27,7 +27,7 @@ class Placement:
     distances: csr_matrix
     #: Each new cell's scale.
     scales: Array
-    #: The distance to the reference over the reference's own spacing: near 1 on its manifold.
+    #: The distance to the reference over the reference's own spacing, near 1 on its manifold.
     novelty: Array
     #: The kernel toward the reference's distinct cells, and the equal shares of their copies.
     _weights: csr_matrix = field(repr=False)

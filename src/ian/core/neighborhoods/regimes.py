@@ -28,7 +28,7 @@ class Regime:
     reason: str = "as stored"
 
     name: ClassVar[str]
-    #: The covering constant, where it cannot be tuned.
+    #: The coverage, where it cannot be tuned.
     c: ClassVar[float | None] = None
     #: The iterations after which `mode="auto"` takes shortcuts that the paper's loop does not.
     patience: ClassVar[float] = np.inf
