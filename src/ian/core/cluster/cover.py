@@ -98,10 +98,10 @@ class BlockCover:
                 break
         # The bounds meet every row, so a step toward them mends any violation.
         ((self._scales,),) = keep([joined([task(_part, audit, 1) for audit in audits])])
-        scales, *sums = compute(
+        scales, *parts = compute(
             self._scales, *(task(_part, a, 0) for a in self._audits(self._scales))
         )
-        _, total, _, _, gaps = np.sum(sums, axis=0)
+        _, total, _, _, gaps = np.sum(parts, axis=0)
         self.gap = float(gaps / max(total, 1e-300))
         return scales.copy()
 
