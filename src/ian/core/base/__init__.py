@@ -4,6 +4,7 @@ Compiling and threading kernels, checking input and memory, progress, warnings, 
 """
 
 from . import checks, memory, messages, parallel
+from .blas import product
 from .checks import Label
 from .jit import Array, finite_kernel, inlined, kernel, summing_kernel
 from .lists import NeighborLists, grouped, join, kept_starts, select, sort_lists
@@ -24,6 +25,7 @@ __all__ = [
     "memory",
     "messages",
     "parallel",
+    "product",
     "select",
     "sort_lists",
     "summing_kernel",

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.sparse import csr_matrix, diags
 
-from ..base import Array
+from ..base import Array, product
 from ..spaces import Coordinates
 
 #: The neighbours of an anchor, in its own batch and in another.
@@ -102,7 +102,7 @@ def squared_between(left: Array, right: Array) -> Array:
     """Return the squared distances between two small sets of points."""
     middle = left.mean(axis=0)
     left, right = left - middle, right - middle
-    squared = left @ (-2 * right.T)
+    squared = product(left, -2 * right.T)
     squared += np.einsum("ij,ij->i", left, left)[:, None]
     squared += np.einsum("ij,ij->i", right, right)
     return squared

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..base import Array
+from ..base import Array, product
 from .anchors import NEAREST, Anchors, squared_between
 
 #: A match stands if its ends lie at this cosine or more, as seen from the other matches.
@@ -65,11 +65,11 @@ def standardised(anchors: Anchors, matched: Array) -> Array:
     density = anchors.smooth(np.bincount(matched, minlength=len(anchors)).astype(np.float32))
     weights = (density / (0.1 * np.median(density[matched]))).clip(0, 1)
     weights /= weights.sum()
-    centred = anchors.points - weights @ anchors.points
-    variances, axes = np.linalg.eigh(((centred.T * weights) @ centred).astype(np.float64))
+    centred = anchors.points - product(weights, anchors.points)
+    variances, axes = np.linalg.eigh(product(centred.T * weights, centred).astype(np.float64))
     gains = (variances + 2 * variances.mean()).clip(1e-30) ** -0.5
     gains /= np.sqrt(max(variances @ gains**2, 1e-30))
-    return centred @ ((axes * gains) @ axes.T).astype(np.float32)
+    return product(centred, ((axes * gains) @ axes.T).astype(np.float32))
 
 
 def borne_out(a: Anchors, b: Anchors, matches: Matches, radius: float) -> Array:
@@ -116,7 +116,7 @@ def _toward(points: Array, others: Array, chosen: Array, rows: Array) -> Array:
     It is 0 if they are few. An anchor has many matches, which share its row.
     """
     counts = chosen.sum(axis=1, keepdims=True, dtype=np.float32)
-    ways = (chosen.astype(np.float32) @ others / counts.clip(1))[rows]
+    ways = (product(chosen.astype(np.float32), others) / counts.clip(1))[rows]
     ways -= points
     ways[counts[rows, 0] < 3] = 0
     return ways

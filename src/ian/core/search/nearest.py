@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ..base import Array, kernel, parallel, select, summing_kernel
+from ..base import Array, kernel, parallel, product, select, summing_kernel
 from .partition import Partition
 
 #: The share of true neighbours that the approximate search is calibrated to find.
@@ -139,7 +139,7 @@ def probes_needed(queries: Array, truth: Array, partition: Partition) -> int:
 def to_centres(centres: Array, queries: Array) -> Array:
     """Bound from below the squared distance from each centre (rows) to each query."""
     middle = queries[len(queries) // 2] if len(queries) else centres[0]
-    return _lift(centres, middle, True) @ _lift(queries, middle, False).T
+    return product(_lift(centres, middle, True), _lift(queries, middle, False).T)
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.spatial import KDTree
 
-from ..base import Array, parallel
+from ..base import Array, parallel, product
 
 
 class Partition(NamedTuple):
@@ -50,6 +50,6 @@ def assign(points: Array, centres: Array) -> Array:
     def nearest(span: slice) -> Array:
         rows = np.ones((span.stop - span.start, len(lifted)), np.float32)
         rows[:, :-1] = points[span] - middle
-        return (rows @ lifted).argmin(axis=1)
+        return product(rows, lifted).argmin(axis=1)
 
     return parallel.over(nearest, len(points), 512)
