@@ -107,6 +107,7 @@ def test_a_killed_worker_changes_nothing(client):
     options = {"mode": "local", "c": 0.6, "n_stds": 100}
     hurt, sound = computed(lazily(X, callback=kill, **options)), computed(lazily(X, **options))
     assert killed[0] not in client.run(os.getpid).values()
+    assert hurt.uns["ian"]["duality_gap"] < 1e-3
     for name in ("obs", "obsp"):
         assert_same(contents(hurt)[name], contents(sound)[name])
 

@@ -4,7 +4,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import ian
-from helpers import cloud, first_step
+from helpers import cloud, first_step, fitted
 
 
 def optimum(step, costs=1.0):
@@ -48,6 +48,11 @@ def test_the_certificate_holds_after_each_local_solve():
     assert len(steps) > 8
     for step in steps[1::4]:
         assert -1e-7 < 1 - optimum(step) / step.scales.sum() <= step.duality_gap + 1e-7
+
+
+def test_rows_that_leave_and_return_in_turn_do_not_stall_the_solver():
+    adata = fitted(cloud(1500, 3), mode="local", c=0.7, n_stds=100)
+    assert adata.uns["ian"]["duality_gap"] < 1e-3
 
 
 def test_a_dense_cluster_beside_a_sparse_one_is_solved_as_well():

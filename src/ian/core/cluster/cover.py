@@ -90,7 +90,7 @@ class BlockCover:
 
     def _relax(self, target: float) -> Array:
         for done in range(_ROUNDS):
-            self._round()
+            self._round(cover.margin_after(done))
             audits = self._audits(self._scales)
             (audits,) = keep(audits)
             sums = np.sum(compute(*(task(_part, audit, 0) for audit in audits)), axis=0)
@@ -110,10 +110,11 @@ class BlockCover:
         parts = zip(graph.blocks, graph.removed, graph.layout.spans, strict=True)
         return [(*part, self._c, graph.bounds, scales) for part in parts]
 
-    def _round(self) -> None:
+    def _round(self, margin: float) -> None:
         layout, blocks = self.graph.layout, self._blocks(self._scales)
         listed = [
-            task(_tight, rows, *block) for rows, block in zip(self._active, blocks, strict=True)
+            task(_tight, margin, rows, *block)
+            for rows, block in zip(self._active, blocks, strict=True)
         ]
         swept, answers = [], [[] for _ in listed]  # type: ignore[var-annotated]
         for own in self._groups:
@@ -151,9 +152,9 @@ def _rescaled(scales: Array, factor: float, bounds: Array) -> Array:
     return np.minimum(scales * factor, bounds)
 
 
-def _tight(active: Rows, *fields: Any) -> Rows:
+def _tight(margin: float, active: Rows, *fields: Any) -> Rows:
     program = (block := Block(*fields)).program(active)
-    slots, heads, tails = cover.own_tight_rows(program, block.cells).T.copy()
+    slots, heads, tails = cover.own_tight_rows(program, block.cells, margin).T.copy()
     widths = (block.c * program.lengths[slots]).astype(np.float32)
     # Neighbouring rows should seldom share a cell, so that the processor can overlap them.
     order = np.argsort(

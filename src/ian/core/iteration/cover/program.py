@@ -16,7 +16,7 @@ from ..graph import NEVER
 GAP, _ROUGH = 9e-4, 1.8e-3
 #: The rounds after which a needlessly small target is given up.
 _PATIENCE = 24
-#: Rows with less relative slack than this take part in a round.
+#: Rows with less relative slack than this count as nearly tight.
 MARGIN = 0.02
 #: The first scales, as a share of C times their bounds.
 START = 0.9
@@ -49,6 +49,14 @@ def relented(target: float, rough: float, rounds: int) -> float:
     return max(target, enough) if rounds > _PATIENCE else target
 
 
+def margin_after(rounds: int) -> float:
+    """Return the relative slack below which a row takes part, after this many rounds.
+
+    A slow solve may be a cycle: a row is left out, is violated, comes back and overshoots.
+    """
+    return 5 * MARGIN if rounds > _PATIENCE + 1 else MARGIN
+
+
 def gap_sums(gaps: Array, steps: Array, costs: Array, bounds: Array, scales: Array) -> Array:
     """Sum what `is_close` needs of some cells' audit, as it will be once they are mended."""
     gaps = gaps + costs * steps * (bounds - scales)
@@ -63,11 +71,11 @@ def is_close(sums: Array, target: float) -> bool:
     return bool(gaps <= target * total and shares <= 2 * target * count)
 
 
-def own_tight_rows(program: Program, cells: Array) -> Array:
+def own_tight_rows(program: Program, cells: Array, margin: float) -> Array:
     """List the nearly tight rows that start at these cells, and not those that end there."""
     everyone = np.zeros(len(program.scales), np.int32)
     parts = np.array_split(cells, 1 + len(cells) // 2048)
-    return np.concatenate([tight_rows(program, part, everyone, MARGIN) for part in parts])
+    return np.concatenate([tight_rows(program, part, everyone, margin) for part in parts])
 
 
 @finite_kernel

@@ -18,6 +18,7 @@ from .program import (
     gap_sums,
     is_close,
     load,
+    margin_after,
     reached,
     relented,
     rough_gap,
@@ -83,7 +84,7 @@ class RowAction:
         """Move the `free` cells until their gap is below `target`, then mend what is violated."""
         touched = np.zeros(self.graph.n, bool)
         for done in range(rounds):
-            rows = self._shuffled(self._tight(program, free))
+            rows = self._shuffled(self._tight(program, free, margin_after(done)))
             cells = free if len(free) == self.graph.n else reached(free, rows, self._place)
             rim = cells[len(free) :]
             before = self._scales[rim]
@@ -148,7 +149,7 @@ class RowAction:
     def _audit(self, program: Program, cells: Array) -> Array:
         return parallel.over(lambda span: audit(program, cells[span]), len(cells), self._block)
 
-    def _tight(self, program: Program, cells: Array, margin: float = MARGIN) -> Array:
+    def _tight(self, program: Program, cells: Array, margin: float) -> Array:
         """Return the nearly tight rows of these cells, each once, as (slot, a, b)."""
         self._place[cells] = 0
         rows = parallel.over(
