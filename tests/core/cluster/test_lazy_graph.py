@@ -72,6 +72,11 @@ def test_groups_with_rims_reach_the_true_optimum(monkeypatch):
     assert 1 - best.fun / scales.sum() <= adata.uns["ian"]["duality_gap"] < 1e-3
 
 
+def test_rows_that_leave_and_return_in_turn_do_not_stall_the_blocks():
+    adata = lazily(cloud(1500, 2), mode="local", c=0.6, n_stds=100)
+    assert adata.uns["ian"]["duality_gap"] < 1e-3
+
+
 def test_the_swiss_roll_has_no_short_circuit():
     X, turn = make_swiss_roll(3000, random_state=0)
     assert (
@@ -97,17 +102,15 @@ def test_far_chunks_are_not_searched(monkeypatch):
 
 
 def test_a_killed_worker_changes_nothing(client):
-    X, killed = cloud(1500, 2), []
+    X, killed = blobs(1500)[0], []
 
     def kill(step):
         if not killed:
             killed.append(next(iter(client.run(os.getpid).values())))
             os.kill(killed[0], 9)
 
-    options = {"mode": "local", "c": 0.6, "n_stds": 100}
-    hurt, sound = computed(lazily(X, callback=kill, **options)), computed(lazily(X, **options))
+    hurt, sound = computed(lazily(X, callback=kill)), computed(lazily(X))
     assert killed[0] not in client.run(os.getpid).values()
-    assert hurt.uns["ian"]["duality_gap"] < 1e-3
     for name in ("obs", "obsp"):
         assert_same(contents(hurt)[name], contents(sound)[name])
 
