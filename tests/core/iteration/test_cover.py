@@ -1,10 +1,14 @@
+import warnings
+
 import cvxpy
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
+from sklearn.exceptions import ConvergenceWarning
 
 import ian
 from helpers import cloud, first_step, fitted
+from ian.core.iteration.cover import row_action
 
 
 def optimum(step, costs=1.0):
@@ -53,6 +57,18 @@ def test_the_certificate_holds_after_each_local_solve():
 def test_rows_that_leave_and_return_in_turn_do_not_stall_the_solver():
     adata = fitted(cloud(1500, 3), mode="local", c=0.7, n_stds=100)
     assert adata.uns["ian"]["duality_gap"] < 1e-3
+
+
+def test_a_solve_that_stops_short_says_by_how_much(monkeypatch):
+    monkeypatch.setattr(row_action, "_ROUNDS", 1)
+    X = cloud(200, 8)
+    with pytest.warns(ConvergenceWarning, match="stopped early") as caught:
+        short = ian.IAN(c=0.7).fit(X)
+    assert f"{short.duality_gap_:.2%}" in str(caught[0].message)
+    monkeypatch.undo()
+    with warnings.catch_warnings(action="error", category=ConvergenceWarning):
+        assert ian.IAN(c=0.7).fit(X).duality_gap_ < 1e-3 < short.duality_gap_
+        assert ian.IAN(c=0.7, solver="HIGHS").fit(X).converged_
 
 
 def test_a_dense_cluster_beside_a_sparse_one_is_solved_as_well():

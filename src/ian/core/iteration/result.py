@@ -15,6 +15,9 @@ from .gaps import count_doubtful_cuts
 from .pruning import Iteration
 from .tuning import Tuner
 
+#: The duality gap that the docs promise. The solver aims a little lower.
+_PROMISED_GAP = 1e-3
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -65,11 +68,21 @@ def finish(
     """Tune C for the multiscale kernel, weigh the graph, and give every input cell its values."""
     graph, horizon = tuner.graph, tuner.horizon
     if not last.converged:
-        _warn_unfinished(last.number)
+        _warn_unfinished(
+            f"IAN reached its limit of `max_iter={last.number}` iterations with outliers left, so "
+            "it has not converged. Raise `max_iter`, or `prune` to remove more edges in each."
+        )
     tuner.tune(multiscale=True)
     tuner.polish()
     gap = tuner.cover.gap
     del tuner.cover
+    if gap > _PROMISED_GAP:
+        _warn_unfinished(
+            f"The solver stopped early, up to {gap:.2%} from the best scales where "
+            f"{_PROMISED_GAP:.1%} is the aim, so some cells may have the wrong neighbours. To "
+            'check a result, run again with `solver="HIGHS"`. That is exact but slow, so take a '
+            "subset of a large data set."
+        )
     scales, assembly = weights.positive_scales(tuner.scales, horizon), assemble(graph, horizon)
     labels = assembly.components()
     if cuts := count_doubtful_cuts(graph, horizon, labels, assembly.has_way):
@@ -104,11 +117,7 @@ def largest_first(labels: Array) -> Array:
     return np.argsort(np.lexsort((first, -sizes))).astype(np.int32)[labels]
 
 
-def _warn_unfinished(limit: int) -> None:
+def _warn_unfinished(message: str) -> None:
     from sklearn.exceptions import ConvergenceWarning
 
-    msg = (
-        f"IAN reached its limit of `max_iter={limit}` iterations with outliers left, so it has "
-        "not converged. Raise `max_iter`, or `prune` to remove more edges in each."
-    )
-    messages.warn(msg, ConvergenceWarning)
+    messages.warn(message, ConvergenceWarning)
