@@ -59,6 +59,13 @@ def test_rows_that_leave_and_return_in_turn_do_not_stall_the_solver():
     assert adata.uns["ian"]["duality_gap"] < 1e-3
 
 
+@pytest.mark.parametrize("seed", [181, 571, 1327])
+def test_the_solver_does_not_circle_the_optimum(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(60, 5)) * rng.lognormal(size=(3, 1)).repeat(20, axis=0)
+    assert ian.IAN(objective="weighted").fit(X).duality_gap_ < 1e-3
+
+
 def test_a_solve_that_stops_short_says_by_how_much(monkeypatch):
     monkeypatch.setattr(row_action, "_ROUNDS", 1)
     X = cloud(200, 8)

@@ -90,7 +90,7 @@ class BlockCover:
 
     def _relax(self, target: float) -> Array:
         for done in range(_ROUNDS):
-            self._round(cover.margin_after(done))
+            self._round(done)
             audits = self._audits(self._scales)
             (audits,) = keep(audits)
             sums = np.sum(compute(*(task(_part, audit, 0) for audit in audits)), axis=0)
@@ -110,10 +110,10 @@ class BlockCover:
         parts = zip(graph.blocks, graph.removed, graph.layout.spans, strict=True)
         return [(*part, self._c, graph.bounds, scales) for part in parts]
 
-    def _round(self, margin: float) -> None:
+    def _round(self, done: int) -> None:
         layout, blocks = self.graph.layout, self._blocks(self._scales)
         listed = [
-            task(_tight, margin, rows, *block)
+            task(_tight, cover.margin_after(done), rows, *block)
             for rows, block in zip(self._active, blocks, strict=True)
         ]
         swept, answers = [], [[] for _ in listed]  # type: ignore[var-annotated]
@@ -121,7 +121,7 @@ class BlockCover:
             span = slice(int(layout.starts[own[0]]), int(layout.starts[own[-1] + 1]))
             around = np.setdiff1d(np.concatenate([layout.adjacent[b] for b in own]), own)
             rows = [listed[b] for b in own] + [task(_toward, listed[b], span) for b in around]
-            swept.append(task(_sweep, span, self._scales, self.graph.bounds, *rows))
+            swept.append(task(_sweep, done, span, self._scales, self.graph.bounds, *rows))
             for place, b in enumerate((*own, *around), 1):
                 answers[b] += [None if b in own else span, task(_part, swept[-1], place)]
         scales = joined([task(_part, group, 0) for group in swept])
@@ -167,7 +167,9 @@ def _toward(rows: Rows, span: slice) -> Rows:
     return rows.select(_inside(rows.tails, span))
 
 
-def _sweep(span: slice, scales: Array, bounds: Array, *listed: Rows) -> tuple[Array, ...]:
+def _sweep(
+    done: int, span: slice, scales: Array, bounds: Array, *listed: Rows
+) -> tuple[Array, ...]:
     """Return the group's new scales, and then the new multipliers of each list of rows."""
     outside = [ends[~_inside(ends, span)] for rows in listed for ends in rows[:2]]
     rim = distinct_cells(np.concatenate(outside), len(scales))[0]
@@ -180,7 +182,7 @@ def _sweep(span: slice, scales: Array, bounds: Array, *listed: Rows) -> tuple[Ar
         ends[:, 0], ends[:, 1] = places[rows.heads], places[rows.tails]
         terms[:, 1], terms[:, 3] = rows.widths, rows.multipliers
     free = span.stop - span.start
-    found = cover.ascend(work, scales[cells], bounds[cells], np.ones(len(cells)), free)
+    found = cover.ascend(work, scales[cells], bounds[cells], np.ones(len(cells)), free, done)
     return found[:free], *(work.terms[part, 3].copy() for part in spans)
 
 

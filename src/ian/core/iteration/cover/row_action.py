@@ -88,7 +88,7 @@ class RowAction:
             cells = free if len(free) == self.graph.n else reached(free, rows, self._place)
             rim = cells[len(free) :]
             before = self._scales[rim]
-            self._ascend(program, rows, cells, len(free))
+            self._ascend(program, rows, cells, len(free), done)
             del rows
             touched[cells] = True
             pulled = rim[np.abs(self._scales[rim] - before) > _PULL * before]
@@ -107,7 +107,7 @@ class RowAction:
         self._gaps[cells] = self._audit(program, cells)[:, 0]
         self.gap = float(self._gaps.sum() / max(float(program.costs @ self._scales), 1e-300))
 
-    def _ascend(self, program: Program, rows: Array, cells: Array, free: int) -> None:
+    def _ascend(self, program: Program, rows: Array, cells: Array, free: int, done: int) -> None:
         """Take a round of steps on these rows, in which the first `free` of `cells` are free."""
         self._place[cells] = np.arange(len(cells), dtype=np.int32)
         work = WorkingSet.empty(len(rows))
@@ -115,7 +115,7 @@ class RowAction:
         parallel.run(lambda span: load(program, rows[span], self._place, *work.part(span)), spans)
         self._place[cells] = -1
         self._scales[cells] = ascend(
-            work, self._scales[cells], program.bounds[cells], program.costs[cells], free
+            work, self._scales[cells], program.bounds[cells], program.costs[cells], free, done
         )
         parallel.run(lambda span: store(program, rows[span], work.terms[span]), spans)
 

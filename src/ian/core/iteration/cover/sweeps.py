@@ -10,6 +10,8 @@ from ...base import Array, finite_kernel
 _STEP = 0.2
 #: The sweeps in a round, and how often one of them visits the idle rows too.
 _SWEEPS, _WHOLE = 24, 4
+#: The rounds after which a solve counts as stalled, and the sweeps that each step then takes.
+_STALLED, _CAREFUL = 48, 8
 
 
 class WorkingSet(NamedTuple):
@@ -31,17 +33,23 @@ class WorkingSet(NamedTuple):
         return type(self)(self.ends[span], self.terms[span])
 
 
-def ascend(work: WorkingSet, scales: Array, bounds: Array, costs: Array, free: int) -> Array:
+def ascend(
+    work: WorkingSet, scales: Array, bounds: Array, costs: Array, free: int, rounds: int
+) -> Array:
     """Return new scales, and update the multipliers.
 
     The first `free` cells take proximal steps, and the others only one. Those, the rim, have rows
     that are not listed, and are taken to start in balance. Held still, they would let the
     multipliers of their rows drift, and so spoil the lower bound.
+
+    One sweep for each step is quickest, but can circle the optimum for ever. So after many
+    `rounds` each step takes several.
     """
     # For each cell: where the multipliers would put it, its bound, its mobility, its centre.
     state = np.empty((len(scales), 4), np.float32)
     _start(*work, scales, bounds, costs, free, state)
-    _sweep(*work, state, np.empty(len(work.ends), np.uint32), free)
+    each = _CAREFUL if rounds >= _STALLED else 1
+    _sweep(*work, state, np.empty(len(work.ends), np.uint32), free, each)
     return np.minimum(np.append(state[:free, 3], state[free:, 0].clip(0)), bounds)
 
 
@@ -62,9 +70,9 @@ def _start(
 
 
 @finite_kernel
-def _sweep(ends: Array, terms: Array, state: Array, live: Array, free: int) -> None:
+def _sweep(ends: Array, terms: Array, state: Array, live: Array, free: int, each: int) -> None:
     count = 0
-    for sweep in range(_SWEEPS):
+    for sweep in range(_SWEEPS * each):
         # Most rows stay idle, so only some sweeps visit those.
         whole = sweep % _WHOLE == 0
         for q in range(len(ends) if whole else count):
@@ -80,6 +88,8 @@ def _sweep(ends: Array, terms: Array, state: Array, live: Array, free: int) -> N
             for q in range(len(ends)):
                 live[count] = q
                 count += terms[q, 3] > 0
+        if (sweep + 1) % each:
+            continue
         for q in range(free):
             centre = min(max(state[q, 0], np.float32(0)), state[q, 1])
             state[q, 0] += centre - state[q, 3]
