@@ -13,9 +13,11 @@ from sklearn.neighbors import NearestNeighbors
 import ian
 import labelled
 from ian._anndata import load
-from ian.core.analysis import dimension, embedding, geodesics
-from ian.core.base import parallel
+from ian.core.base import Progress, parallel
+from ian.core.dimension import correlation, likelihood
+from ian.core.embeddings import diffusion, paths, stochastic
 from ian.core.iteration import weights
+from ian.core.lengths import geodesic, heat
 from report import PICTURES, write_table
 
 KS = (2, 4, 8, 16, 32, 64)
@@ -53,27 +55,29 @@ def analyse(name, adata, manifold, k):
         return pd.Series(np.abs(found - truth)).groupby(truth).mean().mean()
 
     if k is None:
-        views["NCD"] = dimension.ncd(manifold, 3, None).dimension[order]
+        views["NCD"] = correlation.ncd(manifold, 3, None).dimension[order]
     else:
         # A kNN graph's degree says nothing, so it sets no floor. It gets its best number of hops.
-        tried = (dimension.ncd(manifold, hops, None).smoothed[order] for hops in (1, 2, 3))
+        tried = (correlation.ncd(manifold, hops, None).smoothed[order] for hops in (1, 2, 3))
         views["NCD"] = min(tried, key=error)
-    views["MLE"] = dimension.mle(manifold, k, "ball")[order]
+    views["MLE"] = likelihood.most_likely(manifold, k, "ball")[order]
     scores |= {("dimension", method): error(views[method]) for method in ("NCD", "MLE")}
     if name not in (*FLAT, "cylinder"):
         return scores, views
     flat = adata.obsm["intrinsic"]
-    views["diffusion map"] = embedding.diffmap(manifold, 2, None, 1, False)[0][order]
-    views["variable bandwidth"] = embedding.diffmap(manifold, 2, None, 1, True)[0][order]
-    views["Isomap"] = embedding.isomap(manifold, 2, None)[order]
+    views["diffusion map"] = diffusion.diffusion_coordinates(manifold, 2, None, 1, False)[0][order]
+    views["variable bandwidth"] = diffusion.diffusion_coordinates(manifold, 2, None, 1, True)[0][
+        order
+    ]
+    views["Isomap"] = paths.scale_paths(manifold, 2, None)[order]
     if name in FLAT:
-        views["t-SNE"] = embedding.tsne(manifold, 2, 500, 0)[order]
+        views["t-SNE"] = stochastic.tsne(manifold, 2, 500, 0)[order]
         lengths = np.linalg.norm(flat - flat[0], axis=1)
         for method in ("heat", "graph"):
             if method == "heat" and k is not None:
-                found = geodesics.heat(manifold, order[:1], None, truth[manifold.cells])
+                found = heat.heat(manifold, order[:1], None, truth[manifold.cells])
             else:
-                found = geodesics.geodesic(manifold, order[:1], method, None)
+                found = geodesic(manifold, order[:1], method, None, False, Progress())
             views[method] = found[0][order]
             scores["geodesic", method] = (
                 100 * np.abs(views[method] - lengths).mean() / lengths.mean()

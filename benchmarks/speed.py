@@ -27,7 +27,7 @@ import ian
 import labelled
 from ian import _runtime
 from ian.core.base import checks, parallel
-from ian.core.spaces import as_space
+from ian.core.inputs import as_space
 from report import machine, write_table, write_text
 
 STAGES = ["duplicates", "regime", "search", "gabriel", "iterations", "kernel"]

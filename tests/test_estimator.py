@@ -1,13 +1,18 @@
-import inspect
 import pickle
 
+import anndata as ad
 import numpy as np
 import pytest
+import scanpy as sc
+from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import ian
-from helpers import assert_same, cloud
+from helpers import assert_same, cloud, pairs
+from ian._anndata.recipe import Recipe
+from ian._cli import main
+from ian._run import Run
 from ian.core.options import Options
 
 
@@ -42,8 +47,49 @@ def test_is_not_fitted_until_the_last_step():
         model.ncd()
 
 
-@pytest.mark.parametrize("function", [ian.IAN, ian.pp.neighbors])
-def test_the_signatures_spell_out_every_option_with_its_default(function):
-    defaults = {name: p.default for name, p in inspect.signature(function).parameters.items()}
-    assert Options.among(defaults) == Options()
-    assert set(vars(Options())) - set(defaults) == {"seed", "search"}
+CHOSEN = {
+    "n_neighbors": 9,
+    "mode": "local",
+    "solver": "HIGHS",
+    "objective": "weighted",
+    "c": 0.8,
+    "n_stds": 3.0,
+    "prune": 2,
+    "max_iter": 99,
+    "convergence": "multiscale",
+    "keep_connected": True,
+}
+
+
+@pytest.mark.parametrize("chosen", [{}, CHOSEN], ids=["defaults", "chosen"])
+def test_every_front_end_passes_on_every_option(chosen, monkeypatch, tmp_path):
+    assert set(vars(Options())) - set(CHOSEN) == {"seed", "transformer", "lazy"}
+    seen, start = [], Run.__init__
+    monkeypatch.setattr(Run, "__init__", lambda *a: seen.append(a[2]) or start(*a))
+    (adata := ad.AnnData(cloud(40))).write_h5ad(path := tmp_path / "in.h5ad")
+    ian.pp.neighbors(adata, **chosen)
+    clone(pickle.loads(pickle.dumps(ian.IAN(**chosen)))).fit(adata.X)
+    flags = [f"--{k.replace('_', '-')}" + f"={v}" * (v is not True) for k, v in chosen.items()]
+    assert main(["run", str(path), "-o", str(tmp_path / "out.h5ad"), *flags]) == 0
+    assert seen == [Options(**chosen)] * 3
+    stored = Recipe.from_record(ad.read_h5ad(tmp_path / "out.h5ad").uns["ian"])
+    assert stored.chosen() == {
+        k: v for k, v in chosen.items() if k not in ("n_neighbors", "solver")
+    }
+
+
+def test_a_chosen_15_is_not_the_default():
+    models = [ian.IAN(*k, mode="local") for k in ([], [None], [20], [15], [np.int64(15)])]
+    default, none, twenty, *fifteen = (pairs(model.fit(cloud(80, 12))) for model in models)
+    assert default == none == twenty != fifteen[0] == fifteen[1]
+
+
+@pytest.mark.parametrize("k", [(), (None,), (7,)])
+def test_a_subclass_serves_as_scanpys_transformer(k, tmp_path):
+    class Mine(ian.IAN):
+        def get_params(self, deep=True):
+            return super().get_params(deep)
+
+    sc.pp.neighbors(adata := ad.AnnData(cloud()), transformer=Mine(*k))
+    adata.write_h5ad(tmp_path / "a.h5ad")
+    assert adata.uns["neighbors"]["params"]["n_neighbors"] == (7 if 7 in k else 15)

@@ -8,18 +8,32 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import ThreadpoolController, threadpool_info
 
 import ian
 from helpers import assert_same, blobs, cloud, contents, fitted
+from ian.core.base import parallel
 from ian.core.search import nearest
 
 
 def blas_threads():
     return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+
+
+@pytest.fixture(params=["process", "thread"])
+def blas(request, monkeypatch):
+    """Give BLAS eight threads, under either kind of limit, whatever the build and the cores."""
+    limit = threading.local() if request.param == "thread" else SimpleNamespace()
+    kinds = {type(c) for c in ThreadpoolController().select(user_api="blas").lib_controllers}
+    if not kinds:
+        pytest.skip("threadpoolctl does not control this BLAS")
+    for kind in kinds:
+        monkeypatch.setattr(kind, "get_num_threads", lambda c: getattr(limit, c.filepath, 8))
+        monkeypatch.setattr(kind, "set_num_threads", lambda c, n: setattr(limit, c.filepath, n))
 
 
 def python(script, **environment):
@@ -41,7 +55,7 @@ def test_the_thread_count_changes_nothing(X):
 @pytest.mark.parametrize(
     ("n_jobs", "setting", "most"), [(1, 4, 1), (None, 1, 1), (None, 2, 2), (2, 1, 2)]
 )
-def test_n_jobs_governs_kernels_and_blas(n_jobs, setting, most, monkeypatch, scanpy_settings):
+def test_n_jobs_governs_kernels_and_blas(n_jobs, setting, most, monkeypatch, scanpy_settings, blas):
     before, seen, scan = blas_threads(), [], nearest._scan
 
     def watched(*arguments):
@@ -54,6 +68,22 @@ def test_n_jobs_governs_kernels_and_blas(n_jobs, setting, most, monkeypatch, sca
     fitted(blobs(2000)[0], n_jobs=n_jobs)
     assert np.max(seen, axis=0).tolist() == [most, 1]
     assert blas_threads() == before
+
+
+def test_overlapping_calls_keep_their_limit_and_then_lift_it(blas):
+    both, first_done = threading.Barrier(2, timeout=60), threading.Event()
+
+    def call(last):
+        with parallel.threads(1):
+            both.wait()
+            assert not last or first_done.wait(60)
+            inside = max(blas_threads())
+        first_done.set()
+        both.wait()
+        return inside, min(blas_threads())
+
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(call, [False, True])) == [(1, 8), (1, 8)]
 
 
 def test_calls_from_several_threads():
@@ -92,9 +122,9 @@ def refuse(*args, **kwargs):
 tempfile.TemporaryFile = refuse
 import numpy as np, ian
 from ian.core.base import select
-print(select(np.array([3.0, 1.0, 2.0]), 1), type(select._cache).__name__)
+print(select(np.array([3.0, 1.0, 2.0]), 1), select.stats.cache_path)
 """
-    assert python(script).split() == ["2.0", "NullCache"]
+    assert python(script).split() == ["2.0", "None"]
 
 
 def test_dask_without_a_client_keeps_working():

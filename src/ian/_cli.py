@@ -15,8 +15,10 @@ from typing import Any, NoReturn
 import anndata as ad
 import numpy as np
 
-from . import __version__, _cluster, _files, pp
+from . import __version__, _files, pp
 from ._anndata import keys
+from ._anndata.recipe import Recipe
+from .pp._neighbors import add_graph
 
 
 class _Parser(argparse.ArgumentParser):
@@ -66,9 +68,9 @@ def _parser() -> argparse.ArgumentParser:
     option("--key-added", help="write under this key, and leave the default graph alone")
     option("--random-state", type=int, help="the seed of the approximate search (default: 0)")
     option("--n-jobs", type=int, help="threads (default: every core)")
-    cluster = run.add_mutually_exclusive_group().add_argument
-    cluster("--scheduler", metavar="ADDRESS", help="run lazily on this Dask cluster: zarr to zarr")
-    cluster("--workers", type=int, metavar="N", help="the same, on a local cluster of N processes")
+    dask = run.add_mutually_exclusive_group().add_argument
+    dask("--scheduler", metavar="ADDRESS", help="run lazily on this Dask cluster: zarr to zarr")
+    dask("--workers", type=int, metavar="N", help="the same, on a local cluster of N processes")
     option("--memory-limit", help="for each of --workers, such as 4GB (default: an equal share)")
     option("-v", "--verbose", action="store_true", help="log each choice")
 
@@ -133,23 +135,46 @@ def _terminable() -> Iterator[None]:
         signal.signal(signal.SIGTERM, before)
 
 
-def _run(input: Path, output: Path, overwrite: bool, **options: Any) -> None:
+def _run(
+    input: Path,
+    output: Path,
+    overwrite: bool,
+    n_jobs: int,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    memory_limit: str | None = None,
+    **arguments: Any,
+) -> None:
     if output.suffix not in (".h5ad", ".zarr"):
         msg = f"cannot tell the format of {output}. End its name in .h5ad or .zarr."
         raise ValueError(msg)
     if not input.exists():
         msg = f"{input} does not exist. Pass an .h5ad file or a .zarr store."
         raise FileNotFoundError(msg)
-    cluster = {name: options.pop(name) for name in _cluster.OPTIONS if name in options}
+    lazy = (scheduler, workers, memory_limit) != (None, None, None)
+    recipe = Recipe.of(lazy=lazy, **arguments)
     with _files.saving(output, overwrite, input) as writer:
-        if cluster:
-            adata = _cluster.run(input, writer, cluster, options)
-        else:
-            adata = _files.read(input)
-            pp.neighbors(adata, **options)
+        if not lazy:
+            add_graph(adata := _files.read(input), recipe, n_jobs=n_jobs)
             writer.write(adata)
-    key = options.get("key_added", keys.NEIGHBORS)
-    print(f"{_summary(adata, keys.DEFAULT if key == keys.NEIGHBORS else key)}\nwrote {output}")
+        elif not input.is_dir() or output.suffix != ".zarr":
+            msg = "on Dask, the input and the output must be zarr stores. End both names in .zarr."
+            raise ValueError(msg)
+        else:
+            with _dask_client(scheduler, workers, memory_limit), writer.amending(input) as adata:
+                add_graph(adata, recipe, n_jobs=n_jobs)
+    print(f"{_summary(adata, recipe.names.key)}\nwrote {output}")
+
+
+def _dask_client(scheduler: str | None, workers: int | None, memory_limit: str | None) -> Any:
+    try:
+        import xarray  # noqa: F401
+
+        from .core.dask.client import connect
+    except ImportError as error:
+        msg = f"Dask workers need {error.name}. Install it with `pip install 'scanpy-ian[dask]'`."
+        raise ImportError(msg) from error
+    return connect(scheduler, workers, memory_limit)
 
 
 def _demo(output: Path) -> None:

@@ -1,8 +1,8 @@
 """`ian.IAN`, for plain arrays."""
 
-import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from inspect import signature
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -11,16 +11,21 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from . import _runtime
-from .core import analysis, samples, tools
-from .core.analysis import Manifold
+from ._anndata.recipe import Recipe
+from ._run import Run
+from .core import dimension, embeddings, lengths
 from .core.base import Array, Progress, checks
+from .core.inputs import Cells
+from .core.labels import as_samples
+from .core.manifold import Manifold, full_kernel, masked, nearest_along
 from .core.mapping import Placement, as_new_batches, place
-from .core.options import Options
 from .core.spaces import duplicates
 from .core.step import Step
 
-#: The neighbours that `transform` gives, unless `n_neighbors` says otherwise. It is scanpy's k.
-_DEFAULT_K = 15
+#: The default `n_neighbors`, which leaves the candidates to the mode. It cannot be `None`, as
+#: scanpy reads a transformer's k from it. Its type tells it from a 15 that the user has chosen,
+#: and unlike a class of our own, is one that scikit-learn allows and that an h5ad file can hold.
+_UNSET: Any = np.int32(15)
 
 
 class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -30,7 +35,8 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     dense or a sparse matrix of distances.
 
     As a transformer it stands in for :class:`sklearn.neighbors.KNeighborsTransformer`, with each
-    point's `n_neighbors` (15) nearest along the graph.
+    point's `n_neighbors` nearest along the graph. Left at its default, that is 15 for `transform`
+    alone, and each mode chooses its own number of candidates.
 
     As in scikit-learn, a pickled estimator is for the same release only. To keep a graph for
     longer, store it in an AnnData.
@@ -85,7 +91,7 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
 
     def __init__(
         self,
-        n_neighbors: int | None = None,
+        n_neighbors: int | None = _UNSET,
         *,
         metric: str | Callable[..., float] = "euclidean",
         metric_kwds: Mapping[str, Any] | None = None,
@@ -101,7 +107,7 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         random_state: Any = 0,
         n_jobs: int | None = None,
     ) -> None:
-        self.n_neighbors = n_neighbors
+        self.n_neighbors = _UNSET if n_neighbors is None else n_neighbors
         self.metric = metric
         self.metric_kwds = metric_kwds
         self.mode = mode
@@ -123,17 +129,6 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         tags.transformer_tags.preserves_dtype = ["float64"]
         return tags
 
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Return the parameters."""
-        params = super().get_params(deep)
-        # scanpy reads a transformer's k from here, and fails on `None`.
-        caller = sys._getframe(1).f_globals.get("__name__", "")
-        return params | {"n_neighbors": self._k} if caller.startswith("scanpy.") else params
-
-    @property
-    def _k(self) -> int:
-        return self.n_neighbors or _DEFAULT_K
-
     def fit(self, X: Any, y: Any = None, *, batch: Any = None, library: Any = None) -> Self:
         """Infer the neighbourhoods of the rows of `X`.
 
@@ -146,18 +141,23 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
 
     def steps(self, X: Any, *, batch: Any = None, library: Any = None) -> Iterator[Step]:
         """Fit one iteration at a time. The estimator is fitted once the last has been taken."""
-        options = Options.among(self.get_params(), seed=_runtime.seed_of(self.random_state))
+        # Not `get_params`: a subclass may have further parameters, or fewer.
+        arguments = {name: getattr(self, name) for name in signature(IAN).parameters}
+        del arguments["n_jobs"]
+        if type(self.n_neighbors) is type(_UNSET) and self.n_neighbors == _UNSET:
+            arguments["n_neighbors"] = None
+        recipe = Recipe.of(use_rep="X", **arguments)
         batches, libraries = (
-            None if labels is None else samples.as_codes(labels, np.shape(X)[0], checks.Label(name))
+            None if labels is None else as_samples(labels, np.shape(X)[0], checks.Label(name))
             for name, labels in (("`batch`", batch), ("`library`", library))
         )
-        codes = None if libraries is None else libraries[0]
-        run = _runtime.Run(
-            X, self.metric, self.metric_kwds, options, checks.Label(), self.n_jobs, batches, codes
-        )
+        source = recipe.source
+        cells = Cells(X, source.metric, source.metric_kwds, checks.Label(), batches, libraries)
+        run = Run(cells, recipe.options, self.n_jobs)
         space = run.space
         yield from run.steps()
-        result, settings = run.result, run.result.settings
+        result, integrated, shares = run.outcome
+        settings = result.settings
         validate_data(self, X, skip_check_array=True)
         self.distances_, self.connectivities_ = result.distances, result.connectivities
         self.pruned_, self.scales_, self.degrees_ = result.pruned, result.scales, result.degrees
@@ -166,9 +166,9 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         self.c_ = settings.c
         self.duality_gap_, self.converged_ = result.duality_gap, result.converged
         self.history_, self.n_iter_ = result.history, len(result.history["c"])
-        self.integrated_, self.batch_match_ = run.integrated, batches and run.shares
+        self.integrated_, self.batch_match_ = integrated, shares
         self._space, self._settings, self._n_features_out = space, settings, space.n
-        self._separated = space if codes is None else space.separated(codes)
+        self._separated = space if libraries is None else space.separated(libraries.codes)
 
     def fit_transform(
         self, X: Any, y: Any = None, *, batch: Any = None, library: Any = None
@@ -186,14 +186,14 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         same = starts.data <= duplicates.LINK
         rows = np.repeat(np.arange(starts.shape[0]), np.diff(starts.indptr))
         starts.data[same] = 0
-        return self._nearest(analysis.masked(starts, same | ~np.isin(rows, rows[same])))
+        return self._nearest(masked(starts, same | ~np.isin(rows, rows[same])))
 
     def _nearest(self, starts: csr_matrix | None) -> csr_matrix:
-        k = min(self._k + 1, n := len(self.scales_))
+        k = min(int(self.n_neighbors or _UNSET) + 1, n := len(self.scales_))
         with _runtime.threads(self.n_jobs):
-            cells, lengths = analysis.nearest_along(self.distances_, self._separated, k, starts)
+            cells, paths = nearest_along(self.distances_, self._separated, k, starts)
         indptr = k * np.arange(len(cells) + 1)
-        return csr_matrix((lengths.ravel(), cells.ravel(), indptr), (len(cells), n))
+        return csr_matrix((paths.ravel(), cells.ravel(), indptr), (len(cells), n))
 
     @contextmanager
     def _analysis(self, *, separated: bool = True) -> Iterator[tuple[Manifold, Progress]]:
@@ -205,13 +205,13 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
 
     def _sources(self, manifold: Manifold, source: Any) -> Array:
         if source is None:
-            return np.array([analysis.extreme_cell(manifold)])
+            return np.array([lengths.extreme_cell(manifold)])
         return manifold.owner[checks.cell_indices("source", source, len(self.scales_))]
 
     def kernel(self, min_weight: float = 1e-4) -> csr_matrix:
         """Return the uncut kernel, like :func:`ian.get.kernel`."""
         with self._analysis() as (manifold, _):
-            return analysis.full_kernel(manifold, min_weight)
+            return full_kernel(manifold, min_weight)
 
     def ncd(
         self,
@@ -222,7 +222,7 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     ) -> Array:
         """Return each point's dimension, like :func:`ian.tl.ncd`."""
         with self._analysis() as (manifold, progress):
-            found = tools.dimension(manifold, hops, max_cells, denoise, progress)
+            found = dimension.estimate_dimension(manifold, hops, max_cells, denoise, progress)
             return found.estimate.dimension[manifold.owner]
 
     def mle(
@@ -230,7 +230,7 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     ) -> Array:
         """Return each point's dimension, like :func:`ian.tl.mle`."""
         with self._analysis() as (manifold, progress):
-            return tools.mle(manifold, n_neighbors, neighborhood, progress)[manifold.owner]
+            return dimension.mle(manifold, n_neighbors, neighborhood, progress)[manifold.owner]
 
     def geodesic(
         self,
@@ -243,7 +243,7 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         """Return the distances from an index, a list or a mask, like :func:`ian.tl.geodesic`."""
         with self._analysis() as (manifold, progress):
             sources = self._sources(manifold, source)
-            return tools.geodesic(manifold, sources, method, t, denoise, progress)[0][
+            return lengths.geodesic(manifold, sources, method, t, denoise, progress)[0][
                 manifold.owner
             ]
 
@@ -251,7 +251,7 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         """Return the order from an index, a list or a mask, like :func:`ian.tl.pseudotime`."""
         with self._analysis() as (manifold, progress):
             sources = self._sources(manifold, source)
-            return tools.pseudotime(manifold, sources, progress)[0][manifold.owner]
+            return lengths.pseudotime(manifold, sources, progress)[0][manifold.owner]
 
     def diffmap(
         self,
@@ -263,7 +263,9 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     ) -> Array:
         """Return the diffusion map, like :func:`ian.tl.diffmap`."""
         with self._analysis() as (manifold, _):
-            return tools.diffmap(manifold, n_comps, alpha, t, variable_bandwidth)[0][manifold.owner]
+            return embeddings.diffmap(manifold, n_comps, alpha, t, variable_bandwidth)[0][
+                manifold.owner
+            ]
 
     def isomap(
         self,
@@ -274,14 +276,16 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     ) -> Array:
         """Return the Isomap embedding, like :func:`ian.tl.isomap`."""
         with self._analysis() as (manifold, progress):
-            return tools.isomap(manifold, n_comps, n_landmarks, denoise, progress)[0][
+            return embeddings.isomap(manifold, n_comps, n_landmarks, denoise, progress)[0][
                 manifold.owner
             ]
 
     def tsne(self, n_comps: int = 2, *, n_iter: int = 500) -> Array:
         """Return the t-SNE embedding, like :func:`ian.tl.tsne`."""
         with self._analysis() as (manifold, _):
-            return tools.tsne(manifold, n_comps, n_iter, manifold.settings.seed)[manifold.owner]
+            return embeddings.tsne(manifold, n_comps, n_iter, manifold.settings.seed)[
+                manifold.owner
+            ]
 
     def ingest(self, X: Any, *, new_batch: bool | None = None) -> Placement:
         """Place new points on the fitted manifold, like :func:`ian.tl.ingest`.

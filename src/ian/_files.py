@@ -119,6 +119,22 @@ class Writer:
         with self._writing():
             (self._zarr if self.path.suffix == ".zarr" else self._h5ad)(adata)
 
+    @contextmanager
+    def amending(self, source: Path) -> Iterator[ad.AnnData]:
+        """Open a zarr store lazily, and then write anew only what has changed: `X` is not read."""
+
+        def arrays() -> dict[str, Any]:
+            slots = {"obsm": adata.obsm, "obsp": adata.obsp}
+            return {f"{name}/{k}": v for name, slot in slots.items() for k, v in slot.items()}
+
+        adata = read(source.resolve(), lazy=True)
+        before = arrays()
+        yield adata
+        after = arrays()
+        changed = {name: after.get(name) for name in before | after}
+        changed = {name: new for name, new in changed.items() if new is not before.get(name)}
+        self.amend(source, {"obs": adata.obs, "uns": dict(adata.uns), **changed})
+
     def amend(self, source: Path, elements: Mapping[str, Any]) -> None:
         """Copy a zarr store's files unread, and replace some elements. `None` removes one."""
         import zarr

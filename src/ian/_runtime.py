@@ -1,21 +1,15 @@
 """What a call takes from its surroundings: threads, seeds, logging and the progress bar."""
 
-import os
 import sys
 import time
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
 from typing import Any
 
+import joblib
 import numpy as np
 
-from .core import samples
-from .core.base import Array, Label, Progress, checks, parallel
-from .core.fit import IN_MEMORY, fit
-from .core.iteration import Result
-from .core.neighborhoods import load
-from .core.options import Options
-from .core.step import Step
+from .core.base import Progress, checks, parallel
 
 #: The seconds before a progress bar appears.
 DELAY = 2
@@ -30,10 +24,9 @@ def job_count(n_jobs: int | None) -> int:
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, int | np.integer) or n_jobs == 0:
         msg = f"`n_jobs={n_jobs!r}` is out of range. Pass a positive integer, or -1 for every core."
         raise ValueError(msg)
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    return int(n_jobs) if n_jobs > 0 else max(1, cores + 1 + int(n_jobs))
+    # The default backend would answer 1 in a child process.
+    with joblib.parallel_config(backend="threading"):
+        return joblib.effective_n_jobs(int(n_jobs))
 
 
 def threads(n_jobs: int | None) -> AbstractContextManager[None]:
@@ -118,82 +111,6 @@ class Bar(Progress):
         """Remove the bar."""
         self.stage("")
         self._bar.close()
-
-
-class Run:
-    """One run of the algorithm, as `pp.neighbors` and the estimator drive it."""
-
-    #: Set once the last step has been taken.
-    result: Result
-    #: With batches, how well each cell is matched in the others.
-    shares: Array
-
-    def __init__(
-        self,
-        data: Any,
-        metric: Any,
-        keywords: Mapping[str, Any] | None,
-        options: Options,
-        label: Label,
-        n_jobs: int | None,
-        batches: tuple[Array, list[str]] | None = None,
-        libraries: Array | None = None,
-        lazy: bool = False,
-    ) -> None:
-        self._options, self._label, self._n_jobs = options, label, n_jobs
-        self._batches, self._libraries = batches, libraries
-        self._stages = IN_MEMORY
-        if lazy:
-            from .core.cluster import ON_CLUSTER
-
-            self._stages = ON_CLUSTER
-        #: The cells after their batches were joined, if there were several.
-        self.integrated: Array | None = None
-        with working(n_jobs) as progress:
-            if batches is not None and len(batches[1]) > 1:
-                progress.stage("batches")
-                table = samples.movable(data, metric, keywords, label)
-                data = self.integrated = samples.integrate(table, batches[0], options.seed)
-            most = 0 if libraries is None else int(np.bincount(libraries).max())
-            #: The checked input. `steps` lets go of it, to save memory.
-            self.space = load(data, metric, keywords, options, label, most)
-
-    def steps(self) -> Generator[Step]:
-        """Yield the iterations. The thread limit holds only between yields."""
-        limit = threads if self._options.search is None else library_threads
-        with closing(Bar()) as bar:
-            if self._libraries is None:
-                steps = fit(self.space, self._options, self._label, bar, stages=self._stages)
-            else:
-                steps = samples.fit_each(
-                    self.space, self._libraries, self._options, self._label, bar
-                )
-            del self.space
-            try:
-                while True:
-                    with limit(self._n_jobs):
-                        step = next(steps)
-                    yield step
-            except StopIteration as end:
-                self.result = result = end.value
-        if self._batches is not None:
-            with threads(self._n_jobs):
-                self.shares = samples.match_share(result.connectivities, self._batches[0])
-            samples.note_unmatched(self.shares, *self._batches)
-        log(f"    {result.settings.regime}")
-        log(
-            f"    iterations: {len(result.history['c'])}, edges pruned: "
-            f"{result.history['n_pruned'].sum():,}, typical neighbours: "
-            f"{np.median(result.degrees):.0f}, components: {result.components.max() + 1}"
-        )
-
-    def complete(self, callback: Callable[[Step], object] | None = None) -> Result:
-        """Take every step, and pass each to `callback`."""
-        with closing(self.steps()) as steps:
-            for step in steps:
-                if callback is not None:
-                    callback(step)
-        return self.result
 
 
 @contextmanager

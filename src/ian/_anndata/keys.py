@@ -107,3 +107,10 @@ class UnknownKeyError(KeyError, ValueError):
 
     def __str__(self) -> str:
         return str(self.args[0])
+
+
+def check_name(key: Any) -> None:
+    """Refuse a `key_added` that a file cannot hold."""
+    if not isinstance(key, str) or not key or "/" in key:
+        msg = f"`key_added={key!r}` cannot name a slot. Pass a string without '/'."
+        raise ValueError(msg)

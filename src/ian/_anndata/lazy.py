@@ -7,8 +7,7 @@ import pandas as pd
 from anndata import AnnData
 from scipy.sparse import issparse
 
-from ..core.base import memory
-from ..core.spaces import is_dask
+from ..core.base import is_dask, memory
 
 
 def readable(adata: AnnData, *, graphs: bool = True) -> AnnData:
@@ -59,10 +58,9 @@ def entries_and_sum(matrix: Any) -> tuple[int, float]:
     """Count and sum a sparse matrix's entries. The blocks of a Dask array stay where they are."""
     if not is_dask(matrix):
         return matrix.nnz, matrix.data.sum(dtype=float)
-    from ..core.base.tasks import compute, task
+    from ..core.dask import on_blocks
 
-    blocks = matrix.to_delayed(optimize_graph=False).ravel()
-    counts, sums = zip(*compute(*(task(entries_and_sum, block) for block in blocks)), strict=True)
+    counts, sums = zip(*on_blocks(entries_and_sum, matrix), strict=True)
     return sum(counts), sum(sums)
 
 

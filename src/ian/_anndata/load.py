@@ -9,15 +9,15 @@ from anndata import AnnData
 from scipy.sparse import csr_matrix, issparse
 
 from .. import _runtime
-from ..core.analysis import Manifold
+from ..core.inputs import as_space
 from ..core.iteration import Settings
+from ..core.manifold import Manifold
 from ..core.neighborhoods import Regime
-from ..core.spaces import Space, as_space
+from ..core.spaces import Space
 from . import keys, store
 from .changes import check_annotated
 from .keys import Keys
 from .lazy import readable
-from .samples import fingerprint
 from .source import UNSTORABLE, Source
 
 
@@ -111,7 +111,7 @@ def separated_space(stored: Stored) -> Space | None:
 def check_origin(stored: Stored) -> None:
     """Refuse joined batches whose input has since changed."""
     if "integrated" in stored.record and stored.source.exists(adata := stored.adata):
-        now = fingerprint(stored.origin.read(adata), stored.source.read(adata))
+        now = store.fingerprint(stored.origin.read(adata), stored.source.read(adata))
         if not np.isclose(now, stored.record["integrated"]["fingerprint"], rtol=1e-6, atol=0):
             raise _again(f"{stored.origin} has changed since it was built")
 

@@ -1,13 +1,16 @@
-"""A PCA that scanpy has recorded, or that can be recovered, as a map for new cells."""
+"""The PCA: as scanpy has recorded it, recovered, or computed where it is missing."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from anndata import AnnData
+from scipy.sparse import csr_matrix, issparse
 
-from ..core.base import Array
+from .. import _runtime
+from ..core.base import Array, checks, is_dask, memory
 from . import keys
+from .changes import Changes
 from .lazy import loaded
 from .source import Source
 
@@ -85,3 +88,39 @@ def shift(adata: AnnData, key: str, pca: PCA) -> Array | None:
     shifts = np.asarray(rows @ pca.loadings[:, :width]) - scores
     fits = shifts.var(axis=0).sum() < 0.1**2 * scores.var(axis=0).sum()
     return shifts.mean(axis=0) if fits else None
+
+
+def read_or_compute(adata: AnnData, source: Source, changes: Changes, n_jobs: int | None) -> Any:
+    """Read the source. If it is a missing PCA, compute it and add it to `changes`."""
+    if source.slot != "obsm" or source.key not in keys.LOADINGS or source.exists(adata):
+        return source.read(adata)
+    import scanpy as sc
+
+    x = Source("X").read(adata)
+    if is_dask(x) and 12.0 * np.prod(x.shape, dtype=float) < memory.available() / 4:
+        # scanpy has other solvers for Dask, and they give other components.
+        x = x.compute()
+    label = Source("X").label(adata)
+    checks.enough_cells(adata.n_obs, label)
+    if not is_dask(x):
+        x = (csr_matrix(x) if issparse(x) else checks.as_table(x, label)).astype(np.float32)
+        with np.errstate(invalid="ignore"):
+            label.refuse_not_finite(~np.isfinite(x @ np.zeros(x.shape[1])))
+    used = int(adata.var["highly_variable"].sum()) if "highly_variable" in adata.var else x.shape[1]
+    most = min(adata.n_obs, used) - 1
+    if source.n_pcs is not None and source.n_pcs > most:
+        msg = f"`n_pcs={source.n_pcs}`, but X has only {most} principal components. Lower `n_pcs`."
+        raise ValueError(msg)
+    _runtime.log(
+        f"    X has {adata.n_vars:,} variables and there is no PCA: computing one", "warning"
+    )
+    scratch = AnnData(x, var=adata.var.set_axis(np.arange(adata.n_vars).astype(str)))
+    with _runtime.library_threads(n_jobs):
+        sc.pp.pca(scratch, n_comps=source.n_pcs or min(most, sc.settings.N_PCS))
+    (scores,), (loadings,), (summary,) = (
+        slot.values() for slot in (scratch.obsm, scratch.varm, scratch.uns)
+    )
+    changes.put("obsm", source.key, scores)
+    changes.put("varm", keys.LOADINGS[source.key], loadings)
+    changes.put("uns", record_key(source.key), summary)
+    return scores

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from anndata import AnnData
 
-from ..core.base import Array, Label
+from ..core.base import Array, Label, checks, messages
 from . import keys
 from .lazy import loaded
 
@@ -17,7 +17,10 @@ UNSTORABLE = "callable"
 
 @dataclass(frozen=True)
 class Source:
-    """`adata.X`, or an entry of `layers`, `obsm` or `obsp`, with the metric to use on it."""
+    """`adata.X`, or an entry of `layers`, `obsm` or `obsp`, with the metric to use on it.
+
+    The slot is `""` where a call names none, until `resolve.settle` has chosen it.
+    """
 
     slot: str
     key: str = ""
@@ -26,6 +29,35 @@ class Source:
     metric_kwds: Mapping[str, Any] = field(default_factory=dict)
     #: Whether `n_pcs` is only the width that the array happened to have.
     whole: bool = False
+
+    @classmethod
+    def named(
+        cls,
+        *,
+        use_rep: Any = None,
+        use: Any = None,
+        distances_key: str | None = None,
+        n_pcs: int | None = None,
+        metric: Any = None,
+        metric_kwds: Mapping[str, Any] | None = None,
+    ) -> Self:
+        """Return the input that a call's arguments name."""
+        metric = "euclidean" if metric is None else metric
+        if use is not None and use_rep is not None:
+            msg = "`use` and `use_rep` each name an input. Pass only one of them."
+            raise ValueError(msg)
+        if distances_key is not None:
+            if use or use_rep or n_pcs or metric not in ("euclidean", "precomputed"):
+                messages.warn("`use_rep`, `n_pcs` and `metric` are ignored beside `distances_key`.")
+            return cls.matrix(distances_key)
+        if n_pcs is not None:
+            checks.whole_number("n_pcs", n_pcs, 0)
+        slot, key = (
+            ("obsm", use_rep)
+            if isinstance(use_rep, str)
+            else _accessed(use_rep if use is None else use)
+        )
+        return cls(slot, key, n_pcs and int(n_pcs), metric, dict(metric_kwds or {}))
 
     @classmethod
     def matrix(cls, key: str) -> Self:
@@ -96,6 +128,24 @@ class Source:
         """Return a few rows, in ascending order, without loading the others."""
         data = adata.X if self.slot == "X" else getattr(adata, self.slot)[self.key]
         return data.to_numpy()[cells] if hasattr(data, "iloc") else loaded(data[cells])
+
+
+#: The input of a call that names none.
+UNNAMED = Source("")
+
+
+def _accessed(use: Any) -> tuple[str, str]:
+    """Read scanpy's `use`: `"obsm.X_pca"`, `"layers.counts"`, `"X"`, or their accessors."""
+    if use is None:
+        return "", ""
+    if isinstance(use, str):
+        slot, _, key = use.partition(".")
+    else:
+        key = getattr(use, "k", None) or ""
+        slots = {"MultiAcc": "obsm", "LayerAcc": "layers" if key else "X"}
+        slot = slots.get(type(use).__name__, "") if getattr(use, "dim", "obs") == "obs" else "varm"
+    checks.one_of("use", slot, ["X", "obsm", "layers"])
+    return slot, key
 
 
 def has_x(adata: AnnData) -> bool:

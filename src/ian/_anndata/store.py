@@ -1,27 +1,21 @@
-"""Storing a graph and the results computed on it."""
+"""Who holds which slots, and storing what is computed on a graph."""
 
 from collections.abc import Mapping
 from copy import deepcopy
-from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 from scipy.sparse import issparse
 
-from ..core.base import Array
-from ..core.iteration import Result
-from ..core.options import Options
+from ..core.base import Array, Label, checks
 from . import keys
 from .changes import Changes
 from .keys import Keys
-from .lazy import entries_and_sum, is_sparse
+from .lazy import entries_and_sum, is_sparse, loaded
 from .source import Source
 
-# UMAP uses the metric only to place separate components, and fails on many others.
-_UMAP_METRICS = ("chebyshev", "correlation", "cosine", "euclidean", "manhattan")
-_DEFAULT_MATRICES = (keys.DISTANCES, keys.CONNECTIVITIES)
+DEFAULT_MATRICES = (keys.DISTANCES, keys.CONNECTIVITIES)
 
 
 def digest(distances: Any, scales: Any = ()) -> Array:
@@ -29,6 +23,14 @@ def digest(distances: Any, scales: Any = ()) -> Array:
     return np.array(
         [distances.shape[0], *entries_and_sum(distances), np.sum(np.asarray(scales, float))]
     )
+
+
+def fingerprint(original: Any, integrated: Any) -> float:
+    """Return a number that changes with either array, but not with the order of the cells."""
+    tables = [checks.as_table(loaded(array), Label()) for array in (original, integrated)]
+    if tables[0].shape != tables[1].shape:
+        return np.nan
+    return float(np.einsum("ij,ij->", *tables, dtype=float))
 
 
 def same_digest(left: Any, right: Any, fields: int = 4) -> bool:
@@ -66,7 +68,7 @@ def holds_default_slots(adata: AnnData) -> bool:
 
 def check_key(adata: AnnData, key: Any) -> None:
     """Refuse a `key_added` that a file cannot hold, or whose place is taken by something else."""
-    check_name(key)
+    keys.check_name(key)
     entry = adata.uns.get(key, {"distances_key": ""})
     if key == keys.PREVIOUS or not (isinstance(entry, Mapping) and "distances_key" in entry):
         msg = f"`uns[{key!r}]` is in use for something else. Pass another `key_added`."
@@ -75,71 +77,10 @@ def check_key(adata: AnnData, key: Any) -> None:
 
 def check_output(names: Keys, output: Any) -> None:
     """Refuse to write a result over a column of the graph."""
-    check_name(output)
+    keys.check_name(output)
     if output in [names[column] for column in keys.COLUMNS]:
         msg = f"`obs[{output!r}]` is part of the graph. Pass another `key_added`."
         raise ValueError(msg)
-
-
-def check_name(key: Any) -> None:
-    """Refuse a `key_added` that a file cannot hold."""
-    if not isinstance(key, str) or not key or "/" in key:
-        msg = f"`key_added={key!r}` cannot name a slot. Pass a string without '/'."
-        raise ValueError(msg)
-
-
-def put_graph(
-    adata: AnnData,
-    changes: Changes,
-    result: Result,
-    source: Source,
-    options: Options,
-    key_added: str | None,
-    samples: Mapping[str, Any],
-) -> None:
-    """Plan the writes of `pp.neighbors`. `samples` are further entries for the record."""
-    names = Keys(key_added or keys.DEFAULT)
-    if key_added is None and not holds_default_slots(adata):
-        _keep_previous(adata, changes)
-        if source == Source.matrix(keys.DISTANCES):
-            source = _previous_source()
-    record: dict[str, Any] = {
-        "connectivities_key": names[keys.CONNECTIVITIES],
-        "distances_key": names[keys.DISTANCES],
-        "format_version": keys.FORMAT_VERSION,
-        "params": _params(adata, result, source, options),
-        "input": source.to_record(),
-        "regime": result.settings.regime.name,
-        "regime_size": result.settings.regime.size,
-        "horizon_limited": result.settings.limited,
-        "c": result.settings.c,
-        "n_doubtful_cuts": result.settings.doubtful_cuts,
-        "converged": result.converged,
-        "history": result.history,
-        "digest": digest(result.distances, result.scales),
-        **samples,
-    }
-    if "integrated" in samples:
-        record["params"].pop("n_pcs", None)
-        record["params"]["use_rep"] = names.integrated
-    if not np.isnan(result.duality_gap):
-        record["duality_gap"] = result.duality_gap
-    else:
-        del result.history["duality_gap"]
-    _drop_old_results(adata, changes, names, record["digest"])
-    changes.put("uns", names.key, record)
-    for name in (*_DEFAULT_MATRICES, "pruned"):
-        changes.put("obsp", names[name], getattr(result, name))
-    components = pd.Categorical(result.components, ordered=True)
-    columns = result.scales, result.degrees, result.volume_ratios, components, result.degrees == 0
-    for name, values in zip(keys.COLUMNS, columns, strict=True):
-        changes.put("obs", names[name], values)
-    if key_added is None:
-        # Real copies: scanpy 1.11 ignores pointers here, and its UMAP writes into the matrix.
-        pointers = {f"{name}_key": name for name in _DEFAULT_MATRICES}
-        changes.put("uns", keys.NEIGHBORS, deepcopy(record) | pointers)
-        for name in _DEFAULT_MATRICES:
-            changes.put("obsp", name, getattr(result, name).copy())
 
 
 def put_knn(
@@ -148,7 +89,7 @@ def put_knn(
     """Plan the writes of `pp.to_knn`."""
     changes, graph = Changes(), adata.uns[names.key]
     if key_added is None and not holds_default_slots(adata):
-        _keep_previous(adata, changes)
+        keep_previous(adata, changes)
     scanpys = ("method", "metric", "random_state", "use_rep", "n_pcs")
     params = {name: value for name, value in graph["params"].items() if name in scanpys}
     record = {
@@ -163,43 +104,19 @@ def put_knn(
     return changes
 
 
-def _params(adata: AnnData, result: Result, source: Source, options: Options) -> dict[str, Any]:
-    """Return what scanpy's tools read, followed by the options of the run."""
-    from scanpy import settings
-
-    params: dict[str, Any] = {
-        "n_neighbors": max(1, int(np.median(result.degrees))),
-        # Any other value makes `sc.tl.umap` log a warning.
-        "method": "umap",
-        "metric": source.metric if source.metric in _UMAP_METRICS else "euclidean",
-        "random_state": options.seed,
-    }
-    # scanpy leaves `use_rep` out where it would choose X itself, and Milo counts on that.
-    if source.slot != "obsm" and adata.n_vars > settings.N_PCS:
-        params["use_rep"] = "X"
-    if source.slot == "obsm":
-        params["use_rep"] = source.key
-        # scanpy slices by `n_pcs`, which a DataFrame does not allow.
-        if source.n_pcs is not None and not hasattr(adata.obsm.get(source.key), "iloc"):
-            params["n_pcs"] = source.n_pcs
-    elif source.slot == "obsp" and (pcas := [key for key in keys.LOADINGS if key in adata.obsm]):
-        params["use_rep"] = pcas[0]
-    chosen = asdict(replace(options, search=None, n_neighbors=None))
-    return params | {k: v for k, v in chosen.items() if v is not None and k != "seed"}
-
-
-def _previous_source() -> Source:
+def previous_source() -> Source:
+    """Return where the distances go that IAN displaces from scanpy's default slots."""
     return Source.matrix(Keys(keys.PREVIOUS)[keys.DISTANCES])
 
 
-def _keep_previous(adata: AnnData, changes: Changes) -> None:
+def keep_previous(adata: AnnData, changes: Changes) -> None:
     """Move whatever is in scanpy's default slots to the key `ian_previous`."""
     old = adata.uns.get(keys.NEIGHBORS)
-    if old is None and not any(name in adata.obsp for name in _DEFAULT_MATRICES):
+    if old is None and not any(name in adata.obsp for name in DEFAULT_MATRICES):
         return
     ours = keys.is_graph(old) or keys.is_knn(old)
     record = deepcopy(dict(old)) if isinstance(old, Mapping) and not ours else {}
-    for name in _DEFAULT_MATRICES:
+    for name in DEFAULT_MATRICES:
         moved = Keys(keys.PREVIOUS)[name]
         if record.get(f"{name}_key", name) == name:
             record[f"{name}_key"] = moved
@@ -210,24 +127,7 @@ def _keep_previous(adata: AnnData, changes: Changes) -> None:
     changes.put("uns", keys.PREVIOUS, record)
     for key, other in adata.uns.items():
         if keys.is_graph(other) and other.get("input") == Source.matrix(keys.DISTANCES).to_record():
-            changes.put("uns", key, dict(other) | {"input": _previous_source().to_record()})
-
-
-def _drop_old_results(adata: AnnData, changes: Changes, names: Keys, new: Array) -> None:
-    """Remove what `tl` computed on an earlier graph of this key, unless that is the same graph."""
-    described = set()
-    for key, record in adata.uns.items():
-        if not keys.is_result(record):
-            continue
-        described.update(record["outputs"])
-        if record["ian_graph"] == names.key and not same_digest(record["digest"], new):
-            changes.drop("uns", key)
-            for output in record["outputs"]:
-                changes.drop(record["slot"], output)
-    # Concatenation keeps the columns and drops their records.
-    for name, slot in keys.RESULTS.items():
-        if names.result(name) not in described:
-            changes.drop(slot, names.result(name))
+            changes.put("uns", key, dict(other) | {"input": previous_source().to_record()})
 
 
 def put_result(

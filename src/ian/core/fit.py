@@ -1,26 +1,33 @@
 """Algorithm 1 of the paper."""
 
 from collections.abc import Callable, Generator
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import partial
+from typing import Generic, TypeVar
 
 from .base import Array, Label, Progress, checks
-from .iteration import Assembly, Graph, Iteration, Result, Tuner, cover, finish
-from .neighborhoods import Prepared, prepare
+from .iteration import Assembly, Graph, Iteration, MemoryAssembly, Result, Tuner, finish
+from .iteration.cover import Cover, make_cover
+from .neighborhoods import Horizon, MemorySearch, Regime, Search, prepare
 from .options import Options
 from .spaces import Space
 from .step import Step
 
-
-class Stages(NamedTuple):
-    """The parts that hold the edges: in memory, unless `cluster` has put its own here."""
-
-    prepare: Callable[..., Prepared] = prepare
-    gabriel_graph: Callable[..., Graph] = Graph.of
-    cover: Callable[..., Any] = cover.make_cover
-    assembly: Callable[..., Any] = Assembly
+H = TypeVar("H", bound=Horizon)
+G = TypeVar("G", bound=Graph)
 
 
-IN_MEMORY = Stages()
+@dataclass(frozen=True)
+class Stages(Generic[H, G]):
+    """The parts that hold the edges: in memory, or with `dask` on its workers."""
+
+    search: Callable[[Space, Regime, Options], Search[H]]
+    gabriel_graph: Callable[[H, bool], G]
+    cover: Callable[[G, str], Cover]
+    assembly: Callable[[G, H], Assembly]
+
+
+IN_MEMORY = Stages(MemorySearch, Graph.of, make_cover, MemoryAssembly)
 
 
 def fit(
@@ -28,8 +35,8 @@ def fit(
     options: Options,
     label: Label,
     progress: Progress,
+    stages: Stages[H, G],
     among: tuple[Array, int] | None = None,
-    stages: Stages = IN_MEMORY,
 ) -> Generator[Step, None, Result]:
     """Prune the Gabriel graph until no cell's volume ratio is an outlier.
 
@@ -39,7 +46,7 @@ def fit(
     progress.stage("duplicates")
     checks.enough_cells(space.n, label)
     space, owner = space.distinct(options.seed)
-    horizon, owner, regime = stages.prepare(space, owner, options, label, progress)
+    horizon, owner, regime = prepare(space, owner, options, label, progress, stages.search)
     del space
 
     progress.stage("gabriel")
@@ -60,4 +67,6 @@ def fit(
         graph.remove(iteration.slots, number)
 
     progress.stage("kernel")
-    return finish(tuner, iteration, history, regime, owner, stages.assembly)
+    return finish(
+        tuner, iteration, history, regime, owner, partial(stages.assembly, graph, horizon)
+    )

@@ -1,9 +1,9 @@
 """The algorithm's options, checked once."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass
 from numbers import Integral
-from typing import Any, Self
+from typing import Any
 
 from .base import checks
 
@@ -23,14 +23,8 @@ class Options:
     convergence: str = "discrete"
     keep_connected: bool = False
     seed: int = 0
-    #: Proposes candidates in place of the built-in search, as `search(space, k)`.
-    search: Callable[..., Any] | None = None
-
-    @classmethod
-    def among(cls, arguments: Mapping[str, Any], **more: Any) -> Self:
-        """Pick the options out of all the arguments of a public function."""
-        names = {field.name for field in fields(cls)}
-        return cls(**{name: arguments[name] for name in names & arguments.keys()} | more)
+    transformer: Any = None
+    lazy: bool = False
 
     def __post_init__(self) -> None:
         if self.n_neighbors is not None:
@@ -52,6 +46,25 @@ class Options:
         if self.solver == "greedy" and self.objective == "weighted":
             msg = "Greedy splitting has no objective to weight. Use `solver='auto'`."
             raise ValueError(msg)
+        if self.transformer is not None and not hasattr(self.transformer, "fit_transform"):
+            checks.one_of("transformer", self.transformer, ["sklearn", "pynndescent"])
+        checks.flag("lazy", self.lazy)
+        self.refuse_if_lazy(
+            {
+                "mode='exact'": self.mode == "exact",
+                f"solver={self.solver!r}": self.solver != "auto",
+                "objective='weighted'": self.objective == "weighted",
+                "keep_connected=True": self.keep_connected,
+                "transformer": self.transformer is not None,
+            }
+        )
+
+    def refuse_if_lazy(self, used: Mapping[str, bool]) -> None:
+        """Refuse the options in use that need the whole graph, or all the cells, in one place."""
+        for name, in_use in used.items():
+            if self.lazy and in_use:
+                msg = f"`{name}` cannot be distributed. Leave out either that or `lazy=True`."
+                raise ValueError(msg)
 
 
 def _check_installed(solver: str) -> None:

@@ -8,7 +8,7 @@ from anndata import AnnData
 
 from .. import _runtime
 from .._anndata import keys, load
-from ..core import tools
+from ..core.dimension import compare_groups
 
 
 def dimension_by_group(
@@ -70,7 +70,7 @@ def dimension_by_group(
             )
             raise ValueError(msg)
         seed = _runtime.seed_of(random_state)
-        found = tools.compare_groups(space, groups.codes, n_cells, n_draws, denoise, seed, progress)
+        found = compare_groups(space, groups.codes, n_cells, n_draws, denoise, seed, progress)
     sizes = np.bincount(groups.codes[groups.codes >= 0])
     columns = {"dimension": found.dimension, "low": found.low, "high": found.high, "size": sizes}
     return pd.DataFrame(

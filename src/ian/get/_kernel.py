@@ -5,7 +5,7 @@ from scipy.sparse import csr_matrix
 
 from .. import _runtime
 from .._anndata import load
-from ..core.analysis import full_kernel
+from ..core.manifold import full_kernel
 
 
 def kernel(

@@ -11,10 +11,12 @@ from anndata import AnnData
 from napari.utils.notifications import show_error, show_info
 from qtpy.QtWidgets import QFileDialog
 
-from .. import pp, tl
+from .. import tl
 from .._anndata import keys, layout
+from .._anndata.recipe import Recipe
 from ..core.base import Array
 from ..core.step import Step
+from ..pp._neighbors import add_graph
 from ._analysis import Analysis
 from ._form import Form
 from ._job import Job
@@ -126,14 +128,15 @@ class IanWidget(Form):
             return
         shown = self._chosen()
         analysis = Analysis.of(shown.layer, self.choice())
-        options = analysis.input | {
-            "mode": self.mode_box.currentText(),
-            "n_stds": self.stds_spin.value(),
-            "keep_connected": self.connected_check.isChecked(),
-        }
+        recipe = Recipe.of(
+            mode=self.mode_box.currentText(),
+            n_stds=self.stds_spin.value(),
+            keep_connected=self.connected_check.isChecked(),
+            **analysis.input,
+        )
 
         def work(job: Job) -> None:
-            pp.neighbors(adata := analysis.own(), callback=job.on_step, **options)
+            add_graph(adata := analysis.own(), recipe, callback=job.on_step)
             adata.obs = adata.obs.drop(columns=CLUSTERS, errors="ignore")
 
         def report() -> None:

@@ -10,7 +10,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._anndata import load
-from ..core.tools import SMALLEST_GROUP
+from ..core.dimension import SMALLEST_GROUP
 from ..get import dimension_by_group
 from ._canvas import (
     finish,

@@ -6,7 +6,7 @@ from typing import Any
 from anndata import AnnData
 
 from .. import _runtime
-from .._anndata import keys, resolve, store
+from .._anndata import keys, pca, resolve
 from .._anndata.changes import Changes, check_writable
 from .._anndata.lazy import readable
 from .._anndata.source import Source
@@ -76,7 +76,7 @@ def denoise(
     check_writable(adata, copy)
     target, adata = adata, readable(adata)
     output = keys.DENOISED if key_added is None else key_added
-    store.check_name(output)
+    keys.check_name(output)
     column = keys.NOISE if key_added is None else f"{key_added}_noise"
     record_key, seed = keys.record_of(output), _runtime.seed_of(random_state)
     earlier = adata.uns.get(record_key)
@@ -85,15 +85,21 @@ def denoise(
         raise ValueError(msg)
     changes = Changes()
     with _runtime.working(n_jobs) as progress:
-        arguments = n_pcs, metric or "euclidean", metric_kwds
-        source = resolve.choose(adata, distances_key, None, use_rep, *arguments)
+        named = Source.named(
+            use_rep=use_rep,
+            distances_key=distances_key,
+            n_pcs=n_pcs,
+            metric=metric,
+            metric_kwds=metric_kwds,
+        )
+        source = resolve.settle(adata, named)
         if (source.slot, source.key) == ("obsm", output):
             if earlier is None or use_rep is not None:
                 msg = f"The result would replace its own input, {source}. Pass another `key_added`."
                 raise ValueError(msg)
             # The graph is of an earlier result. Start again from what that came from.
             source = Source.from_record(earlier["input"])
-        data = resolve.read(adata, source, changes, n_jobs)
+        data = pca.read_or_compute(adata, source, changes, n_jobs)
         _runtime.log(f"denoising {source}")
         points, noise, unresolved = denoise_input(
             data, source.metric, source.metric_kwds, source.label(adata), seed, progress

@@ -1,20 +1,16 @@
 """`ian.pp.neighbors`."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, Literal
 
-import numpy as np
 from anndata import AnnData
 
-from .. import _runtime
-from .._anndata import keys, resolve, samples, store
-from .._anndata.changes import Changes, check_writable
-from .._anndata.lazy import loaded, readable
-from .._anndata.source import Source
-from ..core.base import checks, messages
-from ..core.neighborhoods import as_search
-from ..core.options import Options
+from .._anndata.cells import read_cells
+from .._anndata.changes import check_writable
+from .._anndata.graph import write_graph
+from .._anndata.recipe import Recipe
+from .._run import Run
+from ..core.base import messages
 from ..core.step import Step
 
 _NOT_NEEDED = {
@@ -62,31 +58,55 @@ def neighbors(
     given; the input of the IAN run that holds the default slots; `obsp["distances"]`, or the
     coordinates of which that is scanpy's graph; `X` up to 50 variables, and otherwise its PCA.
 
+    Most analyses need only the first group of parameters. In the second, those from `mode` on are
+    the paper's.
+
     Parameters
     ----------
     adata
         The cells.
-    n_neighbors
-        In local mode, the candidates of each cell (20 by default). Where `"auto"` finds noisy
-        high-dimensional data, the candidates that every cell keeps (15). It has no effect where
-        the geometry limits the neighbourhoods.
-    n_pcs
-        Use this many columns of the PCA, or of `use_rep`.
     use_rep
         `"X"`, or a key of `obsm`. It may hold a Dask array.
-    distances_key
-        A key of `obsp` that holds distances. In a sparse matrix, a missing entry is unknown.
+    n_pcs
+        Use this many columns of the PCA, or of `use_rep`.
     batch_key
         A column of `obs`, or several, that says which batch each cell is from. Populations are
         joined to their counterparts in other batches, and one that has none keeps to itself.
     library_key
         The opposite: each slide or time frame in this column gets a graph of its own.
+    keep_connected
+        Never remove an edge that would split the graph or open a curve, and join the parts that
+        a limited search leaves apart.
+    key_added
+        Write under this prefix in place of `ian`, and leave scanpy's default graph alone.
+    n_jobs
+        The threads to use, BLAS included. The default is `scanpy.settings.n_jobs`.
+    copy
+        Return a changed copy, and leave `adata` alone.
+
+    Other Parameters
+    ----------------
+    n_neighbors
+        In local mode, the candidates of each cell (20 by default). Where `"auto"` finds noisy
+        high-dimensional data, the candidates that every cell keeps (15). It has no effect where
+        the geometry limits the neighbourhoods.
+    distances_key
+        A key of `obsp` that holds distances. In a sparse matrix, a missing entry is unknown.
     metric, metric_kwds
         Any metric of :func:`sklearn.metrics.pairwise_distances`, and its options.
     transformer
         The search for candidates: `"sklearn"` (exact), `"pynndescent"`, or an object like
         :class:`sklearn.neighbors.KNeighborsTransformer`, whose neighbours and metric then serve
         for local mode. The built-in search is the default.
+    lazy
+        Keep the graph on the Dask cluster that holds the representation. The matrices are then
+        Dask arrays of CSR row blocks, which `write_zarr` streams to disk.
+    random_state
+        Seeds the approximate search, which is used above 20,000 cells.
+    callback
+        Called with each :class:`ian.Step`. It may set the step's `threshold`.
+    **scanpy_kwds
+        scanpy's `rng`, `use` and `distances` work. Its `method` and `knn` draw a warning.
     mode
         `"exact"` considers all pairs of cells, as the paper does, and `"local"` the
         `n_neighbors` nearest. `"auto"` chooses from the data's size and dimension.
@@ -108,24 +128,6 @@ def neighbors(
     convergence
         Stop when the `"discrete"` volume ratio has no outlier, or as soon as the `"multiscale"`
         one has none.
-    keep_connected
-        Never remove an edge that would split the graph or open a curve, and join the parts that
-        a limited search leaves apart.
-    lazy
-        Keep the graph on the Dask cluster that holds the representation. The matrices are then
-        Dask arrays of CSR row blocks, which `write_zarr` streams to disk.
-    callback
-        Called with each :class:`ian.Step`. It may set the step's `threshold`.
-    key_added
-        Write under this prefix in place of `ian`, and leave scanpy's default graph alone.
-    random_state
-        Seeds the approximate search, which is used above 20,000 cells.
-    n_jobs
-        The threads to use, BLAS included. The default is `scanpy.settings.n_jobs`.
-    copy
-        Return a changed copy, and leave `adata` alone.
-    **scanpy_kwds
-        scanpy's `rng`, `use` and `distances` work. Its `method` and `knn` draw a warning.
 
     Returns
     -------
@@ -159,108 +161,58 @@ def neighbors(
     >>> int(adata.obs["ian_degree"].max())
     2
     """
+    recipe = Recipe.of(
+        use_rep=use_rep,
+        n_pcs=n_pcs,
+        distances_key=distances_key,
+        metric=metric,
+        metric_kwds=metric_kwds,
+        batch_key=batch_key,
+        library_key=library_key,
+        key_added=key_added,
+        n_neighbors=n_neighbors,
+        transformer=transformer,
+        lazy=lazy,
+        mode=mode,
+        solver=solver,
+        objective=objective,
+        c=c,
+        n_stds=n_stds,
+        prune=prune,
+        max_iter=max_iter,
+        convergence=convergence,
+        keep_connected=keep_connected,
+        **_in_our_words(scanpy_kwds, random_state),
+    )
+    return add_graph(adata, recipe, callback=callback, n_jobs=n_jobs, copy=copy)
+
+
+def add_graph(
+    adata: AnnData,
+    recipe: Recipe,
+    *,
+    callback: Callable[[Step], object] | None = None,
+    n_jobs: int | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Follow a recipe: read the cells, compute their graph, and write all of it or nothing."""
     check_writable(adata, copy)
-    checks.flag("lazy", lazy)
-    target, adata = adata, readable(adata, graphs=not lazy)
-    use, matrix, rng = (scanpy_kwds.pop(name, None) for name in ("use", "distances", "rng"))
-    _explain_the_rest(scanpy_kwds)
-    key_added = None if key_added == keys.NEIGHBORS else key_added
-    store.check_key(adata, keys.DEFAULT if key_added is None else key_added)
-    metric = "euclidean" if metric is None else metric
-    if hasattr(transformer, "fit_transform"):
-        mode = "local" if mode == "auto" else mode
-        if metric == "euclidean":
-            metric, metric_kwds = _metric_of(transformer)
-    seed = _runtime.seed_of(random_state if rng is None else rng)
-    options = Options.among(locals(), seed=seed, search=as_search(transformer, seed))
-    batches = samples.read(adata, "batch_key", batch_key)
-    libraries = samples.read(adata, "library_key", library_key)
-    if lazy:
-        others = {"batch_key": batch_key, "library_key": library_key, "transformer": transformer}
-        _check_lazy(options, others | {"distances": matrix, "distances_key": distances_key})
-    joining = batches is not None and len(batches.names) > 1
-    names = keys.Keys(key_added or keys.DEFAULT)
-
-    changes = Changes()
-    with _runtime.threads(n_jobs):
-        if matrix is not None:
-            source = Source.matrix(names["input"])
-            data = _own_matrix(adata, matrix)
-            changes.put("obsp", source.key, data)
-        elif lazy:
-            source = resolve.on_cluster(adata, use, use_rep, n_pcs, metric, metric_kwds)
-            data = source.read(adata)
-        else:
-            source = resolve.choose(adata, distances_key, use, use_rep, n_pcs, metric, metric_kwds)
-            if joining and source.slot == "obsp" and distances_key is None:
-                source = resolve.from_coordinates(adata)
-            if joining and (source.slot, source.key) == ("obsm", names.integrated):
-                msg = f"{source} is already integrated. Pass the original cells as `use_rep`."
-                raise ValueError(msg)
-            data = resolve.read(adata, source, changes, n_jobs)
-    _runtime.log(f"computing IAN neighbors from {source}")
-    run = _runtime.Run(
-        data,
-        source.metric,
-        source.metric_kwds,
-        options,
-        source.label(adata),
-        n_jobs,
-        batches and batches[1:],
-        libraries and libraries.codes,
-        lazy,
-    )
-    if source.slot == "obsm":
-        source = replace(source, n_pcs=int(data.shape[1]), whole=source.n_pcs is None)
-    result = run.complete(callback)
-    given = result.settings.regime.name == "given" and not libraries
-    if given and (unknown := int((result.connectivities.getnnz(axis=1) == 0).sum())):
-        msg = f"{source} holds no distance for {unknown:,} cells, so they are joined to no other."
-        messages.warn(msg)
-    record = samples.put(adata, changes, names, libraries, batches, run, data)
-    store.put_graph(adata, changes, result, source, options, key_added, record)
-    return changes.apply(target, copy)
+    reading = read_cells(adata, recipe, n_jobs)
+    outcome = Run(reading.cells, recipe.options, n_jobs).complete(callback)
+    return write_graph(reading, outcome).apply(adata, copy)
 
 
-def _check_lazy(options: Options, others: Mapping[str, Any]) -> None:
-    """Refuse the options that need the whole graph, or all the cells, in one place."""
-    local = {
-        "mode='exact'": options.mode == "exact",
-        f"solver={options.solver!r}": options.solver != "auto",
-        "objective='weighted'": options.objective == "weighted",
-        "keep_connected=True": options.keep_connected,
-    }
-    for name, used in (local | {name: value is not None for name, value in others.items()}).items():
-        if used:
-            msg = f"`{name}` cannot be distributed. Leave out either that or `lazy=True`."
-            raise ValueError(msg)
-
-
-def _own_matrix(adata: AnnData, matrix: Any) -> Any:
-    matrix = loaded(matrix)
-    matrix = matrix if hasattr(matrix, "tocsr") else np.asarray(matrix)
-    if matrix.shape != (adata.n_obs, adata.n_obs):
-        msg = f"`distances` must be a square matrix over the {adata.n_obs:,} cells."
-        raise ValueError(msg)
-    return matrix.tocsr(copy=True) if hasattr(matrix, "tocsr") else matrix.copy()
-
-
-def _metric_of(transformer: Any) -> tuple[Any, dict[str, Any]]:
-    metric = getattr(transformer, "metric", "euclidean")
-    keywords = getattr(transformer, "metric_params", None) or getattr(
-        transformer, "metric_kwds", None
-    )
-    keywords = dict(keywords or {})
-    if metric == "minkowski" and keywords.setdefault("p", getattr(transformer, "p", 2)) == 2:
-        return "euclidean", {}
-    return metric, keywords
-
-
-def _explain_the_rest(keywords: Mapping[str, Any]) -> None:
+def _in_our_words(keywords: Mapping[str, Any], random_state: Any) -> dict[str, Any]:
+    """Translate the further arguments of scanpy's function, and explain those that do not apply."""
     for name in keywords:
-        if name not in _NOT_NEEDED:
+        if name in _NOT_NEEDED:
+            messages.warn(f"scanpy's `{name}` does not apply, and is ignored: {_NOT_NEEDED[name]}.")
+        elif name not in ("use", "distances", "rng"):
             hint = " Use `key_added` to choose where results go." if name == "out" else ""
             msg = f"neighbors() got an unexpected keyword argument {name!r}.{hint}"
             raise TypeError(msg)
-        msg = f"scanpy's `{name}` does not apply, and is ignored: {_NOT_NEEDED[name]}."
-        messages.warn(msg)
+    return {
+        "use": keywords.get("use"),
+        "distances": keywords.get("distances"),
+        "random_state": random_state if keywords.get("rng") is None else keywords["rng"],
+    }

@@ -7,8 +7,8 @@ from scipy.sparse import csr_matrix
 from .. import _runtime
 from .._anndata import keys, load, store
 from .._anndata.changes import check_writable
-from ..core.analysis import nearest_along
 from ..core.base import Array, checks
+from ..core.manifold import nearest_along
 
 
 def to_knn(

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from anndata import AnnData
 
-from ..core import tools
+from ..core import dimension
 from ..core.base import Array, checks
 from ._tool import documented, tool
 
@@ -75,7 +75,9 @@ def ncd(
     checks.flag("partial", partial)
     with tool(adata, "dimension", neighbors_key, key_added, n_jobs, copy) as run:
         column = f"{run.output}_unresolved"
-        found = tools.dimension(run.manifold, hops, max_cells, denoise, run.progress, column)
+        found = dimension.estimate_dimension(
+            run.manifold, hops, max_cells, denoise, run.progress, column
+        )
         values, raw, smoothed, degree, _ = found.estimate
         parts = {"raw": raw, "smoothed": smoothed, "degree": degree} if partial else {}
         summary = _summary(values) | {
@@ -124,7 +126,7 @@ def mle(
         0 where there is no estimate: at an isolated cell, or where all distances tie.
     """
     with tool(adata, "dimension_mle", neighbors_key, key_added, n_jobs, copy) as run:
-        values = tools.mle(run.manifold, n_neighbors, neighborhood, run.progress)
+        values = dimension.mle(run.manifold, n_neighbors, neighborhood, run.progress)
         options = {
             "n_neighbors": n_neighbors,
             "neighborhood": None if n_neighbors else neighborhood,

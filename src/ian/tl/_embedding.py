@@ -5,7 +5,7 @@ from typing import Any, Literal
 from anndata import AnnData
 
 from .. import _runtime
-from ..core import tools
+from ..core import embeddings
 from ._tool import documented, tool
 
 
@@ -51,7 +51,7 @@ def diffmap(
         `eigenvalues` in `uns["ian_diffmap"]`.
     """
     with tool(adata, "diffmap", neighbors_key, key_added, n_jobs, copy) as run:
-        points, record = tools.diffmap(run.manifold, n_comps, alpha, t, variable_bandwidth)
+        points, record = embeddings.diffmap(run.manifold, n_comps, alpha, t, variable_bandwidth)
         options = {"alpha": alpha, "t": t, "variable_bandwidth": variable_bandwidth}
         return run.write(points, options | record)
 
@@ -91,7 +91,9 @@ def isomap(
         `None`, or the copy, with `obsm["X_ian_isomap"]` in the input's units.
     """
     with tool(adata, "isomap", neighbors_key, key_added, n_jobs, copy) as run:
-        points, record = tools.isomap(run.manifold, n_comps, n_landmarks, denoise, run.progress)
+        points, record = embeddings.isomap(
+            run.manifold, n_comps, n_landmarks, denoise, run.progress
+        )
         return run.write(points, record | {"n_landmarks": n_landmarks})
 
 
@@ -130,5 +132,5 @@ def tsne(
     """
     with tool(adata, "tsne", neighbors_key, key_added, n_jobs, copy) as run:
         seed = _runtime.seed_of(random_state)
-        points = tools.tsne(run.manifold, n_comps, n_iter, seed)
+        points = embeddings.tsne(run.manifold, n_comps, n_iter, seed)
         return run.write(points, {"n_iter": n_iter, "random_state": seed})

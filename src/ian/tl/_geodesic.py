@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from anndata import AnnData
 
-from ..core import tools
+from ..core import lengths
 from ._sources import find_sources
 from ._tool import documented, tool
 
@@ -60,7 +60,7 @@ def geodesic(
     """
     with tool(adata, "geodesic", neighbors_key, key_added, n_jobs, copy) as run:
         sources, summary = find_sources(run.adata, run.manifold, source)
-        values, record = tools.geodesic(run.manifold, sources, method, t, denoise, run.progress)
+        values, record = lengths.geodesic(run.manifold, sources, method, t, denoise, run.progress)
         return run.write(values, summary | record)
 
 
@@ -107,5 +107,5 @@ def pseudotime(
     """
     with tool(adata, "pseudotime", neighbors_key, key_added, n_jobs, copy) as run:
         sources, summary = find_sources(run.adata, run.manifold, source)
-        values, crossed = tools.pseudotime(run.manifold, sources, run.progress)
+        values, crossed = lengths.pseudotime(run.manifold, sources, run.progress)
         return run.write(values, summary | {"n_beyond_gaps": crossed})

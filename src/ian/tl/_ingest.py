@@ -8,9 +8,11 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _runtime
-from .._anndata import keys, load, projection, samples
+from .._anndata import keys, load, projection
+from .._anndata.cells import read_samples
 from .._anndata.changes import Changes, check_writable
 from .._anndata.lazy import loaded, readable
+from .._anndata.recipe import as_columns
 from ..core.mapping import Placement, as_new_batches, place
 
 
@@ -91,7 +93,8 @@ def ingest(
 
     if new_batch is None:
         new_batch = "integrated" in stored.record and use_rep is None
-    batches = None if isinstance(new_batch, bool) else samples.read(query, "new_batch", new_batch)
+    named = () if isinstance(new_batch, bool) else as_columns("new_batch", new_batch)
+    batches = read_samples(query, "new_batch", named)
 
     changes = Changes()
     with _runtime.threads(n_jobs):

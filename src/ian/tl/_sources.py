@@ -8,8 +8,9 @@ from anndata import AnnData
 
 from .. import _runtime
 from .._anndata import keys
-from ..core.analysis import Manifold, extreme_cell
 from ..core.base import Array, checks
+from ..core.lengths import extreme_cell
+from ..core.manifold import Manifold
 
 
 def find_sources(adata: AnnData, manifold: Manifold, source: Any) -> tuple[Array, dict[str, Any]]:

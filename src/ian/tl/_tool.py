@@ -10,8 +10,8 @@ from anndata import AnnData
 from .. import _runtime
 from .._anndata import keys, load, store
 from .._anndata.changes import check_writable
-from ..core.analysis import Manifold
 from ..core.base import Array, Progress
+from ..core.manifold import Manifold
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -4,7 +4,7 @@ from scipy.spatial import KDTree
 
 from helpers import blobs, cloud
 from ian.core.base import Label
-from ian.core.spaces import as_space
+from ian.core.inputs import as_space
 
 
 def search(X, k, exact=True):

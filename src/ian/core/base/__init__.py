@@ -5,8 +5,8 @@ Compiling and threading kernels, checking input and memory, progress, warnings, 
 
 from . import checks, memory, messages, parallel
 from .blas import product
-from .checks import Label
-from .jit import Array, finite_kernel, inlined, kernel, summing_kernel
+from .checks import Label, is_dask
+from .jit import Array, finite_kernel, inlined, kernel, summing_kernel, trailing_zeros
 from .lists import NeighborLists, grouped, join, kept_starts, select, sort_lists
 from .progress import Progress
 
@@ -19,6 +19,7 @@ __all__ = [
     "finite_kernel",
     "grouped",
     "inlined",
+    "is_dask",
     "join",
     "kept_starts",
     "kernel",
@@ -29,4 +30,5 @@ __all__ = [
     "select",
     "sort_lists",
     "summing_kernel",
+    "trailing_zeros",
 ]

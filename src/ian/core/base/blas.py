@@ -1,8 +1,89 @@
-"""Dense products in single precision."""
+"""BLAS: holding it to one thread, and dense products in single precision.
+
+In some builds the thread limit is one for the whole process, and in others each thread has its own.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
 from .jit import Array
+
+
+@cache
+def _controller() -> Any:
+    import scipy.linalg  # noqa: F401  # Loads the BLAS that numba's matrix product calls.
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _aside(action: Callable[[], Any]) -> Any:
+    """Act from a thread that ends at once, and so on the limits of the whole process alone.
+
+    threadpoolctl obeys only the thread that last set such a limit, for as long as that lives. The
+    call that lifts ours may be on another thread than the one that set it.
+    """
+    results: list[Any] = []
+    thread = threading.Thread(target=lambda: results.append(action()))
+    thread.start()
+    thread.join()
+    return results[0]
+
+
+class _ProcessLimit:
+    """Holds from the start of the first call to the end of the last that overlaps it."""
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit = _aside(partial(_controller().limit, limits=1))
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                _aside(self._limit.restore_original_limits)
+
+
+_process_limit = _ProcessLimit()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_process_limit.reset)
+
+
+@contextmanager
+def serial() -> Iterator[None]:
+    """Hold every BLAS to one thread, for the process and for this thread."""
+    with _process_limit, _thread_limit():
+        yield
+
+
+@contextmanager
+def _thread_limit() -> Iterator[None]:
+    """Hold the libraries that the limit of the process has not reached."""
+    counts = [(library, library.num_threads) for library in _controller().lib_controllers]
+    free = [(library, count) for library, count in counts if count not in (1, None)]
+    try:
+        for library, _ in free:
+            library.set_num_threads(1)
+        yield
+    finally:
+        for library, count in free:
+            library.set_num_threads(count)
 
 
 def product(left: Array, right: Array) -> Array:

@@ -164,3 +164,8 @@ def cell_indices(name: str, cells: Any, n: int) -> Array:
         msg = f"`{name}` is out of range. Pass indices from 0 to {n - 1}, or a mask of length {n}."
         raise ValueError(msg)
     return given.astype(np.int64) % n
+
+
+def is_dask(data: Any) -> bool:
+    """Tell a Dask array, without importing Dask."""
+    return type(data).__module__.startswith("dask") and hasattr(data, "chunks")

@@ -1,53 +1,69 @@
 """How every numba kernel is compiled."""
 
 import hashlib
+import shutil
+import tempfile
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 #: Any NumPy array. Docstrings give the shapes.
 Array = np.ndarray[Any, np.dtype[Any]]
+#: The bytes that one kernel's cache may need.
+_ROOM = 2**24
 
 
 @cache
-def _sources() -> bytes:
+def _sources() -> str:
     """Digest all of `core`: a kernel holds copies of the kernels and constants that it uses."""
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(path.read_bytes())
-    return digest.digest()
+    return digest.hexdigest()[:12]
 
 
-class _Cache(FunctionCache):
-    """numba's own cache would see only a change in the kernel's own file."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._cache_file._source_stamp = self._cache_file._source_stamp, _sources()
-
-    def save_overload(self, *arguments: Any) -> None:
-        # A full disk should cost a later compilation, and not this result.
-        with suppress(OSError):
-            super().save_overload(*arguments)
+@cache
+def _has_room(folder: str) -> bool:
+    """Tell whether a cache would fit. numba lets a failed write end the call that compiled."""
+    try:
+        with tempfile.TemporaryFile(dir=folder) as file:
+            file.truncate(_ROOM)
+        return shutil.disk_usage(folder).free > 8 * _ROOM
+    except OSError:
+        return False
 
 
 def _compiler(**options: Any) -> Callable[[F], F]:
+    njit = partial(numba.njit, nogil=True, error_model="numpy", **options)
+
     def decorate(function: F) -> F:
-        compiled = numba.njit(function, nogil=True, error_model="numpy", **options)
-        # Where no directory is writable, or numba has changed, compile in each process.
-        with suppress(RuntimeError, AttributeError):
-            compiled._cache = _Cache(function)
-        return compiled
+        # numba names the cache's files after this, and itself sees only the kernel's own source.
+        function.__qualname__ += f"_{_sources()}"
+        try:
+            cached = njit(function, cache=True)
+        except RuntimeError:
+            # No directory is writable.
+            return njit(function)
+        return cached if _has_room(cached.stats.cache_path) else njit(function)
 
     return decorate
+
+
+@intrinsic
+def trailing_zeros(_: Any, bits: Any) -> Any:
+    """Count the zeros below the lowest bit that is set, in one instruction of a kernel."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], context.get_constant(numba.boolean, False))
+
+    return bits(bits), generate
 
 
 #: A kernel that releases the GIL, so that `parallel.run` can thread it.

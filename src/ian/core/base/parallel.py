@@ -4,18 +4,16 @@ numba's own thread layers are unsafe either under fork (OpenMP) or when entered 
 (workqueue). Blocks never depend on the thread count, so neither do results.
 """
 
-import os
-import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache, partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
+from . import blas
 from .jit import Array
 
 T = TypeVar("T")
@@ -24,62 +22,12 @@ R = TypeVar("R")
 _count: ContextVar[int] = ContextVar("ian_threads", default=1)
 
 
-@cache
-def _controller() -> Any:
-    import scipy.linalg  # noqa: F401  # Loads the BLAS that numba's matrix product calls.
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-def _aside(action: Callable[[], R]) -> R:
-    """Act from a thread that ends at once.
-
-    threadpoolctl obeys only the thread that last set a limit, for as long as that lives. The call
-    that lifts our limit may be on another thread than the one that set it.
-    """
-    results: list[R] = []
-    thread = threading.Thread(target=lambda: results.append(action()))
-    thread.start()
-    thread.join()
-    return results[0]
-
-
-class _SerialBlas:
-    """Holds BLAS to one thread while any call is running. Its limit is global to the process."""
-
-    def __init__(self) -> None:
-        self.reset()
-
-    def reset(self) -> None:
-        self._lock = threading.Lock()
-        self._users = 0
-        self._limit: Any = None
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._users:
-                self._limit = _aside(partial(_controller().limit, limits=1, user_api="blas"))
-            self._users += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                _aside(self._limit.restore_original_limits)
-
-
-_serial_blas = _SerialBlas()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_serial_blas.reset)
-
-
 @contextmanager
 def threads(count: int) -> Iterator[None]:
     """Use at most `count` threads in all, BLAS included."""
     token = _count.set(count)
     try:
-        with _serial_blas:
+        with blas.serial():
             yield
     finally:
         _count.reset(token)
@@ -112,8 +60,9 @@ def run(task: Callable[[T], R], jobs: Iterable[T]) -> list[R]:
 
     def work() -> None:
         try:
-            while (number := _take(waiting)) is not None:
-                results[number] = task(jobs[number])
+            with blas.serial():
+                while (number := _take(waiting)) is not None:
+                    results[number] = task(jobs[number])
         finally:
             # After an error or Ctrl-C, the other threads find nothing more to do.
             waiting.clear()

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..base import Array, Label, Progress, checks, messages
-from ..spaces import Coordinates, as_space, is_dask
+from ..base import Array, Label, Progress, checks, is_dask, messages
+from ..inputs import as_space
+from ..spaces import Coordinates
 from .patches import SMALLEST
 from .survey import Survey
 
@@ -30,7 +31,7 @@ def denoise_input(
         )
         raise ValueError(msg)
     found = survey.denoise(progress)
-    frame, flat = found.frame, found.dimension == 0
+    frame, flat = found.frame, found.flat
     rows, noise = frame.restored(found.points) * frame.unit, found.noise * frame.unit
     if isinstance(space, Coordinates) and (space.metric.angular or space.metric.linear is not None):
         table = checks.as_table(data.compute() if is_dask(data) else data, label)

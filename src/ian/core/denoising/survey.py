@@ -8,10 +8,9 @@ from scipy.spatial.distance import cdist
 
 from ..base import Array, Progress
 from ..spaces import Coordinates, Space, duplicates
-from . import atlas
-from .atlas import Atlas
 from .frame import Frame
 from .patches import SMALLEST, Grower, Patches
+from .surfaces import LEFT, Surfaces, cover
 
 #: The patches that tell whether there is noise.
 _PROBES = 96
@@ -30,13 +29,10 @@ class Denoised(NamedTuple):
     points: Array
     #: The deviation of the cell's own noise, in one direction.
     noise: Array
-    #: The mean over the patches that the cell lies in: 0 where most show no structure.
-    dimension: Array
-    #: That of the nearest patch alone, and that of the surface which the cell was moved to.
-    nearest_dimension: Array
+    #: Whether most of the patches around the cell show no structure.
+    flat: Array
+    #: The dimension of the surface which the cell was moved to.
     rank: Array
-    #: Whether there is no structure, or too few cells to show it.
-    unresolved: Array
     #: The deviation of the patches' cells along the surface.
     reach: Array
     #: The cells in a random order that the input's order does not change.
@@ -83,7 +79,7 @@ class Survey:
     def _count_rough(self, patches: Patches, seeds: Array) -> int:
         """Count the patches where near cells scatter across the surface, as noise does."""
         points = self._cloud.points
-        surfaces = Atlas.of(points, patches)
+        surfaces = Surfaces.of(points, patches)
         near = self._cloud.nearest(SMALLEST - 1, seeds).cells.reshape(len(seeds), -1)
         shares, tails = np.zeros(len(seeds)), np.zeros(len(seeds))
         for p, (around, members) in enumerate(zip(near, patches.members, strict=True)):
@@ -97,45 +93,37 @@ class Survey:
         solid = rough.any() and points.shape[1] <= _FILLED and tails[rough].mean() < _EDGE
         return 0 if solid else int(rough.sum())
 
-    def overall_dimension(self, patches: int) -> float:
-        """Average a few patches, each of which may grow to all the cells."""
-        if not self.possible:
-            return np.nan
-        grower = Grower(self._cloud, self._order, self._cloud.n)
-        return float(grower.grow(self._order[:patches]).dimensions.mean())
+    def whole_patches(self, count: int) -> Patches:
+        """Grow a few patches, each of which may take in all the cells."""
+        return Grower(self._cloud, self._order, self._cloud.n).grow(self._order[:count])
 
-    def denoise(self, progress: Progress, *, fully: bool = True) -> Denoised:
-        """Cover the cells with patches, and project them: just once, unless `fully`."""
-        cloud, frame, owner = self._cloud, self.frame, self._owner
-        patches = atlas.cover(self._grower, self._probes, progress)
-        surfaces = Atlas.of(cloud.points, patches)
+    def covering(self, progress: Progress) -> tuple[Patches, Surfaces]:
+        """Return patches that cover the cells, and their surfaces."""
+        patches = cover(self._grower, self._probes, progress)
+        surfaces = Surfaces.of(self._cloud.points, patches)
         needed = surfaces.needed((patches.ranks > 0) & (patches.gaps > 0.2), patches.sizes)
-        patches, surfaces = patches[needed], Atlas(*(part[needed] for part in surfaces))
-        dimensions = patches.dimensions
-        values = np.column_stack(
-            [
-                dimensions,
-                dimensions > 0,
-                patches.sizes >= 10 * dimensions.clip(2),
-                surfaces.ranks,
-                np.sqrt(surfaces.widths),
-            ]
-        )
-        points, rounds = cloud.points, _PROJECTIONS if fully else 1
-        for done in range(rounds):
-            progress.advance("denoising", 0.5 + 0.5 * done / rounds)
-            points, means, nearest = surfaces.project(points, values)
-        total, shown, enough, rank, reach = means[owner].T
-        points = points[owner]
+        return patches[needed], Surfaces(*(part[needed] for part in surfaces))
+
+    def blend(self, surfaces: Surfaces, values: Array) -> tuple[Array, Array]:
+        """Give each cell the mean `values` of the patches that it lies in, and its nearest one."""
+        _, means, nearest = surfaces.project(self._cloud.points, values)
+        return means[self._owner], nearest[self._owner]
+
+    def denoise(self, progress: Progress) -> Denoised:
+        """Cover the cells with patches, and project them."""
+        frame, owner, points = self.frame, self._owner, self._cloud.points
+        patches, surfaces = self.covering(progress)
+        values = np.column_stack([patches.ranks > 0, surfaces.ranks, np.sqrt(surfaces.widths)])
+        for done in range(_PROJECTIONS):
+            progress.advance("denoising", 0.5 + 0.5 * done / _PROJECTIONS)
+            points, means, _ = surfaces.project(points, values)
+        (shown, rank, reach), points = means[owner].T, points[owner]
         # Where there is no structure, the cells have moved only part of the way.
         moved = ((frame.points - points) ** 2).sum(axis=1)
-        moved /= (1 - ((1 - shown) * atlas.LEFT) ** rounds) ** 2
+        moved /= (1 - ((1 - shown) * LEFT) ** _PROJECTIONS) ** 2
         noise = np.sqrt((moved + frame.dropped) / (frame.width - rank).clip(1))
-        dimension = np.divide(total, shown, out=np.zeros(len(total)), where=shown > 0.5)
-        unresolved = (shown <= 0.5) | (enough <= 0.5)
-        nearest = dimensions[nearest[owner]]
         shuffled = duplicates.representatives(owner)[self._order]
-        return Denoised(frame, points, noise, dimension, nearest, rank, unresolved, reach, shuffled)
+        return Denoised(frame, points, noise, shown <= 0.5, rank, reach, shuffled)
 
 
 #: Below this `_tail_weight`, a cloud ends at an edge, which noise does not.

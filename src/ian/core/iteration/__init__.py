@@ -5,7 +5,7 @@ it would prune. `finish` turns the last one into the weighted graph, and a `Resu
 """
 
 from . import cover
-from .assembly import Assembly
+from .assembly import Assembly, MemoryAssembly
 from .graph import NEVER, Graph, middle_edges
 from .pruning import Iteration
 from .result import Result, Settings, finish, largest_first
@@ -19,6 +19,7 @@ __all__ = [
     "Assembly",
     "Graph",
     "Iteration",
+    "MemoryAssembly",
     "Result",
     "Settings",
     "Tuner",

@@ -1,22 +1,38 @@
-"""The finished matrices, from a graph in memory."""
+"""The finished matrices."""
 
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ..base import Array
-from ..neighborhoods import Horizon
+from ..neighborhoods import MemoryHorizon
 from ..spaces import duplicates
 from . import weights
 from .graph import NEVER, Graph
 
 
-class Assembly:
+class Assembly(Protocol):
     """The last steps that read every edge."""
 
-    def __init__(self, graph: Graph, horizon: Horizon) -> None:
+    def components(self) -> Array:
+        """Return each cell's connected component."""
+
+    def has_way(self, head: int, tail: int, limit: float) -> bool:
+        """Tell whether a path no longer than `limit` joins two cells."""
+
+    def matrices(self, scales: Array, kept: int, ties: csr_matrix, owner: Array) -> list[Any]:
+        """Return the lengths, the weights and the pruned edges, in the input's order and units.
+
+        This uses up the horizon: memory is at its peak here.
+        """
+
+
+class MemoryAssembly:
+    """An `Assembly` of a graph in this process."""
+
+    def __init__(self, graph: Graph, horizon: MemoryHorizon) -> None:
         self._horizon, removed = horizon, graph.removed_at != NEVER
         self._pruned = graph.matrix(graph.removed_at, removed)
         self._pruned.data += 1
@@ -31,13 +47,10 @@ class Assembly:
         return bool(np.isfinite(dijkstra(self._lengths, indices=head, limit=limit)[tail]))
 
     def matrices(self, scales: Array, kept: int, ties: csr_matrix, owner: Array) -> list[Any]:
-        """Return the lengths, the weights and the pruned edges, in the input's order and units.
-
-        This uses up the horizon: memory is at its peak here.
-        """
+        """Weigh the graph, and give the copies their rows."""
         blocks = weights.own_weights(self._horizon, self._lengths, scales, weights.FLOOR, kept)
         self._lengths.data *= self._horizon.space.unit
-        vars(self._horizon).clear()
+        self._horizon.release()
         self._lengths = duplicates.spread(self._lengths, owner, duplicates.LINK)
         kernel = weights.symmetric(blocks)
         kernel = duplicates.spread(kernel.maximum(ties) if ties.nnz else kernel, owner, 1.0)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ..base import Array, kept_starts, kernel, parallel, sort_lists
-from ..neighborhoods import Edges, Horizon, gabriel_edges
+from ..neighborhoods import Edges, MemoryHorizon, gabriel_edges
 
 #: The iteration "at which" an edge that is still there was removed.
 NEVER = np.iinfo(np.int32).max
@@ -42,7 +42,7 @@ class Graph:
         self.farthest[self.degrees > 0] = self.lengths[self.longest[self.degrees > 0]]
 
     @classmethod
-    def of(cls, horizon: Horizon, connected: bool) -> Self:
+    def of(cls, horizon: MemoryHorizon, connected: bool) -> Self:
         """Return the Gabriel graph within a horizon, if `connected` with its parts joined."""
         return cls(gabriel_edges(horizon, connected), horizon.space.n)
 

@@ -51,8 +51,9 @@ class Iteration:
         if self._all:
             self.slots = longest_of_all(self.graph, np.flatnonzero(self.ratios > threshold))
         else:
-            arguments = self.graph, self.ratios, threshold, self._options, self._horizon
-            self.slots = edges_to_prune(*arguments)
+            self.slots = edges_to_prune(
+                self.graph, self.ratios, threshold, self._options, self._horizon
+            )
 
     @property
     def converged(self) -> bool:

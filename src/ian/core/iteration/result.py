@@ -63,7 +63,7 @@ def finish(
     history: list[dict[str, float]],
     regime: Regime,
     owner: Array,
-    assemble: Callable[..., Assembly],
+    assemble: Callable[[], Assembly],
 ) -> Result:
     """Tune C for the multiscale kernel, weigh the graph, and give every input cell its values."""
     graph, horizon = tuner.graph, tuner.horizon
@@ -83,7 +83,7 @@ def finish(
             'check a result, run again with `solver="HIGHS"`. That is exact but slow, so take a '
             "subset of a large data set."
         )
-    scales, assembly = weights.positive_scales(tuner.scales, horizon), assemble(graph, horizon)
+    scales, assembly = weights.positive_scales(tuner.scales, horizon), assemble()
     labels = assembly.components()
     if cuts := count_doubtful_cuts(graph, horizon, labels, assembly.has_way):
         messages.warn(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..base import Array, kernel, parallel
-from ..neighborhoods import Horizon, Regime
+from ..neighborhoods import Horizon, MemoryHorizon, Regime
 from ..options import Options
 from .cover import Cover
 from .graph import NEVER, Graph
@@ -123,6 +123,7 @@ def _first_c(graph: Graph) -> float:
 
 def _footnote_costs(graph: Graph, horizon: Horizon) -> Array:
     """Weigh each cell by the distance to its nearest non-neighbour over that to its farthest."""
+    assert isinstance(horizon, MemoryHorizon)  # `Options` refuses this objective on Dask.
     nearest = _nearest_strangers(graph.indptr, graph.cells, graph.removed_at, *horizon.near)
     return np.divide(nearest, graph.farthest, out=np.ones(graph.n), where=graph.degrees > 0)
 

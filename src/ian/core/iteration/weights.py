@@ -5,7 +5,7 @@ from scipy.sparse import csr_matrix, vstack
 from scipy.sparse.csgraph import connected_components
 
 from ..base import Array, NeighborLists, kernel, parallel
-from ..neighborhoods import Horizon
+from ..neighborhoods import Horizon, MemoryHorizon
 from ..spaces import Space
 
 #: scanpy 1.11's UMAP zeroes, in place, the weights below 1/200 of the largest.
@@ -17,14 +17,14 @@ TIE = np.exp(-1)
 
 
 def kernel_matrix(
-    horizon: Horizon, lengths: csr_matrix, scales: Array, floor: float, limit: int
+    horizon: MemoryHorizon, lengths: csr_matrix, scales: Array, floor: float, limit: int
 ) -> csr_matrix:
     """Weigh the edges of G*, and each cell's `limit` strongest pairs of at least `floor`."""
     return symmetric(own_weights(horizon, lengths, scales, floor, limit))
 
 
 def own_weights(
-    horizon: Horizon, lengths: csr_matrix, scales: Array, floor: float, limit: int
+    horizon: MemoryHorizon, lengths: csr_matrix, scales: Array, floor: float, limit: int
 ) -> list[csr_matrix]:
     """Return blocks of the weights that each cell asks for, before they are made symmetric."""
     inverse, edges = 1 / scales, NeighborLists(lengths.indptr, lengths.indices, lengths.data)

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.sparse import csr_matrix, issparse
 from scipy.spatial.distance import cdist
 
-from ..analysis import Manifold
 from ..base import Array, NeighborLists, checks, join, parallel
-from ..samples import onto_reference
+from ..batches import onto_reference
+from ..manifold import Manifold
 from ..spaces import Coordinates, Pairwise, Space, smallest_in_rows
 
 #: Novelty compares the distances to this many nearest cells.

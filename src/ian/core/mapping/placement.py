@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_matrix
 
-from ..analysis import Manifold
 from ..base import Array, NeighborLists, checks, messages
 from ..iteration import FLOOR, ratio_factor
+from ..manifold import Manifold
 from ..neighborhoods import unblocked
 from ..spaces import duplicates
 from .candidates import nearest_reference_cells

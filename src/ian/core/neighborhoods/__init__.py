@@ -6,12 +6,11 @@
 
 from . import adaptive
 from .bridges import bridges_between
-from .choice import Prepared, choose, load, prepare
+from .choice import MemorySearch, Search, prepare
 from .far_field import FarField
 from .gabriel import Edges, unblocked
-from .horizon import AllPairs, Horizon, gabriel_edges, strongest_in, volumes_in
+from .horizon import AllPairs, Horizon, MemoryHorizon, gabriel_edges, strongest_in, volumes_in
 from .regimes import Adaptive, Exact, Regime, Wide
-from .transformers import as_search
 
 __all__ = [
     "Adaptive",
@@ -20,15 +19,14 @@ __all__ = [
     "Exact",
     "FarField",
     "Horizon",
-    "Prepared",
+    "MemoryHorizon",
+    "MemorySearch",
     "Regime",
+    "Search",
     "Wide",
     "adaptive",
-    "as_search",
     "bridges_between",
-    "choose",
     "gabriel_edges",
-    "load",
     "prepare",
     "strongest_in",
     "unblocked",

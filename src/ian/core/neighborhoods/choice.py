@@ -1,16 +1,15 @@
 """Choosing the regime that suits the data, and building its horizon."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Protocol, TypeVar
 
 import numpy as np
-from scipy.sparse import issparse
 
 from ..base import Array, Label, Progress, checks, memory
 from ..options import Options
-from ..spaces import Space, as_space, duplicates
+from ..spaces import Space, duplicates
 from . import adaptive, gabriel
-from .horizon import Horizon
+from .horizon import Horizon, MemoryHorizon
 from .regimes import Adaptive, Exact, Given, Local, Regime, Wide
 
 #: Above this median Gabriel degree, the geometry no longer limits a neighbourhood.
@@ -19,52 +18,61 @@ DEGREE_LIMIT = 48
 FEW = 1200
 #: The share of the Gabriel edges that a wide horizon holds, as seen from one end.
 _HELD = 0.97
-#: The most cells for `mode="exact"`.
-EXACT_LIMIT = 100_000
 DEFAULT_NEIGHBORS = 20
 
 
-class Prepared(NamedTuple):
-    """The horizon over the distinct cells, and the index that each input cell has there."""
+H_co = TypeVar("H_co", bound=Horizon, covariant=True)
 
-    horizon: Horizon
-    owner: Array
+
+class Search(Protocol[H_co]):
+    """Each cell's candidates, as a regime has found them."""
+
     regime: Regime
 
+    def copies(self) -> tuple[Array, Array]:
+        """Return the cells to keep, and each cell's place among those."""
 
-def load(
-    data: Any,
-    metric: Any,
-    keywords: Mapping[str, Any] | None,
-    options: Options,
-    label: Label,
-    most: int = 0,
-) -> Space:
-    """Check the input, starting with what takes no time. No graph has more than `most` cells."""
-    complete = getattr(data, "ndim", 0) and not (metric == "precomputed" and issparse(data))
-    if complete and options.mode == "exact" and (n := most or data.shape[0]) > EXACT_LIMIT:
-        msg = (
-            f"`mode='exact'` compares all pairs, and is limited to {EXACT_LIMIT:,} cells; there "
-            f"are {n:,}. Use `mode='auto'` or `mode='local'`."
-        )
-        raise ValueError(msg)
-    return as_space(data, metric, keywords, label)
+    def horizon(self) -> H_co:
+        """Wrap the candidates for the loop."""
+
+
+class MemorySearch:
+    """A search whose lists are in this process."""
+
+    def __init__(self, space: Space, regime: Regime, options: Options) -> None:
+        self.regime, self._space, self._near = regime, space, regime.candidates(space, options)
+
+    def copies(self) -> tuple[Array, Array]:
+        """Find the cells that are equal within rounding."""
+        return duplicates.near_copies(self._near, self._space.rounding)
+
+    def horizon(self) -> MemoryHorizon:
+        """Wrap the lists as the regime says."""
+        self._space.release()
+        return self.regime.horizon(self._space, self._near)
 
 
 def prepare(
-    space: Space, owner: Array, options: Options, label: Label, progress: Progress
-) -> Prepared:
-    """Choose a regime, find the candidates, and merge the cells that are equal within rounding."""
+    space: Space,
+    owner: Array,
+    options: Options,
+    label: Label,
+    progress: Progress,
+    search: Callable[[Space, Regime, Options], Search[H_co]],
+) -> tuple[H_co, Array, Regime]:
+    """Choose a regime, find the candidates, and merge the cells that are equal within rounding.
+
+    Returns the horizon over the distinct cells, each input cell's index there, and the regime.
+    """
     while True:
         checks.enough_cells(space.n, label, " distinct")
         progress.stage("regime")
         regime = choose(space, options)
         progress.stage("search")
-        near = regime.candidates(space, options)
-        kept, place = duplicates.near_copies(near, space.rounding)
+        found = search(space, regime, options)
+        kept, place = found.copies()
         if len(kept) == space.n:
-            space.release()
-            return Prepared(regime.horizon(space, near), owner, regime)
+            return found.horizon(), owner, found.regime
         space, owner = space.merge(kept, place), place[owner]
 
 

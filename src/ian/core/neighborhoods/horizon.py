@@ -1,7 +1,8 @@
 """The pairs of cells that the algorithm considers: all of them, or each cell's candidates."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 
@@ -15,27 +16,16 @@ _NEGLIGIBLE = 40.0
 _RADII = far_field.radii()
 
 
-@dataclass
-class Horizon(ABC):
-    """Sums and selections over each cell's candidates."""
+class Horizon(Protocol):
+    """What the loop asks of each cell's candidates, wherever they are held."""
 
     space: Space
-    #: Each cell's nearest few.
-    near: NeighborLists
-
-    def __post_init__(self) -> None:
-        #: The number of candidates that each cell chose.
-        self.sizes = self.near.sizes
-
-    @abstractmethod
-    def gabriel(self) -> Edges:
-        """Return the Gabriel edges."""
+    #: The number of candidates that each cell chose.
+    sizes: Array
 
     def nearest(self, cells: Array, k: int) -> tuple[Array, Array]:
         """Return the `k` nearest of a few cells, and their squared distances."""
-        return self.near.first(cells, k)
 
-    @abstractmethod
     def volumes(self, cells: Array, scales: Array, multiscale: bool) -> Array:
         """Sum exp(-x), and x exp(-x), over each of `cells` itself and its candidates.
 
@@ -43,13 +33,37 @@ class Horizon(ABC):
         product of both scales, and only the first sum counts.
         """
 
+
+@dataclass
+class MemoryHorizon(Horizon):
+    """A horizon in this process."""
+
+    space: Space
+    #: Each cell's nearest few.
+    near: NeighborLists
+
+    def __post_init__(self) -> None:
+        self.sizes = self.near.sizes
+
+    @abstractmethod
+    def gabriel(self) -> Edges:
+        """Return the Gabriel edges."""
+
+    def nearest(self, cells: Array, k: int) -> tuple[Array, Array]:
+        """Read the start of the lists."""
+        return self.near.first(cells, k)
+
     @abstractmethod
     def strongest(self, span: slice, inverse: Array, cut: float, limit: int) -> NeighborLists:
         """List the `limit` least exponents up to `cut` of consecutive cells, given 1 / scales."""
 
+    def release(self) -> None:
+        """Free the cells and the lists, which a `Step` that the user keeps would otherwise hold."""
+        del self.space, self.near
+
 
 @dataclass
-class Candidates(Horizon):
+class Candidates(MemoryHorizon):
     """A horizon of lists."""
 
     #: The lists that sums run over: `near`, or its symmetric union.
@@ -73,8 +87,13 @@ class Candidates(Horizon):
         """Select from the lists."""
         return strongest_in(self.lists.block(span), inverse[span], inverse, cut, limit)
 
+    def release(self) -> None:
+        """Free the longer lists too."""
+        super().release()
+        del self.lists, self.far, self.gaps
 
-class AllPairs(Horizon):
+
+class AllPairs(MemoryHorizon):
     """The paper's horizon. Rows of distances are computed as they are needed, and never kept."""
 
     def gabriel(self) -> Edges:
@@ -93,7 +112,7 @@ class AllPairs(Horizon):
         return join(self.space.map_rows(_row_strongest, cells, inverse, cut, limit))
 
 
-def gabriel_edges(horizon: Horizon, connected: bool) -> Edges:
+def gabriel_edges(horizon: MemoryHorizon, connected: bool) -> Edges:
     """Return the Gabriel edges within a horizon, and if `connected`, those that join its parts."""
     edges, space = horizon.gabriel(), horizon.space
     return bridges.connect(space, edges) if connected and space.complete else edges

@@ -11,8 +11,9 @@ from ..search import SMALL
 from ..spaces import Coordinates, Space
 from . import adaptive
 from .far_field import FarField
-from .horizon import AllPairs, Candidates, Horizon
+from .horizon import AllPairs, Candidates, MemoryHorizon
 from .shrinkage import Shrunken, shrink
+from .transformers import search_with
 
 #: The most cells for a metric that has only a quadratic search.
 QUADRATIC_LIMIT = 200_000
@@ -52,11 +53,11 @@ class Regime:
     def candidates(self, space: Space, options: Options) -> NeighborLists:
         """List each cell's candidates, nearest first."""
         k = self._checked(space, self.size, options)
-        if options.search is not None:
-            return options.search(space, k)
+        if options.transformer is not None:
+            return search_with(options, space, k)
         return space.nearest(k, exact=self.searches_exactly(space))
 
-    def horizon(self, space: Space, near: NeighborLists) -> Horizon:
+    def horizon(self, space: Space, near: NeighborLists) -> MemoryHorizon:
         """Wrap the candidates."""
         return Candidates(space, near, near.union())
 
@@ -76,7 +77,7 @@ class Regime:
             f"A graph of {space.n:,} cells with {k} candidates each",
             "Use `mode='local'` with a smaller `n_neighbors`, or fewer cells.",
         )
-        if options.search is None and not space.indexed and space.n > QUADRATIC_LIMIT:
+        if options.transformer is None and not space.indexed and space.n > QUADRATIC_LIMIT:
             msg = (
                 f"This metric has only a quadratic search, which is limited to {QUADRATIC_LIMIT:,} "
                 f"cells; there are {space.n:,}. Pass `transformer='pynndescent'`, or use a "
@@ -115,7 +116,7 @@ class Wide(Regime):
         """Say yes: a missed cell would let a wrong edge through."""
         return True
 
-    def horizon(self, space: Space, near: NeighborLists) -> Horizon:
+    def horizon(self, space: Space, near: NeighborLists) -> MemoryHorizon:
         """Wrap the lists, which are long enough without their union."""
         ends = near.squared[near.indptr[1:] - 1]
         far = FarField.beyond(space, ends) if FarField.serves(space) else FarField.none()
@@ -143,7 +144,7 @@ class Exact(Wide):
         """List each cell's exactly nearest."""
         return space.nearest(self.size)
 
-    def horizon(self, space: Space, near: NeighborLists) -> Horizon:
+    def horizon(self, space: Space, near: NeighborLists) -> MemoryHorizon:
         """Return all pairs."""
         return AllPairs(space, near)
 
@@ -172,17 +173,17 @@ class Adaptive(Regime):
         ranking = space if shrunken is None else shrunken.space
         space.release()
         k = self._checked(ranking, adaptive.pool_size(self.size), options)
-        if options.search is None:
+        if options.transformer is None:
             pool = ranking.pool(k, exact=self.searches_exactly(ranking))
         else:
-            pool = options.search(ranking, k)
+            pool = search_with(options, ranking, k)
         del shrunken, ranking
         spacing = adaptive.crowding(pool)
         chosen = adaptive.choose(pool, spacing, adaptive.limits(pool, spacing, self.size))
         del pool
         return space.measured(*chosen)
 
-    def horizon(self, space: Space, near: NeighborLists) -> Horizon:
+    def horizon(self, space: Space, near: NeighborLists) -> MemoryHorizon:
         """Wrap the candidates. Under noise, no two are much nearer than each is to its nearest."""
         return Candidates(space, near, near.union(), gaps=adaptive.least_gaps(near))
 

@@ -6,7 +6,7 @@ the cells that are near in all the *other* components predict it.
 """
 
 from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,8 +33,7 @@ def shrink(space: Space) -> Shrunken | None:
     if isinstance(space, DenseMatrix):
         cloud = _recover(space)
     else:
-        usable = isinstance(space, Coordinates) and space.indexed
-        cloud = cast("Coordinates", space) if usable else None
+        cloud = space if isinstance(space, Coordinates) and space.indexed else None
     if cloud is None or cloud.points.shape[1] > MAX_RANK:
         return None
     cells = cloud.sample(1024)

@@ -1,28 +1,22 @@
 """Candidates from a neighbour search of the user's choice."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..base import NeighborLists, checks, parallel
+from ..base import NeighborLists, parallel
+from ..options import Options
 from ..spaces import MINKOWSKI, Coordinates, Pairwise, Space
 
 
-def as_search(transformer: Any, seed: int) -> Callable[[Space, int], NeighborLists] | None:
-    """Wrap scanpy's `transformer` argument as `Options.search`."""
-    if transformer is None:
-        return None
-    if hasattr(transformer, "fit_transform"):
-        return partial(_with_instance, transformer)
-    checks.one_of("transformer", transformer, ["sklearn", "pynndescent"])
-    return _exactly if transformer == "sklearn" else partial(_with_pynndescent, seed)
-
-
-def _exactly(space: Space, k: int) -> NeighborLists:
-    return space.nearest(k)
+def search_with(options: Options, space: Space, k: int) -> NeighborLists:
+    """List each cell's `k` nearest by scanpy's `transformer` argument."""
+    if not isinstance(options.transformer, str):
+        return _with_instance(options.transformer, space, k)
+    if options.transformer == "sklearn":
+        return space.nearest(k)
+    return _with_pynndescent(options.seed, space, k)
 
 
 def _points(space: Space) -> Any:

@@ -8,9 +8,8 @@ rules out. The approximate one also skips all but each cell's nearest few.
 from typing import NamedTuple, Self
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ..base import Array, kernel, parallel, product, select, summing_kernel
+from ..base import Array, kernel, parallel, product, select, summing_kernel, trailing_zeros
 from .partition import Partition
 
 #: The share of true neighbours that the approximate search is calibrated to find.

@@ -1,0 +1,139 @@
+"""Storing the graph of a run."""
+
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .._run import Outcome
+from ..core.base import Array, messages
+from ..core.iteration import Result
+from . import keys, store
+from .cells import Reading
+from .changes import Changes
+from .keys import Keys
+from .recipe import Recipe
+from .source import Source
+
+# UMAP uses the metric only to place separate components, and fails on many others.
+_UMAP_METRICS = ("chebyshev", "correlation", "cosine", "euclidean", "manhattan")
+
+
+def write_graph(reading: Reading, outcome: Outcome) -> Changes:
+    """Plan the writes of `pp.neighbors`."""
+    adata, recipe, cells, changes = reading
+    names, graph = recipe.names, outcome.graph
+    if graph.settings.regime.name == "given" and cells.libraries is None:
+        _note_unknown(recipe.source, graph)
+    if recipe.key_added is None and not store.holds_default_slots(adata):
+        store.keep_previous(adata, changes)
+        if recipe.source == Source.matrix(keys.DISTANCES):
+            recipe = replace(recipe, source=store.previous_source())
+    record = _record(adata, recipe, graph)
+    _put_samples(reading, outcome, record)
+    _drop_old_results(adata, changes, names, record["digest"])
+    changes.put("uns", names.key, record)
+    for name in (*store.DEFAULT_MATRICES, "pruned"):
+        changes.put("obsp", names[name], getattr(graph, name))
+    components = pd.Categorical(graph.components, ordered=True)
+    columns = graph.scales, graph.degrees, graph.volume_ratios, components, graph.degrees == 0
+    for name, values in zip(keys.COLUMNS, columns, strict=True):
+        changes.put("obs", names[name], values)
+    if recipe.key_added is None:
+        # Real copies: scanpy 1.11 ignores pointers here, and its UMAP writes into the matrix.
+        pointers = {f"{name}_key": name for name in store.DEFAULT_MATRICES}
+        changes.put("uns", keys.NEIGHBORS, deepcopy(record) | pointers)
+        for name in store.DEFAULT_MATRICES:
+            changes.put("obsp", name, getattr(graph, name).copy())
+    return changes
+
+
+def _note_unknown(source: Source, graph: Result) -> None:
+    if unknown := int((graph.connectivities.getnnz(axis=1) == 0).sum()):
+        msg = f"{source} holds no distance for {unknown:,} cells, so they are joined to no other."
+        messages.warn(msg)
+
+
+def _record(adata: AnnData, recipe: Recipe, graph: Result) -> dict[str, Any]:
+    """Return the recipe, and what the run settled on."""
+    record: dict[str, Any] = recipe.to_record() | {
+        "connectivities_key": recipe.names[keys.CONNECTIVITIES],
+        "distances_key": recipe.names[keys.DISTANCES],
+        "format_version": keys.FORMAT_VERSION,
+        "regime": graph.settings.regime.name,
+        "regime_size": graph.settings.regime.size,
+        "horizon_limited": graph.settings.limited,
+        "c": graph.settings.c,
+        "n_doubtful_cuts": graph.settings.doubtful_cuts,
+        "converged": graph.converged,
+        "history": graph.history,
+        "digest": store.digest(graph.distances, graph.scales),
+    }
+    record["params"] = _for_scanpy(adata, recipe.source, graph) | record["params"]
+    if np.isnan(graph.duality_gap):
+        del record["history"]["duality_gap"]
+    else:
+        record["duality_gap"] = graph.duality_gap
+    return record
+
+
+def _for_scanpy(adata: AnnData, source: Source, graph: Result) -> dict[str, Any]:
+    """Return the parameters that scanpy's tools read."""
+    from scanpy import settings
+
+    params: dict[str, Any] = {
+        "n_neighbors": max(1, int(np.median(graph.degrees))),
+        # Any other value makes `sc.tl.umap` log a warning.
+        "method": "umap",
+        "metric": source.metric if source.metric in _UMAP_METRICS else "euclidean",
+    }
+    # scanpy leaves `use_rep` out where it would choose X itself, and Milo counts on that.
+    if source.slot != "obsm" and adata.n_vars > settings.N_PCS:
+        params["use_rep"] = "X"
+    if source.slot == "obsm":
+        params["use_rep"] = source.key
+        # scanpy slices by `n_pcs`, which a DataFrame does not allow.
+        if source.n_pcs is not None and not hasattr(adata.obsm.get(source.key), "iloc"):
+            params["n_pcs"] = source.n_pcs
+    elif source.slot == "obsp" and (pcas := [key for key in keys.LOADINGS if key in adata.obsm]):
+        params["use_rep"] = pcas[0]
+    return params
+
+
+def _put_samples(reading: Reading, outcome: Outcome, record: dict[str, Any]) -> None:
+    """Plan what `batch_key` and `library_key` write, in place of an earlier run's."""
+    adata, recipe, cells, changes = reading
+    names = recipe.names
+    changes.drop("obs", names[keys.MATCH])
+    if "library_key" in adata.uns.get(names.key, {}):
+        changes.drop("obs", names[keys.LIBRARY])
+    if cells.libraries is not None:
+        changes.put("obs", names[keys.LIBRARY], pd.Categorical(cells.libraries.codes))
+    if outcome.shares is not None:
+        changes.put("obs", names[keys.MATCH], outcome.shares)
+    if outcome.integrated is not None:
+        mark = store.fingerprint(cells.data, outcome.integrated)
+        record["integrated"] = {"key": names.integrated, "fingerprint": mark}
+        record["params"].pop("n_pcs", None)
+        record["params"]["use_rep"] = names.integrated
+        changes.put("obsm", names.integrated, outcome.integrated)
+
+
+def _drop_old_results(adata: AnnData, changes: Changes, names: Keys, new: Array) -> None:
+    """Remove what `tl` computed on an earlier graph of this key, unless that is the same graph."""
+    described = set()
+    for key, record in adata.uns.items():
+        if not keys.is_result(record):
+            continue
+        described.update(record["outputs"])
+        if record["ian_graph"] == names.key and not store.same_digest(record["digest"], new):
+            changes.drop("uns", key)
+            for output in record["outputs"]:
+                changes.drop(record["slot"], output)
+    # Concatenation keeps the columns and drops their records.
+    for name, slot in keys.RESULTS.items():
+        if names.result(name) not in described:
+            changes.drop(slot, names.result(name))

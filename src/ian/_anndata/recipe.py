@@ -1,0 +1,152 @@
+"""The description of a run: what every front end builds, and what is stored with the graph."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+import numpy as np
+
+from .. import _runtime
+from ..core.options import Options
+from . import keys
+from .keys import Keys
+from .source import Source
+
+#: The arguments that name columns of `obs`.
+_COLUMNS = ("batch_key", "library_key")
+#: The options that `params` holds under their own names. There `n_neighbors` is what scanpy reads.
+_STORED = [
+    f.name for f in fields(Options) if f.name not in ("n_neighbors", "seed", "transformer", "lazy")
+]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What to run, on which input, and under which key to store it."""
+
+    source: Source
+    options: Options
+    batch_key: tuple[str, ...] = ()
+    library_key: tuple[str, ...] = ()
+    key_added: str | None = None
+    #: A matrix that was passed itself, as scanpy's `distances`, and is yet to be put at `source`.
+    distances: Any = field(default=None, compare=False, repr=False)
+
+    @classmethod
+    def of(
+        cls,
+        *,
+        use_rep: Any = None,
+        use: Any = None,
+        n_pcs: int | None = None,
+        distances_key: str | None = None,
+        distances: Any = None,
+        metric: Any = None,
+        metric_kwds: Mapping[str, Any] | None = None,
+        batch_key: str | Sequence[str] | None = None,
+        library_key: str | Sequence[str] | None = None,
+        key_added: str | None = None,
+        random_state: Any = 0,
+        **options: Any,
+    ) -> Self:
+        """Check the arguments of `pp.neighbors`, as far as that needs no cells."""
+        key_added = None if key_added == keys.NEIGHBORS else key_added
+        if key_added is not None:
+            keys.check_name(key_added)
+        if hasattr(transformer := options.get("transformer"), "fit_transform"):
+            if options.get("mode", "auto") == "auto":
+                options["mode"] = "local"
+            if metric in (None, "euclidean"):
+                metric, metric_kwds = _metric_of(transformer)
+        if distances is not None:
+            source = Source.matrix(Keys(key_added or keys.DEFAULT)["input"])
+        else:
+            source = Source.named(
+                use_rep=use_rep,
+                use=use,
+                distances_key=distances_key,
+                n_pcs=n_pcs,
+                metric=metric,
+                metric_kwds=metric_kwds,
+            )
+        checked = Options(seed=_runtime.seed_of(random_state), **options)
+        local = {
+            "batch_key": batch_key,
+            "library_key": library_key,
+            "distances": distances,
+            "distances_key": distances_key,
+        }
+        checked.refuse_if_lazy({name: value is not None for name, value in local.items()})
+        return cls(
+            source,
+            checked,
+            batch_key=as_columns("batch_key", batch_key),
+            library_key=as_columns("library_key", library_key),
+            key_added=key_added,
+            distances=distances,
+        )
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Self:
+        """Read back what `to_record` stored, in this format or an earlier one."""
+        params = record["params"]
+        options = {name: np.asarray(params[name]).item() for name in _STORED if name in params}
+        # The solver of the last run need not be installed here.
+        options.pop("solver", None)
+        return cls(
+            Source.from_record(record["input"]),
+            Options(seed=int(params["random_state"]), **options),
+            batch_key=tuple(map(str, record.get("batch_key", ()))),
+            library_key=tuple(map(str, record.get("library_key", ()))),
+        )
+
+    def to_record(self) -> dict[str, Any]:
+        """Describe the run in types that `uns` can store."""
+        options = {name: getattr(self.options, name) for name in _STORED}
+        params = {name: value for name, value in options.items() if value is not None}
+        columns = {name: getattr(self, name) for name in _COLUMNS}
+        return {
+            "input": self.source.to_record(),
+            "params": params | {"random_state": self.options.seed},
+            **{name: np.array(value, dtype=object) for name, value in columns.items() if value},
+        }
+
+    @property
+    def names(self) -> Keys:
+        """The slots that the graph goes to."""
+        return Keys(self.key_added or keys.DEFAULT)
+
+    def chosen(self) -> dict[str, Any]:
+        """Return the stored arguments, but for the input and the seed, that are not the default."""
+        columns = {name: list(value) for name in _COLUMNS if (value := getattr(self, name))}
+        options = {name: getattr(self.options, name) for name in _STORED}
+        return {name: value if value[1:] else value[0] for name, value in columns.items()} | {
+            name: value for name, value in options.items() if value != getattr(Options, name)
+        }
+
+
+def as_columns(argument: str, key: str | Sequence[str] | None) -> tuple[str, ...]:
+    """Read an argument that names a column of `obs`, or several."""
+    if key is None:
+        return ()
+    columns: tuple[Any, ...] = tuple(key) if isinstance(key, list | tuple) else (key,)
+    if not columns or not all(isinstance(column, str) for column in columns):
+        msg = f"`{argument}` must be the name of a column of `obs`, or a list of such names."
+        raise TypeError(msg)
+    return columns
+
+
+def spelled(arguments: Mapping[str, Any]) -> str:
+    """Write arguments as a call would."""
+    return ", ".join(f"{name}={value!r}" for name, value in arguments.items())
+
+
+def _metric_of(transformer: Any) -> tuple[Any, dict[str, Any]]:
+    metric = getattr(transformer, "metric", "euclidean")
+    keywords = getattr(transformer, "metric_params", None) or getattr(
+        transformer, "metric_kwds", None
+    )
+    keywords = dict(keywords or {})
+    if metric == "minkowski" and keywords.setdefault("p", getattr(transformer, "p", 2)) == 2:
+        return "euclidean", {}
+    return metric, keywords

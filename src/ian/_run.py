@@ -1,0 +1,96 @@
+"""One run of the algorithm, as every front end drives it."""
+
+from collections.abc import Callable, Generator
+from contextlib import closing
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from . import _runtime
+from .core import batches
+from .core.base import Array, Progress
+from .core.fit import IN_MEMORY, fit
+from .core.inputs import Cells
+from .core.iteration import Result
+from .core.libraries import fit_each
+from .core.options import Options
+from .core.spaces import Space
+from .core.step import Step
+
+
+class Outcome(NamedTuple):
+    """The graph, and what became of the batches."""
+
+    graph: Result
+    #: The cells after their batches were joined, if there were several.
+    integrated: Array | None
+    #: With batches, how well each cell is matched in the others.
+    shares: Array | None
+
+
+class Run:
+    """Checks the cells and joins their batches at once, and then takes the steps one by one."""
+
+    #: Set once the last step has been taken.
+    outcome: Outcome
+
+    def __init__(self, cells: Cells, options: Options, n_jobs: int | None) -> None:
+        self._options, self._n_jobs, self._integrated = options, n_jobs, None
+        with _runtime.working(n_jobs) as progress:
+            if cells.batches is not None and len(cells.batches.names) > 1:
+                progress.stage("batches")
+                table = batches.movable(cells)
+                self._integrated = batches.integrate(table, cells.batches.codes, options.seed)
+                cells = replace(cells, data=self._integrated)
+            #: The checked input. `steps` lets go of it, to save memory.
+            self.space = cells.space(options)
+        self._cells = cells
+
+    def steps(self) -> Generator[Step]:
+        """Yield the iterations. The thread limit holds only between yields."""
+        own = self._options.transformer is None
+        limit = _runtime.threads if own else _runtime.library_threads
+        with closing(_runtime.Bar()) as bar:
+            steps = self._fit(self.space, bar)
+            del self.space
+            try:
+                while True:
+                    with limit(self._n_jobs):
+                        step = next(steps)
+                    yield step
+            except StopIteration as end:
+                graph = end.value
+        self.outcome = Outcome(graph, self._integrated, self._shares(graph))
+        _runtime.log(f"    {graph.settings.regime}")
+        _runtime.log(
+            f"    iterations: {len(graph.history['c'])}, edges pruned: "
+            f"{graph.history['n_pruned'].sum():,}, typical neighbours: "
+            f"{np.median(graph.degrees):.0f}, components: {graph.components.max() + 1}"
+        )
+
+    def complete(self, callback: Callable[[Step], object] | None = None) -> Outcome:
+        """Take every step, and pass each to `callback`."""
+        with closing(self.steps()) as steps:
+            for step in steps:
+                if callback is not None:
+                    callback(step)
+        return self.outcome
+
+    def _fit(self, space: Space, progress: Progress) -> Generator[Step, None, Result]:
+        cells, options = self._cells, self._options
+        if cells.libraries is not None:
+            return fit_each(space, cells.libraries.codes, options, cells.label, progress)
+        if options.lazy:
+            from .core.dask import ON_DASK
+
+            return fit(space, options, cells.label, progress, ON_DASK)
+        return fit(space, options, cells.label, progress, IN_MEMORY)
+
+    def _shares(self, graph: Result) -> Array | None:
+        if (samples := self._cells.batches) is None:
+            return None
+        with _runtime.threads(self._n_jobs):
+            shares = batches.match_share(graph.connectivities, samples.codes)
+        batches.note_unmatched(shares, *samples)
+        return shares

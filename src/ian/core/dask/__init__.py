@@ -1,0 +1,19 @@
+"""All that runs on Dask. Importing this imports Dask, so only code that was given its arrays does.
+
+`space` holds cells that stay on the workers. With `lazy=True` the `candidates`, the `graph`, the
+`cover` and the `assembly` of the result stay there too, in `blocks` of cells, and the driver has a
+few numbers for each cell. The loop and the kernels are those that run in memory. `client` needs
+`distributed` as well, and is imported by name.
+"""
+
+from ..fit import Stages
+from .assembly import BlockAssembly
+from .candidates import BlockHorizon
+from .cover import BlockCover
+from .graph import BlockGraph
+from .space import DaskCoordinates
+from .tasks import on_blocks
+
+ON_DASK = Stages(BlockHorizon, BlockGraph, BlockCover, BlockAssembly)
+
+__all__ = ["ON_DASK", "DaskCoordinates", "on_blocks"]

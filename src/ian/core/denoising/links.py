@@ -1,0 +1,82 @@
+"""The graph on which denoised cells are measured.
+
+IAN's pruning is not used here. Projection leaves cells at random places on a curve, where it would
+cut the chance gaps. The patches have already found how far a link may safely reach.
+"""
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import connected_components
+
+from ..base import Array
+from ..iteration import on_edges
+from ..manifold import Manifold, crossings, masked, shortest_crossings
+from ..spaces import Coordinates, duplicates
+from .survey import Denoised
+
+#: Each cell's short links, and the most cells between which long links run.
+_NEAREST, _HUBS = 16, 4000
+
+
+def relinked(original: Manifold, denoised: Denoised) -> Manifold:
+    """Return the manifold of the denoised cells. Only its short links have weights."""
+    space, n = denoised.frame.as_space(denoised.points), original.n
+    rank = float(np.median(denoised.rank))
+    everyone = np.arange(n)
+    short = _nearest(denoised, space, everyone, None, _NEAREST)
+    # The floor keeps apart the cells that projection has made equal.
+    least = 1e-6 * float(np.median(short.data))
+    short.data.clip(least, out=short.data)
+    short = _without_leaps(short.maximum(short.T), original, denoised)
+    short = short.maximum(_bridges(original, short, space, least)).sorted_indices()
+    # At half the longest link, every link has a weight from which its length can be read back.
+    scales = np.maximum(short.max(axis=1).toarray().ravel() / 2, least)
+
+    # A path of short links zigzags, and the more so the more dimensions it has.
+    hubs, count = denoised.shuffled[:_HUBS], int(min(20 * max(1, rank - 1) ** 1.5, 160))
+    long = _nearest(denoised, space, hubs, hubs, count + 1)
+    if len(hubs) < n:
+        long = long.maximum(_nearest(denoised, space, hubs, everyone, count // 8 + 2))
+    radii = 1.5 * denoised.reach * np.sqrt(denoised.rank + 2)
+    long = masked(long, (long.data > least) & (long.data < np.repeat(radii, long.getnnz(axis=1))))
+    lengths = short.maximum(_without_leaps(long.maximum(long.T), original, denoised))
+    return original.with_graph(
+        lengths.sorted_indices() * space.unit,
+        scales * space.unit,
+        on_edges(short, scales),
+        space,
+        denoised.rank.clip(1),
+    )
+
+
+def _nearest(
+    denoised: Denoised, space: Coordinates, targets: Array, cells: Array | None, k: int
+) -> csr_matrix:
+    """Return the lengths from `cells`, or else from all, to their `k` nearest `targets`."""
+    index, place = Coordinates.plain(denoised.points[targets]).distinct(0)
+    first, k = targets[duplicates.representatives(place)], min(k, index.n - 1)
+    if cells is None:
+        exact = index.n <= 20_000 or np.median(denoised.rank) < 3.5
+        near, cells = index.nearest(k, exact=bool(exact)), first
+    else:
+        near = index.nearest_to(denoised.points[cells], k)
+    ends = cells[near.owners()], first[near.cells]
+    links = csr_matrix((near.squared, ends), (space.n, space.n))
+    links.data = np.sqrt(links.data if space.indexed else space.along(links.indptr, links.indices))
+    return links
+
+
+def _bridges(original: Manifold, links: csr_matrix, space: Coordinates, least: float) -> csr_matrix:
+    """Return the shortest edges of G* that join what `links` leaves apart."""
+    labels = connected_components(links, connection="strong")[1]
+    across = crossings(labels, original.lengths)
+    if across.nnz:
+        across.data = np.sqrt(space.along(across.indptr, across.indices)).clip(least)
+    return shortest_crossings(labels, across)
+
+
+def _without_leaps(links: csr_matrix, original: Manifold, denoised: Denoised) -> csr_matrix:
+    """Drop the links between components of G*, unless they are short beside the patches."""
+    heads, tails = np.repeat(np.arange(original.n), links.getnnz(axis=1)), links.indices
+    short = links.data < np.minimum(denoised.reach[heads], denoised.reach[tails])
+    return masked(links, short | (original.components[heads] == original.components[tails]))

@@ -1,0 +1,74 @@
+"""Dimension by maximum likelihood (section 4.3)."""
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from ..base import Array, NeighborLists, checks, kernel, select
+from ..manifold import Manifold
+from ..spaces import CellGroups, DistanceData, measure
+from .reach import extend, local_mean, measurable
+
+#: The ball holds as many cells as the degree, within these limits.
+_BALL = 12, 16
+
+
+def most_likely(manifold: Manifold, n_neighbors: int | None, neighborhood: str) -> Array:
+    """Return Levina and Bickel's estimate, with inverses averaged over neighbours (MacKay).
+
+    It is 0 where there is none: around a cell with no two neighbours at different distances.
+    """
+    checks.one_of("neighborhood", neighborhood, ["ball", "edges"])
+    pattern = manifold.lengths
+    if n_neighbors is not None:
+        checks.whole_number("n_neighbors", n_neighbors, 2, manifold.n - 1)
+        space = manifold.require_space("A fixed `n_neighbors`")
+        space, owner = space.distinct(manifold.settings.seed)
+        first = np.unique(owner, return_index=True)[1]
+        near = space.nearest(n_neighbors)
+        pattern = csr_matrix((near.squared**0.5, first[near.cells], near.indptr), pattern.shape)[
+            owner
+        ]
+    if n_neighbors is None and neighborhood == "ball":
+        inverses = _inverses_in_balls(manifold)
+    else:
+        rows = NeighborLists.from_matrix(pattern)
+        logs, owners = np.log(rows.squared), rows.owners()
+        sums = np.bincount(owners, logs[rows.indptr[1:][owners] - 1] - logs, rows.n)
+        inverses = np.where(rows.sizes > 1, sums / (rows.sizes - 1).clip(1), np.nan)
+    total = local_mean(pattern, np.nan_to_num(inverses))
+    share = local_mean(pattern, np.isfinite(inverses).astype(float))
+    return np.divide(share, total, out=np.zeros(manifold.n), where=total > 1e-6)
+
+
+def _inverses_in_balls(manifold: Manifold) -> Array:
+    """Use all the nearest cells that G* leads to, for the estimate assumes that none is left out.
+
+    Gabriel neighbours alone will not do: the nearer cells that they hide are missing.
+    """
+    rows = NeighborLists.from_matrix(manifold.lengths)
+    sizes = manifold.degrees.clip(*_BALL)
+
+    def make(span: slice) -> CellGroups:
+        indptr, cells = extend(rows.indptr, rows.cells, span.start, span.stop, _BALL[1], 160)
+        lead = np.ones(len(indptr) - 1, np.int64)
+        return CellGroups(indptr, cells, lead, np.zeros(0), sizes[span].astype(float))
+
+    return measurable(manifold).map_groups(_mean_log_ratios, make, manifold.n)
+
+
+@kernel
+def _mean_log_ratios(
+    data: DistanceData, indptr: Array, cells: Array, lead: Array, values: Array, sizes: Array
+) -> Array:
+    means = np.full(len(lead), np.nan)
+    for i in range(len(lead)):
+        others = cells[indptr[i] + 1 : indptr[i + 1]]
+        k = min(int(sizes[i]), len(others))
+        if k > 1:
+            squared = np.empty(len(others))
+            measure(data, np.int64(cells[indptr[i]]), others, squared)
+            last, total = select(squared, k - 1), 0.0
+            for value in squared:
+                total += np.log(last / value) if value < last else 0.0
+            means[i] = total / (2 * (k - 1))
+    return means

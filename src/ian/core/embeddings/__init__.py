@@ -1,0 +1,7 @@
+"""Embeddings (section 4.1): by `diffusion`, by shortest `paths`, and `stochastic` ones."""
+
+from .diffusion import diffmap
+from .paths import isomap
+from .stochastic import tsne
+
+__all__ = ["diffmap", "isomap", "tsne"]

@@ -1,0 +1,68 @@
+"""From the user's array and metric to a checked `Space`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.sparse import issparse
+
+from .base import Label, checks, is_dask, memory, parallel
+from .labels import Samples
+from .options import Options
+from .spaces import Coordinates, DenseMatrix, NativeMetric, Pairwise, Space, SparseMatrix, is_native
+
+#: The most cells for `mode="exact"`.
+EXACT_LIMIT = 100_000
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The input of a run, as the user gave it."""
+
+    data: Any
+    metric: Any
+    metric_kwds: Mapping[str, Any]
+    label: Label
+    batches: Samples | None = None
+    libraries: Samples | None = None
+
+    def space(self, options: Options) -> Space:
+        """Check the input, starting with what takes no time."""
+        data = self.data
+        complete = getattr(data, "ndim", 0) and not (
+            self.metric == "precomputed" and issparse(data)
+        )
+        if complete and options.mode == "exact":
+            n = data.shape[0] if self.libraries is None else np.bincount(self.libraries.codes).max()
+            if n > EXACT_LIMIT:
+                msg = (
+                    f"`mode='exact'` compares all pairs, and is limited to {EXACT_LIMIT:,} cells; "
+                    f"there are {n:,}. Use `mode='auto'` or `mode='local'`."
+                )
+                raise ValueError(msg)
+        return as_space(data, self.metric, self.metric_kwds, self.label)
+
+
+def as_space(data: Any, metric: Any, keywords: Mapping[str, Any] | None, label: Label) -> Space:
+    """Check `data`, and wrap a copy of it. The user's array is never written to."""
+    keywords = dict(keywords or {})
+    if metric == "precomputed":
+        data = data.compute() if is_dask(data) else data
+        return (SparseMatrix if issparse(data) else DenseMatrix).of(data, label)
+    if is_dask(data):
+        from .dask import DaskCoordinates
+
+        return DaskCoordinates.of(data, metric, keywords, label)
+    table = checks.as_table(data, label)
+    checks.enough_cells(len(table), label)
+    memory.require(20.0 * table.size, f"Working on {label}", "Use fewer columns, or a Dask array.")
+    label.require_finite(table)
+    if not is_native(metric, keywords):
+        return Pairwise.of(table, metric, keywords)
+    native = NativeMetric.of(metric, keywords, table)
+    sizes = parallel.over(lambda span: native.inspect(table[span]), len(table), 16384)
+    native.refuse_bad(sizes, label)
+    native = native.fitted(sizes, checks.precision(table))
+    points = native.points(table)
+    return Coordinates(points, native, native.rounding(points))

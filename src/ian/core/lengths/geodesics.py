@@ -1,0 +1,68 @@
+"""Geodesic distances (section 4.2): by shortest paths on G*, or by the heat method."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+
+from ..base import Array, Progress, checks, messages
+from ..denoising import Noise
+from ..dimension import ncd
+from ..manifold import JOIN, Manifold, fragments, note_cuts
+from .heat import heat
+
+
+def geodesic(
+    manifold: Manifold,
+    sources: Array,
+    method: str,
+    t: float | None,
+    denoise: Any,
+    progress: Progress,
+) -> tuple[Array, dict[str, Any]]:
+    """Return each cell's distance from the nearest source, and a record of how it was found."""
+    checks.one_of("method", method, ["auto", "heat", "graph"])
+    if t is not None:
+        checks.number("t", t, 0)
+    noise = Noise.of(manifold, denoise, progress)
+    measured = noise.under(manifold)
+    if method == "auto":
+        method = "graph" if noise.removed and t is None else "heat"
+    progress.advance("geodesic", 0)
+    values, time = _measure(measured, sources, method, t)
+    lost = np.isinf(values)
+    if (lost & ~fragments(measured)).any() or lost.mean() > 0.01:
+        messages.warn(
+            f"No path in the graph leads from the source to "
+            f"{messages.cells(int(lost[manifold.owner].sum()))}, so their distance is infinite. "
+            f"That is right for a separate population. If they belong with the source, {JOIN}."
+        )
+    else:
+        note_cuts(measured)
+    return values, {
+        "method": method,
+        "t": None if np.isnan(time) else time,
+        "denoised": noise.removed,
+    }
+
+
+def extreme_cell(manifold: Manifold) -> int:
+    """Return a cell at one end of the largest component."""
+    members = np.flatnonzero(manifold.components == np.bincount(manifold.components).argmax())
+    cell = members[manifold.scales[members].argmax()]
+    for _ in range(2):
+        cell = members[dijkstra(manifold.lengths, indices=cell)[members].argmax()]
+    return int(cell)
+
+
+def _measure(
+    manifold: Manifold, sources: Array, method: str, t: float | None
+) -> tuple[Array, float]:
+    """Return each cell's distance from the nearest source, and the diffusion time used."""
+    sources = np.unique(sources)
+    if method == "graph":
+        return dijkstra(manifold.lengths, indices=sources, min_only=True), np.nan
+    dimension = manifold.dimension
+    if dimension is None:
+        dimension = np.rint(ncd(manifold, 3, 192).dimension + 0.1).clip(1)
+    return heat(manifold, sources, t, dimension)

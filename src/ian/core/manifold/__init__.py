@@ -1,0 +1,28 @@
+"""A finished graph, a `Manifold`, and what every analysis of it needs.
+
+That is its `laplacian`, the `strays` to set aside, and the `breaks` to warn of. The graph's other
+forms are here too: each cell's `nearest` along it, and its `uncut` kernel.
+"""
+
+from . import laplacian
+from .breaks import JOIN, note_cuts, note_pieces
+from .graph import Manifold, crossings, masked, shortest_crossings
+from .nearest import nearest_along
+from .strays import find_strays, fragments, set_aside
+from .uncut import full_kernel
+
+__all__ = [
+    "JOIN",
+    "Manifold",
+    "crossings",
+    "find_strays",
+    "fragments",
+    "full_kernel",
+    "laplacian",
+    "masked",
+    "nearest_along",
+    "note_cuts",
+    "note_pieces",
+    "set_aside",
+    "shortest_crossings",
+]

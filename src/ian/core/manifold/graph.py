@@ -1,0 +1,155 @@
+"""A finished graph over the distinct cells, as the analyses of section 4 take it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree, reverse_cuthill_mckee
+
+from ..base import Array, grouped
+from ..iteration import TIE, Settings, fragment_limit
+from ..spaces import Space, duplicates
+
+
+@dataclass
+class Manifold:
+    """Neighbours have nearby numbers here, which keeps the kernels' reads in the cache."""
+
+    #: G* and the scales, in the input's units, and the weighted graph.
+    lengths: csr_matrix
+    scales: Array
+    weights: csr_matrix
+    #: The input cell that stands for each distinct cell, and each input cell's distinct cell.
+    cells: Array
+    owner: Array
+    #: The distinct cells' distances, if the input is at hand.
+    space: Space | None
+    settings: Settings
+    #: Each cell's dimension, where that is known without an estimate.
+    dimension: Array | None = None
+
+    @classmethod
+    def of(
+        cls,
+        distances: csr_matrix,
+        connectivities: csr_matrix,
+        scales: Array,
+        space: Space | None,
+        settings: Settings,
+    ) -> Self:
+        """Merge the copies in the stored matrices. The arguments are all in input order."""
+        cells, owner = duplicates.gather(distances)
+        distinct = distances if len(cells) == len(owner) else distances[cells][:, cells]
+        order = reverse_cuthill_mckee(distinct, symmetric_mode=True)
+        cells, owner = cells[order], np.argsort(order)[owner]
+        lengths = distances[cells][:, cells].astype(np.float64, copy=False)
+        weights = connectivities[cells][:, cells]
+        weights.eliminate_zeros()
+        # SciPy sorts in place when it needs to, which would part entries from their partners.
+        lengths.sort_indices()
+        weights.sort_indices()
+        space = None if space is None else space.merge(cells, owner)
+        return cls(lengths, scales[cells], weights, cells, owner, space, settings)
+
+    def with_graph(
+        self,
+        lengths: csr_matrix,
+        scales: Array,
+        weights: csr_matrix,
+        space: Space,
+        dimension: Array,
+    ) -> Self:
+        """Return another graph of the same cells, whose degrees no horizon has limited."""
+        settings = replace(self.settings, limited=False, doubtful_cuts=0)
+        return type(self)(
+            lengths, scales, weights, self.cells, self.owner, space, settings, dimension
+        )
+
+    @property
+    def n(self) -> int:
+        """The number of distinct cells."""
+        return len(self.scales)
+
+    @property
+    def degrees(self) -> Array:
+        """Each cell's degree in G*."""
+        return np.diff(self.lengths.indptr)
+
+    @cached_property
+    def components(self) -> Array:
+        """Each cell's connected component in G*."""
+        return connected_components(self.lengths, connection="strong")[1]
+
+    def members(self) -> list[Array]:
+        """List the cells of each component."""
+        return grouped(self.components)
+
+    @cached_property
+    def spans(self) -> csr_matrix:
+        """The distance of each pair in `weights`, read back from the kernel.
+
+        The tie of a fragment comes out one scale long.
+        """
+        weights, roots = self.weights, np.sqrt(self.scales)
+        lengths = np.sqrt((-np.log(weights.data, dtype=np.float64)).clip(1e-14))
+        lengths *= np.repeat(roots, np.diff(weights.indptr)) * roots[weights.indices]
+        return csr_matrix((lengths, weights.indices, weights.indptr), weights.shape)
+
+    def within_components(self) -> Array:
+        """Mark the entries of `weights` whose two cells G* connects."""
+        own = np.repeat(self.components, np.diff(self.weights.indptr))
+        return own == self.components[self.weights.indices]
+
+    def ties(self) -> Array:
+        """Mark the entries of `weights` that tie a fragment to the rest."""
+        small = np.bincount(self.components)[self.components] < fragment_limit(self.n)
+        either = np.repeat(small, np.diff(self.weights.indptr)) | small[self.weights.indices]
+        return either & ~self.within_components() & (self.weights.data >= np.float32(TIE))
+
+    def fits_space(self) -> bool:
+        """Tell whether the input still gives every edge its stored length."""
+        if self.space is None or not self.lengths.nnz:
+            return True
+        stored = self.lengths.data / self.space.unit
+        now = np.sqrt(self.space.along(self.lengths.indptr, self.lengths.indices))
+        # A merged cell may stand a little off its representative.
+        slack = 32 * np.repeat(self.space.rounding, self.degrees) + 1e-4 * np.median(stored[::97])
+        return bool((np.abs(now - stored) <= slack + 1e-4 * stored).all())
+
+    def require_space(self, job: str) -> Space:
+        """Return the space, or explain that `job` cannot do without it."""
+        if self.space is None:
+            msg = (
+                f"{job} needs the input of the graph, which is gone or had a metric that cannot "
+                "be stored. Run `ian.pp.neighbors` again with a named metric, or use `ian.IAN`."
+            )
+            raise ValueError(msg)
+        return self.space
+
+
+def masked(matrix: csr_matrix, keep: Array) -> csr_matrix:
+    """Return the entries of a matrix that `keep` marks."""
+    kept = np.flatnonzero(keep)
+    indptr = np.searchsorted(kept, matrix.indptr)
+    return csr_matrix((matrix.data[kept], matrix.indices[kept], indptr), matrix.shape)
+
+
+def crossings(labels: Array, lengths: csr_matrix) -> csr_matrix:
+    """Return the entries that join two labelled parts."""
+    return masked(lengths, np.repeat(labels, lengths.getnnz(axis=1)) != labels[lengths.indices])
+
+
+def shortest_crossings(labels: Array, lengths: csr_matrix) -> csr_matrix:
+    """Return the entries of `lengths` that span the labelled parts at the least total length."""
+    across = crossings(labels, lengths)
+    if not across.nnz:
+        return across
+    # Each part is held together by a star of links that cost next to nothing.
+    free, n = across.data.min() / 2, len(labels)
+    hubs = np.unique(labels, return_index=True)[1][labels]
+    stars = csr_matrix((np.full(n, free), (hubs, np.arange(n))), across.shape)
+    tree = minimum_spanning_tree(stars + across).tocsr()
+    tree = masked(tree, tree.data > free)
+    return tree.maximum(tree.T)
