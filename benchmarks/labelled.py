@@ -22,7 +22,7 @@ BATCHES = [
 class Labelled(NamedTuple):
     X: np.ndarray
     labels: np.ndarray
-    #: The true distance from the cell where it is least, if there is one.
+    #: The true time, or distance from the cell where it is least, if there is one.
     order: np.ndarray | None = None
     angle: np.ndarray | None = None
     batch: np.ndarray | None = None
@@ -39,7 +39,7 @@ def real(name):
         digits = load_digits()
         return Labelled(PCA(50, svd_solver="full").fit_transform(digits.data), digits.target)
     with np.load(SHARED / f"{name}.npz") as file:
-        return Labelled(file["X"], file["labels"], angle=file.get("angle"), batch=file.get("batch"))
+        return Labelled(*map(file.get, ("X", "labels", "time", "angle", "batch")))
 
 
 def with_noise(latent, rng, noise):

@@ -16,15 +16,24 @@ def sample(n, seed=0):
     return np.sort(np.random.default_rng(seed).permutation(n)[:MOST])
 
 
-def best_ari(weights, labels, seed=0):
-    """Return the best adjusted Rand index of Leiden's clusters, as `sc.tl.leiden` finds them."""
+def _clusterings(weights, resolutions):
     entries = weights.tocoo()
     once = entries.row < entries.col
-    graph = igraph.Graph(len(labels), np.column_stack([entries.row, entries.col])[once].tolist())
+    graph = igraph.Graph(weights.shape[0], np.column_stack([entries.row, entries.col])[once])
     graph.es["weight"] = entries.data[once].astype(float)
-    igraph.set_random_number_generator(random.Random(seed))
-    found = (graph.community_leiden("modularity", "weight", resolution=r) for r in RESOLUTIONS)
-    return max(adjusted_rand_score(labels, clusters.membership) for clusters in found)
+    igraph.set_random_number_generator(random.Random(0))
+    for resolution in resolutions:
+        yield graph.community_leiden("modularity", "weight", resolution=resolution).membership
+
+
+def leiden(weights):
+    """Return Leiden's clusters as `sc.tl.leiden` finds them, at its default resolution."""
+    return np.array(next(_clusterings(weights, [1])))
+
+
+def best_ari(weights, labels):
+    """Return the best adjusted Rand index of Leiden's clusters."""
+    return max(adjusted_rand_score(labels, found) for found in _clusterings(weights, RESOLUTIONS))
 
 
 def few_labels(weights, labels, draws=20):

@@ -59,6 +59,8 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         Each point's connected component, with 0 the largest.
     isolated_ : numpy.ndarray
         Whether a point has no edge.
+    small_groups_ : numpy.ndarray
+        The small group that each point lies in, numbered from 0, or -1.
     integrated_ : numpy.ndarray or None
         The points after their batches were joined, if there were several.
     batch_match_ : numpy.ndarray or None
@@ -163,7 +165,7 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         self.pruned_, self.scales_, self.degrees_ = result.pruned, result.scales, result.degrees
         self.volume_ratios_, self.component_labels_ = result.volume_ratios, result.components
         self.isolated_, self.regime_ = result.degrees == 0, settings.regime.name
-        self.c_ = settings.c
+        self.small_groups_, self.c_ = result.small_groups, settings.c
         self.duality_gap_, self.converged_ = result.duality_gap, result.converged
         self.history_, self.n_iter_ = result.history, len(result.history["c"])
         self.integrated_, self.batch_match_ = integrated, shares
@@ -201,7 +203,10 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         space = self._separated if separated else self._space
         with _runtime.working(self.n_jobs) as progress:
             graphs = self.distances_, self.connectivities_
-            yield Manifold.of(*graphs, self.scales_, space, self._settings), progress
+            yield (
+                Manifold.of(*graphs, self.scales_, space, self._settings, self.small_groups_),
+                progress,
+            )
 
     def _sources(self, manifold: Manifold, source: Any) -> Array:
         if source is None:

@@ -42,6 +42,11 @@ def write_graph(reading: Reading, outcome: Outcome) -> Changes:
     columns = graph.scales, graph.degrees, graph.volume_ratios, components, graph.degrees == 0
     for name, values in zip(keys.COLUMNS, columns, strict=True):
         changes.put("obs", names[name], values)
+    if record["n_small_groups"]:
+        groups = pd.Categorical.from_codes(graph.small_groups, range(record["n_small_groups"]))
+        changes.put("obs", names[keys.SMALL_GROUP], groups)
+    else:
+        changes.drop("obs", names[keys.SMALL_GROUP])
     if recipe.key_added is None:
         # Real copies: scanpy 1.11 ignores pointers here, and its UMAP writes into the matrix.
         pointers = {f"{name}_key": name for name in store.DEFAULT_MATRICES}
@@ -68,6 +73,7 @@ def _record(adata: AnnData, recipe: Recipe, graph: Result) -> dict[str, Any]:
         "horizon_limited": graph.settings.limited,
         "c": graph.settings.c,
         "n_doubtful_cuts": graph.settings.doubtful_cuts,
+        "n_small_groups": int(graph.small_groups.max()) + 1,
         "converged": graph.converged,
         "history": graph.history,
         "digest": store.digest(graph.distances, graph.scales),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 #: The layout of what is stored. A reader accepts this version and all earlier ones.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 DEFAULT = "ian"
 #: scanpy's default graph, and where a graph displaced from there is kept.
@@ -20,6 +20,8 @@ ROOT = "iroot"
 COLUMNS = ("scale", "degree", "volume_ratio", "component", "isolated")
 #: Those that `batch_key` and `library_key` add.
 MATCH, LIBRARY = "batch_match", "library"
+#: The one that is there only if small groups were found.
+SMALL_GROUP = "small_group"
 #: What `pp.denoise` writes to `obsm` and to `obs`.
 DENOISED, NOISE = "X_ian_denoised", "ian_noise"
 #: What `tl.ingest` writes to the query, and the embeddings that it maps unless told which.

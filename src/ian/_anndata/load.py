@@ -5,10 +5,12 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 from scipy.sparse import csr_matrix, issparse
 
 from .. import _runtime
+from ..core.base import Array
 from ..core.inputs import as_space
 from ..core.iteration import Settings
 from ..core.manifold import Manifold
@@ -42,6 +44,12 @@ class Stored(NamedTuple):
         return replace(
             self.origin, slot="obsm", key=str(self.record["integrated"]["key"]), n_pcs=None
         )
+
+    @property
+    def small_groups(self) -> Array:
+        """Each cell's small group, or -1. The column is there only if there are groups."""
+        column = self.adata.obs.get(self.names[keys.SMALL_GROUP])
+        return np.full(self.adata.n_obs, -1) if column is None else pd.Categorical(column).codes
 
     @property
     def settings(self) -> Settings:
@@ -127,6 +135,7 @@ def manifold(stored: Stored, *, separated: bool = True) -> Manifold:
         np.asarray(adata.obs[names["scale"]], dtype=np.float64),
         space,
         stored.settings,
+        stored.small_groups,
     )
     if not found.fits_space():
         raise _again(f"{source} has changed since it was built")

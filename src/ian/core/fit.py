@@ -6,7 +6,7 @@ from functools import partial
 from typing import Generic, TypeVar
 
 from .base import Array, Label, Progress, checks
-from .iteration import Assembly, Graph, Iteration, MemoryAssembly, Result, Tuner, finish
+from .iteration import Assembly, Borders, Graph, Iteration, MemoryAssembly, Result, Tuner, finish
 from .iteration.cover import Cover, make_cover
 from .neighborhoods import Horizon, MemorySearch, Regime, Search, prepare
 from .options import Options
@@ -46,17 +46,18 @@ def fit(
     progress.stage("duplicates")
     checks.enough_cells(space.n, label)
     space, owner = space.distinct(options.seed)
-    horizon, owner, regime = prepare(space, owner, options, label, progress, stages.search)
+    horizon, owner, regime, groups = prepare(space, owner, options, label, progress, stages.search)
     del space
 
     progress.stage("gabriel")
     graph = stages.gabriel_graph(horizon, options.keep_connected)
+    borders = Borders.of(graph, groups)
 
     progress.stage("iterations")
     tuner = Tuner(graph, horizon, options, regime, stages.cover(graph, options.solver))
     history = []
     for number in range(options.max_iter + 1):
-        iteration = Iteration.run(number, tuner)
+        iteration = Iteration.run(number, tuner, borders.cut if borders and not number else None)
         if number == options.max_iter:
             break
         progress.iteration(number, iteration.outliers)
@@ -64,9 +65,9 @@ def fit(
         history.append(iteration.close())
         if iteration.converged:
             break
-        graph.remove(iteration.slots, number)
+        iteration.prune()
 
     progress.stage("kernel")
     return finish(
-        tuner, iteration, history, regime, owner, partial(stages.assembly, graph, horizon)
+        tuner, iteration, history, regime, borders, owner, partial(stages.assembly, graph, horizon)
     )

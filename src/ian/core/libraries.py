@@ -9,6 +9,7 @@ from scipy.sparse import block_diag, csr_matrix
 from .base import Array, Label, Progress, checks, grouped
 from .fit import IN_MEMORY, fit
 from .iteration import TIE, Result, largest_first
+from .neighborhoods import small_groups
 from .options import Options
 from .spaces import Space, duplicates
 from .step import Step
@@ -48,6 +49,7 @@ def _without_enough_cells(space: Space, model: Result) -> Result:
         degrees=np.full(space.n, owner.max(), np.int32),
         volume_ratios=np.zeros(space.n),
         components=np.zeros(space.n, np.int32),
+        small_groups=np.full(space.n, small_groups.NONE, np.int32),
         settings=replace(model.settings, doubtful_cuts=0),
         history={name: values[:0] for name, values in model.history.items()},
     )
@@ -66,12 +68,18 @@ def _joined(results: list[Result], members: list[Array]) -> Result:
         parts[name] = np.concatenate([getattr(result, name) for result in results])[back]
     firsts = np.cumsum([0, *map(len, members)])
     labels = [result.components + first for result, first in zip(results, firsts, strict=False)]
+    counts = np.cumsum([0, *(result.small_groups.max() + 1 for result in results)], dtype=np.int32)
+    groups = [
+        result.small_groups + count * (result.small_groups != small_groups.NONE)
+        for result, count in zip(results, counts, strict=False)
+    ]
     cuts = sum(result.settings.doubtful_cuts for result in results)
     # Backward, so that the last threshold is that of the settings.
     histories = [result.history for result in reversed(results)]
     return Result(
         **parts,
         components=largest_first(np.unique(np.concatenate(labels), return_inverse=True)[1][back]),
+        small_groups=np.concatenate(groups)[back],
         settings=replace(results[0].settings, doubtful_cuts=cuts),
         duality_gap=float(np.max([result.duality_gap for result in results])),
         converged=all(result.converged for result in results),

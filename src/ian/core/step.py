@@ -75,9 +75,13 @@ class Step:
 
     @property
     def pruned(self) -> Array:
-        """The edges that this iteration removes, as pairs of cells. Empty at convergence."""
+        """The edges that this iteration removes, as pairs of cells. Empty at convergence.
+
+        If there are small groups, the first iteration removes their outer edges, whatever the
+        threshold.
+        """
         first = self._cells[duplicates.representatives(self._owner)]
-        return first[self._state.graph.ends(self._state.slots)]
+        return first[self._state.ends]
 
     @cached_property
     def graph(self) -> csr_matrix:
@@ -89,5 +93,5 @@ class Step:
     def __repr__(self) -> str:
         return (
             f"Step(iteration={self.iteration}, c={self.c:.3f}, "
-            f"threshold={self._state.threshold:.2f}, {len(self._state.slots)} edges to prune)"
+            f"threshold={self._state.threshold:.2f}, {len(self._state.ends)} edges to prune)"
         )

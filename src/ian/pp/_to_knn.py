@@ -7,8 +7,9 @@ from scipy.sparse import csr_matrix
 from .. import _runtime
 from .._anndata import keys, load, store
 from .._anndata.changes import check_writable
-from ..core.base import Array, checks
-from ..core.manifold import nearest_along
+from ..core.base import checks
+from ..core.iteration import loosened
+from ..core.manifold import fuzzy_weights, nearest_along
 
 
 def to_knn(
@@ -49,7 +50,7 @@ def to_knn(
         `obsp["distances"]`
             The lengths of the paths to each cell's `n_neighbors - 1` nearest, nearest first.
         `obsp["connectivities"]`
-            UMAP's weights for them.
+            UMAP's weights for them. Those that leave a small group are weakened.
         `uns["neighbors"]`
             The parameters.
 
@@ -78,16 +79,7 @@ def to_knn(
     found[:, 1:] = found[:, 1:].clip(least)
     n, indptr = len(cells), (n_neighbors - 1) * np.arange(len(cells) + 1)
     distances = csr_matrix((found[:, 1:].ravel(), cells[:, 1:].ravel(), indptr), (n, n))
-    matrices = {keys.DISTANCES: distances, keys.CONNECTIVITIES: _umap_weights(cells, found)}
+    weights = loosened(fuzzy_weights(cells, found), stored.small_groups)
+    matrices = {keys.DISTANCES: distances, keys.CONNECTIVITIES: weights}
     changes = store.put_knn(stored.adata, stored.names, matrices, int(n_neighbors), key_added)
     return changes.apply(adata, copy)
-
-
-def _umap_weights(cells: Array, lengths: Array) -> csr_matrix:
-    from umap.umap_ import fuzzy_simplicial_set
-
-    # UMAP's tolerances are absolute.
-    lengths = (lengths / checks.power_of_two(np.median(lengths[:, -1]))).astype(np.float32)
-    nothing = csr_matrix((len(cells), 1))
-    weights = fuzzy_simplicial_set(nothing, cells.shape[1], None, None, {}, cells, lengths)[0]
-    return csr_matrix(weights)

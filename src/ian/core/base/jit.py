@@ -51,7 +51,9 @@ def _compiler(**options: Any) -> Callable[[F], F]:
         except RuntimeError:
             # No directory is writable.
             return njit(function)
-        return cached if _has_room(cached.stats.cache_path) else njit(function)
+        folder = cached.stats.cache_path
+        usable = _has_room(folder) or any(Path(folder).glob(f"*.{function.__qualname__}-*"))
+        return cached if usable else njit(function)
 
     return decorate
 

@@ -9,7 +9,7 @@ from scipy.sparse import csr_matrix, vstack
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ..base import Array, NeighborLists, parallel
-from ..iteration import FLOOR, NEVER, weighed
+from ..iteration import FLOOR, NEVER, Weighing, weighed
 from ..neighborhoods import strongest_in
 from ..spaces import duplicates
 from .blocks import as_rows
@@ -44,11 +44,17 @@ class BlockAssembly:
             home != other or compute(task(_has_way, *self._blocks[home], head, tail, limit))[0]
         )
 
-    def matrices(self, scales: Array, kept: int, ties: csr_matrix, owner: Array) -> list[Any]:
+    def matrices(self, weighing: Weighing, owner: Array) -> list[Any]:
         """Weigh the blocks, and shuffle their rows into the order of the input."""
+        scales, kept, ties, groups = (
+            weighing.scales,
+            weighing.kept,
+            weighing.ties,
+            shared(weighing.groups),
+        )
         layout, unit, inverse = self._graph.layout, self._horizon.space.unit, shared(1 / scales)
         own = [
-            task(_weights, *block, lists, inverse, kept)
+            task(_weights, *block, lists, inverse, kept, groups)
             for block, lists in zip(self._blocks, self._horizon.lists, strict=True)
         ]
         (finished,) = keep(
@@ -113,9 +119,10 @@ def _weights(
     lists: NeighborLists,
     inverse: Array,
     kept: int,
+    groups: Array | None,
 ) -> csr_matrix:
     strongest = strongest_in(lists, inverse[span], inverse, -np.log(FLOOR), kept)
-    return weighed(strongest, remaining(rows, removed), inverse[span], inverse)
+    return weighed(strongest, remaining(rows, removed), span, inverse, groups)
 
 
 def _finished(

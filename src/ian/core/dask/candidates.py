@@ -14,6 +14,7 @@ from ..neighborhoods import (
     Regime,
     Wide,
     adaptive,
+    small_groups,
     unblocked,
     volumes_in,
 )
@@ -37,7 +38,7 @@ class BlockHorizon:
         self.regime = regime
         self._far: Task = None
         starts = space.starts
-        patterns = _patterns(space, regime)
+        patterns, self.groups = _patterns(space, regime)
         self.layout = Layout(starts, [])
         spans = self.layout.spans
         (named,) = keep(
@@ -132,13 +133,12 @@ class BlockHorizon:
         return np.concatenate([np.zeros((0, 2)), *compute(*tasks)])
 
 
-def _patterns(space: DaskCoordinates, regime: Regime) -> list[Task]:
-    """Return each block's candidates, as the rows of a CSR pattern."""
+def _patterns(space: DaskCoordinates, regime: Regime) -> tuple[list[Task], Array | None]:
+    """Return each block's candidates, as the rows of a CSR pattern, and any small groups."""
     if not isinstance(regime, Adaptive):
         k, exact = min(regime.size, space.n - 1), regime.searches_exactly(space)
-        return keep([task(_pattern, lists) for lists in space.pools(k, exact=exact, rough=False)])[
-            0
-        ]
+        pools = space.pools(k, exact=exact, rough=False)
+        return keep([task(_pattern, lists) for lists in pools])[0], None
     shrunken = regime.shrunken(space)
     ranking = space if shrunken is None else shrunken.space
     assert isinstance(ranking, DaskCoordinates)
@@ -147,9 +147,16 @@ def _patterns(space: DaskCoordinates, regime: Regime) -> list[Task]:
     spacing = joined([task(adaptive.crowding, pool) for pool in pools])
     bounds = joined([task(adaptive.limits, pool, spacing, regime.size) for pool in pools])
     firsts = map(int, space.starts)
-    return keep(
-        [task(adaptive.choose, p, spacing, bounds, f) for p, f in zip(pools, firsts, strict=False)]
-    )[0]
+    chosen = [
+        task(adaptive.choose, p, spacing, bounds, f) for p, f in zip(pools, firsts, strict=False)
+    ]
+    patterns, numbers = keep(chosen, [spacing, task(_promises, bounds)])
+    del pools, chosen
+    return patterns, small_groups.find(ranking, *compute(*numbers))
+
+
+def _promises(bounds: Array) -> Array:
+    return bounds[:, 3].copy()
 
 
 def _pattern(lists: NeighborLists) -> tuple[Array, Array]:

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base import Array, NeighborLists
-from ..iteration import cover
+from ..iteration import cover, find_slots
 from ..iteration.cover import Program, WorkingSet
 from .blocks import distinct_cells, placed
-from .graph import BlockGraph, Removed, find_slots
+from .graph import BlockGraph, Removed
 from .tasks import Task, compute, joined, keep, task
 
 #: The most cells in a group. Up to twice as many stay together, as a cut costs many rounds.

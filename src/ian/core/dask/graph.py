@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..base import Array, NeighborLists, kernel
-from ..iteration import NEVER, Graph, middle_edges
+from ..base import Array, NeighborLists
+from ..iteration import NEVER, Graph, edges_in, find_slots, middle_edges
+from ..neighborhoods import Edges
 from .candidates import BlockHorizon
 from .tasks import compute, joined, keep, task
 
@@ -51,8 +52,22 @@ class BlockGraph(Graph):
 
     def remove(self, slots: Array, iteration: int) -> None:
         """Remove edges, each given once."""
-        ends = self.ends(slots)
-        self._cuts.append((ends, self.farthest[slots]))
+        self._drop(self.ends(slots), self.farthest[slots], iteration)
+
+    def edges_of(self, cells: Array) -> Edges:
+        """Fetch the rows of some cells, which are in order."""
+        starts = self.layout.starts
+        parts = np.split(cells, np.searchsorted(cells, starts[1:-1]))
+        asked = zip(self.blocks, parts, map(int, starts), strict=False)
+        found = compute(*(task(edges_in, *block) for block in asked if len(block[1])))
+        return Edges(*map(np.concatenate, zip(*found, strict=True)))
+
+    def cut(self, edges: Edges, iteration: int) -> None:
+        """Remove edges that need not be any cell's longest."""
+        self._drop(np.column_stack(edges[:2]), np.sqrt(edges.squared), iteration)
+
+    def _drop(self, ends: Array, lengths: Array, iteration: int) -> None:
+        self._cuts.append((ends, lengths))
         ends = np.vstack([ends, ends[:, ::-1]])
         homes = self.layout.block_of(ends[:, 0])
         for b in (changed := np.unique(homes)):
@@ -93,24 +108,12 @@ def remaining(rows: NeighborLists, removed: Removed) -> NeighborLists:
     return rows.select(removed.at(rows) == NEVER) if len(removed.slots) else rows
 
 
-@kernel
-def find_slots(indptr: Array, cells: Array, heads: Array, tails: Array) -> Array:
-    """Return the slot in each head's row that leads to its tail."""
-    slots = np.empty(len(heads), np.int32)
-    for e in range(len(heads)):
-        slot = indptr[heads[e] + 1] - 1
-        while cells[slot] != tails[e]:
-            slot -= 1
-        slots[e] = slot
-    return slots
-
-
 def _sorted_lengths(squared: csr_matrix) -> NeighborLists:
     return NeighborLists.from_matrix(squared.sqrt())
 
 
 def _remove(rows: NeighborLists, old: Removed, heads: Array, tails: Array, at: int) -> Removed:
-    slots = find_slots(rows.indptr, rows.cells, heads, tails)
+    slots = find_slots(rows.indptr, rows.cells, heads, tails).astype(np.int32)
     return Removed(np.append(old.slots, slots), np.append(old.iterations, np.full_like(slots, at)))
 
 

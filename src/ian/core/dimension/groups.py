@@ -87,5 +87,7 @@ def _by_ncd(space: Space, seed: int) -> float:
             next(steps)
     except StopIteration as end:
         graphs = end.value.distances, end.value.connectivities
-        manifold = Manifold.of(*graphs, end.value.scales, space, end.value.settings)
+        manifold = Manifold.of(
+            *graphs, end.value.scales, space, end.value.settings, end.value.small_groups
+        )
     return float(ncd(manifold, 3, None).dimension.mean())

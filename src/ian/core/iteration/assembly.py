@@ -1,6 +1,6 @@
 """The finished matrices."""
 
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -13,6 +13,17 @@ from . import weights
 from .graph import NEVER, Graph
 
 
+class Weighing(NamedTuple):
+    """What the weights follow from."""
+
+    scales: Array
+    #: How many of its strongest pairs a cell keeps, beside its edges.
+    kept: int
+    #: Each cell's small group. Only the `ties` cross a group's border.
+    groups: Array | None
+    ties: csr_matrix
+
+
 class Assembly(Protocol):
     """The last steps that read every edge."""
 
@@ -22,7 +33,7 @@ class Assembly(Protocol):
     def has_way(self, head: int, tail: int, limit: float) -> bool:
         """Tell whether a path no longer than `limit` joins two cells."""
 
-    def matrices(self, scales: Array, kept: int, ties: csr_matrix, owner: Array) -> list[Any]:
+    def matrices(self, weighing: Weighing, owner: Array) -> list[Any]:
         """Return the lengths, the weights and the pruned edges, in the input's order and units.
 
         This uses up the horizon: memory is at its peak here.
@@ -46,9 +57,12 @@ class MemoryAssembly:
         """Tell whether a path no longer than `limit` joins two cells."""
         return bool(np.isfinite(dijkstra(self._lengths, indices=head, limit=limit)[tail]))
 
-    def matrices(self, scales: Array, kept: int, ties: csr_matrix, owner: Array) -> list[Any]:
+    def matrices(self, weighing: Weighing, owner: Array) -> list[Any]:
         """Weigh the graph, and give the copies their rows."""
-        blocks = weights.own_weights(self._horizon, self._lengths, scales, weights.FLOOR, kept)
+        scales, kept, groups, ties = weighing
+        blocks = weights.own_weights(
+            self._horizon, self._lengths, scales, weights.FLOOR, kept, groups
+        )
         self._lengths.data *= self._horizon.space.unit
         self._horizon.release()
         self._lengths = duplicates.spread(self._lengths, owner, duplicates.LINK)

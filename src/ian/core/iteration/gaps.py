@@ -29,11 +29,20 @@ def gaps_in_curves(horizon: Horizon, ends: Array, lengths: Array) -> Array:
 
 
 def count_doubtful_cuts(
-    graph: Graph, horizon: Horizon, labels: Array, has_way: Callable[[int, int, float], bool]
+    graph: Graph,
+    horizon: Horizon,
+    labels: Array,
+    small: Array | None,
+    has_way: Callable[[int, int, float], bool],
 ) -> int:
-    """Count the places where pruning has split, or opened, what looks continuous."""
+    """Count the places where pruning has split, or opened, what looks continuous.
+
+    The borders of the `small` groups have passed a test of their own.
+    """
     ends, lengths = graph.cuts()
     short = _are_short(horizon, ends, lengths)
+    if small is not None:
+        short &= small[ends[:, 0]] == small[ends[:, 1]]
     ends, lengths = ends[short], lengths[short]
     in_curve, (heads, tails) = gaps_in_curves(horizon, ends, lengths), ends.T
     large = np.bincount(labels) >= fragment_limit(graph.n)

@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..base import Array, kept_starts, kernel, parallel, sort_lists
+from ..base import Array, NeighborLists, kept_starts, kernel, parallel, sort_lists
 from ..neighborhoods import Edges, MemoryHorizon, gabriel_edges
 
 #: The iteration "at which" an edge that is still there was removed.
@@ -55,6 +55,14 @@ class Graph:
         """Return the two cells of each slot, the row's own first."""
         return np.column_stack([self.cells[self.twins[slots]], self.cells[slots]])
 
+    def edges_of(self, cells: Array) -> Edges:
+        """Return the rows of some cells, before any edge is removed."""
+        return edges_in(NeighborLists(*self.rows), cells)
+
+    def cut(self, edges: Edges, iteration: int) -> None:
+        """Remove edges that need not be any cell's longest."""
+        self.remove(find_slots(self.indptr, self.cells, edges.heads, edges.tails), iteration)
+
     def remove(self, slots: Array, iteration: int) -> None:
         """Remove edges, each given once."""
         self.removed_at[slots] = self.removed_at[self.twins[slots]] = iteration
@@ -90,6 +98,28 @@ class Graph:
         """Return the `values` of the slots marked in `keep`, as a matrix."""
         indptr = kept_starts(self.indptr, keep)
         return csr_matrix((values[keep], self.cells[keep], indptr), (self.n, self.n))
+
+
+def edges_in(rows: NeighborLists, cells: Array, first: int = 0) -> Edges:
+    """Return the entries of some cells, given rows of lengths that start at the cell `first`."""
+    starts = rows.indptr[cells - first]
+    sizes = rows.indptr[cells - first + 1] - starts
+    slots = np.arange(sizes.sum()) + np.repeat(starts - np.cumsum(sizes) + sizes, sizes)
+    return Edges(
+        np.repeat(cells, sizes).astype(np.int32), rows.cells[slots], rows.squared[slots] ** 2
+    )
+
+
+@kernel
+def find_slots(indptr: Array, cells: Array, heads: Array, tails: Array) -> Array:
+    """Return the slot in each head's row that leads to its tail."""
+    slots = np.empty(len(heads), np.int64)
+    for e in range(len(heads)):
+        slot = indptr[heads[e] + 1] - 1
+        while cells[slot] != tails[e]:
+            slot -= 1
+        slots[e] = slot
+    return slots
 
 
 def middle_edges(indptr: Array, lengths: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..base import Array, kernel
-from ..neighborhoods import Horizon
+from ..neighborhoods import Edges, Horizon
 from ..options import Options
 from .gaps import gaps_in_curves
 from .graph import NEVER, Graph
@@ -23,7 +23,9 @@ class Iteration:
     #: The edges to prune, as slots of the graph.
     slots: Array
 
-    def __init__(self, number: int, tuner: Tuner) -> None:
+    def __init__(self, number: int, tuner: Tuner, border: Edges | None) -> None:
+        #: The edges that leave small groups, which go before any outlier's.
+        self.border = border if border is not None and len(border.heads) else None
         self.number, self.graph, self._options = number, tuner.graph, tuner.options
         self.ratios, self._median = tuner.tune(), tuner.median
         self.scales, self.unit = tuner.scales, tuner.horizon.space.unit
@@ -39,16 +41,18 @@ class Iteration:
                 self.slots = self.slots[:0]
 
     @classmethod
-    def run(cls, number: int, tuner: Tuner) -> Self:
+    def run(cls, number: int, tuner: Tuner, border: Edges | None) -> Self:
         """Solve for the scales and find the outliers. Only accurate scales may end the loop."""
         tuner.solve()
-        iteration = cls(number, tuner)
-        return cls(number, tuner) if iteration.converged and tuner.polish() else iteration
+        iteration = cls(number, tuner, border)
+        return cls(number, tuner, border) if iteration.converged and tuner.polish() else iteration
 
     def choose(self, threshold: float) -> None:
         """Set the threshold, and with it the edges to prune."""
         self.threshold, self.outliers = threshold, int((self.ratios > threshold).sum())
-        if self._all:
+        if self.border is not None:
+            self.slots = np.zeros(0, np.int64)
+        elif self._all:
             self.slots = longest_of_all(self.graph, np.flatnonzero(self.ratios > threshold))
         else:
             self.slots = edges_to_prune(
@@ -58,7 +62,21 @@ class Iteration:
     @property
     def converged(self) -> bool:
         """Whether there is nothing to prune."""
-        return not len(self.slots)
+        return self.border is None and not len(self.slots)
+
+    @property
+    def ends(self) -> Array:
+        """The two cells of each edge to prune."""
+        return (
+            self.graph.ends(self.slots) if self.border is None else np.column_stack(self.border[:2])
+        )
+
+    def prune(self) -> None:
+        """Remove the edges from the graph."""
+        if self.border is None:
+            self.graph.remove(self.slots, self.number)
+        else:
+            self.graph.cut(self.border, self.number)
 
     def close(self) -> dict[str, float]:
         """Fix the threshold, and return this iteration's row of the history."""
@@ -68,7 +86,7 @@ class Iteration:
             "threshold": self.threshold,
             "median_ratio": self._median,
             "n_outliers": self.outliers,
-            "n_pruned": len(self.slots),
+            "n_pruned": len(self.ends),
             "duality_gap": self.duality_gap,
         }
 

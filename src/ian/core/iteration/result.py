@@ -7,12 +7,14 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ..base import Array, messages
-from ..neighborhoods import Regime
+from ..neighborhoods import Regime, small_groups
 from ..spaces import duplicates
 from . import weights
-from .assembly import Assembly
+from .assembly import Assembly, Weighing
+from .borders import Borders
 from .gaps import count_doubtful_cuts
 from .pruning import Iteration
+from .thin import widened
 from .tuning import Tuner
 
 #: The duality gap that the docs promise. The solver aims a little lower.
@@ -49,6 +51,8 @@ class Result:
     degrees: Array
     volume_ratios: Array
     components: Array
+    #: Each cell's small group, or `small_groups.NONE`.
+    small_groups: Array
     settings: Settings
     #: The certified relative duality gap of `scales`.
     duality_gap: float
@@ -62,6 +66,7 @@ def finish(
     last: Iteration,
     history: list[dict[str, float]],
     regime: Regime,
+    borders: Borders | None,
     owner: Array,
     assemble: Callable[[], Assembly],
 ) -> Result:
@@ -84,8 +89,9 @@ def finish(
             "subset of a large data set."
         )
     scales, assembly = weights.positive_scales(tuner.scales, horizon), assemble()
-    labels = assembly.components()
-    if cuts := count_doubtful_cuts(graph, horizon, labels, assembly.has_way):
+    scales = widened(scales, graph, horizon) if regime.widens else scales
+    labels, groups = assembly.components(), None if borders is None else borders.groups
+    if cuts := count_doubtful_cuts(graph, horizon, labels, groups, assembly.has_way):
         messages.warn(
             f"Pruning has cut the graph in {cuts:,} place{'s' * (cuts > 1)} where the cells look "
             "continuous: at a chance gap, or a steep change of density. Embeddings, distances and "
@@ -93,7 +99,10 @@ def finish(
         )
     limited, unit = regime.limits_degree(horizon.sizes, graph.degrees), horizon.space.unit
     kept, ties = regime.weights_kept(graph.degrees), weights.ties(horizon.space, labels)
-    distances, connectivities, pruned = assembly.matrices(scales, kept, ties, owner)
+    ties = ties if borders is None else ties.maximum(borders.ties(scales))
+    distances, connectivities, pruned = assembly.matrices(
+        Weighing(scales, kept, groups, ties), owner
+    )
     return Result(
         distances=distances,
         connectivities=connectivities,
@@ -102,6 +111,9 @@ def finish(
         degrees=graph.degrees[owner].astype(np.int32),
         volume_ratios=np.nan_to_num(last.ratios[owner]),
         components=largest_first(labels[owner]),
+        small_groups=np.full(len(owner), small_groups.NONE, np.int32)
+        if groups is None
+        else groups[owner],
         settings=Settings(
             regime, limited, tuner.c, history[-1]["threshold"], tuner.options.seed, cuts
         ),

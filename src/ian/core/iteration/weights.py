@@ -20,18 +20,23 @@ def kernel_matrix(
     horizon: MemoryHorizon, lengths: csr_matrix, scales: Array, floor: float, limit: int
 ) -> csr_matrix:
     """Weigh the edges of G*, and each cell's `limit` strongest pairs of at least `floor`."""
-    return symmetric(own_weights(horizon, lengths, scales, floor, limit))
+    return symmetric(own_weights(horizon, lengths, scales, floor, limit, None))
 
 
 def own_weights(
-    horizon: MemoryHorizon, lengths: csr_matrix, scales: Array, floor: float, limit: int
+    horizon: MemoryHorizon,
+    lengths: csr_matrix,
+    scales: Array,
+    floor: float,
+    limit: int,
+    groups: Array | None,
 ) -> list[csr_matrix]:
     """Return blocks of the weights that each cell asks for, before they are made symmetric."""
     inverse, edges = 1 / scales, NeighborLists(lengths.indptr, lengths.indices, lengths.data)
 
     def on_block(span: slice) -> csr_matrix:
         strongest = horizon.strongest(span, inverse, -np.log(floor), limit)
-        return weighed(strongest, edges.block(span), inverse[span], inverse)
+        return weighed(strongest, edges.block(span), span, inverse, groups)
 
     n = len(scales)
     size = parallel.share(n, 16384) if horizon.space.in_memory else max(8192, n // 4)
@@ -39,11 +44,21 @@ def own_weights(
 
 
 def weighed(
-    strongest: NeighborLists, edges: NeighborLists, own: Array, inverse: Array
+    strongest: NeighborLists,
+    edges: NeighborLists,
+    span: slice,
+    inverse: Array,
+    groups: Array | None,
 ) -> csr_matrix:
-    """Join lists of exponents and of edge lengths into rows of weights, given 1 / scales."""
+    """Join lists of exponents and of edge lengths into rows of weights, given 1 / scales.
+
+    No weight crosses the border of one of the `groups`.
+    """
     starts = edges.indptr.astype(np.int64), edges.cells.astype(np.int32, copy=False), edges.squared
-    indptr, cells, exponents = _join(*strongest, *starts, own, inverse)
+    lists = NeighborLists(*_join(*strongest, *starts, inverse[span], inverse))
+    if groups is not None:
+        lists = lists.select(np.repeat(groups[span], lists.sizes) == groups[lists.cells])
+    indptr, cells, exponents = lists
     weights = np.exp(-exponents.clip(None, 80)).astype(np.float32)
     return csr_matrix((weights, cells, indptr), (edges.n, len(inverse)))
 

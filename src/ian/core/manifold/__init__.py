@@ -7,7 +7,7 @@ forms are here too: each cell's `nearest` along it, and its `uncut` kernel.
 from . import laplacian
 from .breaks import JOIN, note_cuts, note_pieces
 from .graph import Manifold, crossings, masked, shortest_crossings
-from .nearest import nearest_along
+from .nearest import fuzzy_weights, nearest_along
 from .strays import find_strays, fragments, set_aside
 from .uncut import full_kernel
 
@@ -18,6 +18,7 @@ __all__ = [
     "find_strays",
     "fragments",
     "full_kernel",
+    "fuzzy_weights",
     "laplacian",
     "masked",
     "nearest_along",

@@ -27,6 +27,8 @@ class Manifold:
     #: The distinct cells' distances, if the input is at hand.
     space: Space | None
     settings: Settings
+    #: Each cell's small group, or `small_groups.NONE`.
+    small_groups: Array
     #: Each cell's dimension, where that is known without an estimate.
     dimension: Array | None = None
 
@@ -38,6 +40,7 @@ class Manifold:
         scales: Array,
         space: Space | None,
         settings: Settings,
+        small_groups: Array,
     ) -> Self:
         """Merge the copies in the stored matrices. The arguments are all in input order."""
         cells, owner = duplicates.gather(distances)
@@ -51,7 +54,9 @@ class Manifold:
         lengths.sort_indices()
         weights.sort_indices()
         space = None if space is None else space.merge(cells, owner)
-        return cls(lengths, scales[cells], weights, cells, owner, space, settings)
+        return cls(
+            lengths, scales[cells], weights, cells, owner, space, settings, small_groups[cells]
+        )
 
     def with_graph(
         self,
@@ -63,8 +68,14 @@ class Manifold:
     ) -> Self:
         """Return another graph of the same cells, whose degrees no horizon has limited."""
         settings = replace(self.settings, limited=False, doubtful_cuts=0)
-        return type(self)(
-            lengths, scales, weights, self.cells, self.owner, space, settings, dimension
+        return replace(
+            self,
+            lengths=lengths,
+            weights=weights,
+            scales=scales,
+            space=space,
+            settings=settings,
+            dimension=dimension,
         )
 
     @property

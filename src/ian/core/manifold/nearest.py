@@ -45,6 +45,33 @@ def nearest_along(
     return cells, found
 
 
+def fuzzy_weights(cells: Array, lengths: Array) -> csr_matrix:
+    """Return UMAP's weights (McInnes et al. 2018) for the rows of `nearest_along`.
+
+    umap-learn's own function runs on numba's threads, which kill a forked process.
+    """
+    n, k = cells.shape
+
+    def on_block(span: slice) -> Array:
+        beyond, means = lengths[span, 1:] - lengths[span, 1:2], lengths[span].mean(axis=1)[:, None]
+        # Bisect each cell's width, in logarithms, until its weights sum to log2(k).
+        low, high = np.log(1e-3 * means), np.log(1e3 * k * means)
+        for _ in range(26):
+            middle = (low + high) / 2
+            weights = np.exp(-beyond / np.exp(middle))
+            over = weights.sum(axis=1, keepdims=True) > np.log2(k)
+            low, high = np.where(over, low, middle), np.where(over, middle, high)
+        return weights.astype(np.float32)
+
+    rows = (
+        parallel.over(on_block, n, 2048).ravel(),
+        cells[:, 1:].ravel(),
+        (k - 1) * np.arange(n + 1),
+    )
+    own = csr_matrix(rows, (n, n))
+    return csr_matrix(own + own.T - own.multiply(own.T)).sorted_indices()
+
+
 def _search(lengths: csr_matrix, starts: csr_matrix, k: int) -> tuple[Array, Array]:
     graph, first = (
         NeighborLists(m.indptr.astype(np.int64), m.indices.astype(np.int32), m.data.astype(float))

@@ -74,6 +74,7 @@ def set_aside(manifold: Manifold, strays: Array) -> tuple[Manifold, Array]:
         scales=scales,
         weights=weights,
         cells=manifold.cells[kept],
+        small_groups=manifold.small_groups[kept],
         owner=place[manifold.owner],
         space=None,
         dimension=None,

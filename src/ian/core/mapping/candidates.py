@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 from ..base import Array, NeighborLists, checks, join, parallel
 from ..batches import onto_reference
 from ..manifold import Manifold
+from ..neighborhoods.small_groups import NONE, SMALLEST
 from ..spaces import Coordinates, Pairwise, Space, smallest_in_rows
 
 #: Novelty compares the distances to this many nearest cells.
@@ -33,7 +34,8 @@ def nearest_reference_cells(
     near = join(parallel.run(lambda span: smallest_in_rows(rows(span), k), spans))
     near = near.select(np.isfinite(near.squared))
     label.refuse(near.sizes == 0, "no distance to any reference cell", "Drop them.")
-    return near, _novelty(space, near, lambda cells: space.nearest(_FEW, cells))
+    novelty = _novelty(space, near, lambda cells: space.nearest(_FEW, cells))
+    return _within_groups(manifold, near, near.first(np.arange(near.n), SMALLEST)[0]), novelty
 
 
 def as_new_batches(manifold: Manifold, data: Any, batches: Array, label: checks.Label) -> Array:
@@ -78,6 +80,7 @@ def _indexed(
     novelty = _novelty(
         ranking, near, lambda cells: ranking.nearest_to(ranking.fetch(cells), _FEW, cells, exact)
     )
+    first = back[near.first(np.arange(near.n), SMALLEST)[0]]
     if shrunken is not None:
         table = near.cells.reshape(len(points), -1)
 
@@ -87,7 +90,16 @@ def _indexed(
 
         near = NeighborLists.from_table(table, parallel.over(measure, len(points), 4096))
         near.sort()
-    return near._replace(cells=back[near.cells]), novelty
+    return _within_groups(manifold, near._replace(cells=back[near.cells]), first), novelty
+
+
+def _within_groups(manifold: Manifold, near: NeighborLists, first: Array) -> NeighborLists:
+    """End a new cell's list at the border of a small group that holds most of its `first` few."""
+    groups = np.sort(manifold.small_groups[first])
+    middle = groups[:, SMALLEST // 2]
+    homes = np.where(2 * (groups == middle[:, None]).sum(axis=1) > SMALLEST, middle, NONE)
+    homes = homes[near.owners()]
+    return near.select((homes == NONE) | (homes == manifold.small_groups[near.cells]))
 
 
 def _measurer(space: Coordinates | Pairwise, table: Array) -> Callable[[slice], Array]:

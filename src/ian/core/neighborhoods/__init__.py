@@ -1,10 +1,11 @@
 """Who may be a neighbour, and the Gabriel graph among them (section 3.3).
 
 `prepare` chooses a `Regime` for the data. That finds each cell's candidates, and wraps them as the
-`Horizon` over which the iteration sums and selects.
+`Horizon` over which the iteration sums and selects. Among noisy cells it also finds the
+`small_groups` that lie apart.
 """
 
-from . import adaptive
+from . import adaptive, small_groups
 from .bridges import bridges_between
 from .choice import MemorySearch, Search, prepare
 from .far_field import FarField
@@ -28,6 +29,7 @@ __all__ = [
     "bridges_between",
     "gabriel_edges",
     "prepare",
+    "small_groups",
     "strongest_in",
     "unblocked",
     "volumes_in",

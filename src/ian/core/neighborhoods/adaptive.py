@@ -1,13 +1,13 @@
 """Candidates for noisy data in many dimensions, where the Gabriel rule blocks almost nothing.
 
 Neighbours are ranked in shrunken coordinates, with hubs held back. A cell keeps its first few,
-and further ones only if they choose it too. So the horizon is wide inside a large population,
-and ends where a small one does.
+and further ones only if they choose it too. So the horizon is widest inside a large population.
 """
 
 import numpy as np
 
 from ..base import Array, NeighborLists, parallel
+from .small_groups import promise
 
 #: The candidates that every cell keeps, unless `n_neighbors` says otherwise. It is scanpy's k.
 DEFAULT_KEPT = 15
@@ -31,13 +31,16 @@ def crowding(pool: NeighborLists) -> Array:
 
 
 def limits(pool: NeighborLists, spacing: Array, kept: int) -> Array:
-    """Return each cell's last score that it keeps, its last that it may choose, and its radius."""
+    """Return each cell's last score that it keeps, its last that it may choose, and its radius.
+
+    A fourth column has its `small_groups.promise`.
+    """
     cells, squared = (values.reshape(pool.n, -1) for values in pool[1:])
     places = np.minimum([kept, widest(kept)], cells.shape[1]) - 1
 
     def on_block(span: slice) -> Array:
         scores = np.sort(_scores(squared[span], spacing[cells[span]]))
-        return np.column_stack([scores[:, places], squared[span].max(axis=1)])
+        return np.column_stack([scores[:, places], squared[span].max(axis=1), promise(scores)])
 
     return parallel.over(on_block, pool.n, 2048)
 

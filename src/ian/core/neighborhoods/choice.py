@@ -28,6 +28,8 @@ class Search(Protocol[H_co]):
     """Each cell's candidates, as a regime has found them."""
 
     regime: Regime
+    #: Each cell's small group, if the regime looks for those.
+    groups: Array | None
 
     def copies(self) -> tuple[Array, Array]:
         """Return the cells to keep, and each cell's place among those."""
@@ -40,7 +42,8 @@ class MemorySearch:
     """A search whose lists are in this process."""
 
     def __init__(self, space: Space, regime: Regime, options: Options) -> None:
-        self.regime, self._space, self._near = regime, space, regime.candidates(space, options)
+        self.regime, self._space = regime, space
+        self._near, self.groups = regime.search(space, options)
 
     def copies(self) -> tuple[Array, Array]:
         """Find the cells that are equal within rounding."""
@@ -59,10 +62,11 @@ def prepare(
     label: Label,
     progress: Progress,
     search: Callable[[Space, Regime, Options], Search[H_co]],
-) -> tuple[H_co, Array, Regime]:
+) -> tuple[H_co, Array, Regime, Array | None]:
     """Choose a regime, find the candidates, and merge the cells that are equal within rounding.
 
-    Returns the horizon over the distinct cells, each input cell's index there, and the regime.
+    Returns the horizon over the distinct cells, each input cell's index there, the regime, and
+    the small groups.
     """
     while True:
         checks.enough_cells(space.n, label, " distinct")
@@ -72,7 +76,7 @@ def prepare(
         found = search(space, regime, options)
         kept, place = found.copies()
         if len(kept) == space.n:
-            return found.horizon(), owner, found.regime
+            return found.horizon(), owner, found.regime, found.groups
         space, owner = space.merge(kept, place), place[owner]
 
 

@@ -15,6 +15,10 @@ class Edges(NamedTuple):
     tails: Array
     squared: Array
 
+    def select(self, chosen: Array) -> "Edges":
+        """Return the edges of a mask, or of a list of places."""
+        return Edges(*(values[chosen] for values in self))
+
 
 @kernel
 def blocks(near: float, far: float, edge: float, rounding: float) -> bool:

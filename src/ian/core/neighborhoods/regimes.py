@@ -9,7 +9,7 @@ from ..base import Array, NeighborLists, memory
 from ..options import Options
 from ..search import SMALL
 from ..spaces import Coordinates, Space
-from . import adaptive
+from . import adaptive, small_groups
 from .far_field import FarField
 from .horizon import AllPairs, Candidates, MemoryHorizon
 from .shrinkage import Shrunken, shrink
@@ -33,6 +33,8 @@ class Regime:
     c: ClassVar[float | None] = None
     #: The iterations after which `mode="auto"` takes shortcuts that the paper's loop does not.
     patience: ClassVar[float] = np.inf
+    #: Whether cells with few candidates get wider scales: see `iteration.thin`.
+    widens: ClassVar[bool] = False
 
     @staticmethod
     def named(name: str, size: int) -> "Regime":
@@ -56,6 +58,10 @@ class Regime:
         if options.transformer is not None:
             return search_with(options, space, k)
         return space.nearest(k, exact=self.searches_exactly(space))
+
+    def search(self, space: Space, options: Options) -> tuple[NeighborLists, Array | None]:
+        """Return the candidates, and each cell's small group if this regime looks for those."""
+        return self.candidates(space, options), None
 
     def horizon(self, space: Space, near: NeighborLists) -> MemoryHorizon:
         """Wrap the candidates."""
@@ -159,6 +165,7 @@ class Adaptive(Regime):
     #: Volume sums over so few candidates cannot tune C: they drive it to 1, where the weights are
     #: flat. This is about what tuning finds on randomly sampled surfaces.
     c = 0.7
+    widens = True
 
     def __str__(self) -> str:
         return f"{self.name} mode: {self.reason}"
@@ -168,6 +175,10 @@ class Adaptive(Regime):
         return shrink(space)
 
     def candidates(self, space: Space, options: Options) -> NeighborLists:
+        """Return the lists of `search`."""
+        return self.search(space, options)[0]
+
+    def search(self, space: Space, options: Options) -> tuple[NeighborLists, Array | None]:
         """Choose from a pool in the shrunken coordinates, and measure in the input's own."""
         shrunken = self.shrunken(space)
         ranking = space if shrunken is None else shrunken.space
@@ -177,11 +188,13 @@ class Adaptive(Regime):
             pool = ranking.pool(k, exact=self.searches_exactly(ranking))
         else:
             pool = search_with(options, ranking, k)
-        del shrunken, ranking
         spacing = adaptive.crowding(pool)
-        chosen = adaptive.choose(pool, spacing, adaptive.limits(pool, spacing, self.size))
+        limits = adaptive.limits(pool, spacing, self.size)
+        groups = small_groups.find(ranking, spacing, limits[:, 3])
+        del shrunken, ranking
+        chosen = adaptive.choose(pool, spacing, limits)
         del pool
-        return space.measured(*chosen)
+        return space.measured(*chosen), groups
 
     def horizon(self, space: Space, near: NeighborLists) -> MemoryHorizon:
         """Wrap the candidates. Under noise, no two are much nearer than each is to its nearest."""

@@ -6,7 +6,7 @@ Equal cells are merged here.
 
 from . import duplicates
 from .coordinates import Coordinates
-from .distances import EUCLIDEAN, MINKOWSKI, DistanceData, measure
+from .distances import EUCLIDEAN, MINKOWSKI, DistanceData, local_points, measure
 from .matrices import DenseMatrix, SparseMatrix
 from .metrics import NativeMetric, is_indexed, is_native
 from .pairwise import Pairwise
@@ -31,6 +31,7 @@ __all__ = [
     "duplicates",
     "is_indexed",
     "is_native",
+    "local_points",
     "measure",
     "smallest_in_rows",
 ]

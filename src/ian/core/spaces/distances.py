@@ -114,3 +114,13 @@ def block(data: DistanceData, rows: Array, columns: Array) -> Array:
     if data.kind == EUCLIDEAN and len(rows) >= 4:
         return _euclidean_block(data.table, rows, columns)
     return _any_block(data, rows, columns)
+
+
+def local_points(data: DistanceData, cells: Array) -> Array:
+    """Return Euclidean coordinates for a few cells: their own, or else by classical scaling."""
+    if data.kind in (EUCLIDEAN, SQUARED):
+        return data.table[cells]
+    squared = block(data, cells, cells)
+    means = squared.mean(axis=0)
+    values, vectors = np.linalg.eigh((means + means[:, None] - squared - means.mean()) / 2)
+    return vectors * np.sqrt(values.clip(0))
