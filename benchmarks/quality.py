@@ -90,7 +90,8 @@ def main():
     shared = sorted(path.stem for path in labelled.SHARED.glob("*.npz"))
     if not shared:
         print(f"skipping most real sets: {labelled.SHARED} is absent")
-    real = ["pbmc68k_reduced", "digits", *shared]
+    # The faces have no classes.
+    real = ["pbmc68k_reduced", "digits", *(name for name in shared if "faces" not in name)]
     if only != "mapping":
         compare(real)
     if only != "compare":

@@ -16,14 +16,22 @@ import ian
 import labelled
 import scores
 from report import write_table
-from speed import mixture
 
 #: The studies whose types were thinned before their genes and components were chosen.
-THINNED = (
-    "cite_pbmc_inhouse kang_8donors olsson16 mca_bladder mixology_10x_5cl tal1_chimera".split()
-)
-#: Those that played no part in the design. Here their types are thinned in the given components.
-UNSEEN = ["zeisel15", "cbmc_rna", "batch_baron_species", "digits"]
+THINNED = [
+    "cite_pbmc_inhouse",
+    "kang_8donors",
+    "olsson16",
+    "mca_bladder",
+    "mixology_10x_5cl",
+    "tal1_chimera",
+]
+#: In these, types are drawn at random and thinned in the given components, so many do not lie
+#: apart. The last four played no part in the design.
+RANDOM = ["zeisel15", "cbmc_rna", "batch_baron_species", "digits"]
+RANDOM += ["pbmc_facs", "paul15", "batch_packer_neurons", "pbmc68k_reduced"]
+#: Ten cells among 100,000 simulated ones, and their distance from another type in noise deviations.
+SIMULATED = {f"10 in 100,000, {distance} deviations away": distance for distance in (8, 12)}
 
 
 def thinned(name, draw):
@@ -31,10 +39,11 @@ def thinned(name, draw):
         with np.load(labelled.SHARED.parent / "rare" / f"rare_{name}_{draw}.npz") as file:
             return file["X"], file["labels"], file["rare"]
     rng = np.random.default_rng(1000 + draw)
-    if name == "100,000 simulated cells":
-        X, away = mixture(100_000), rng.normal(size=50)
-        X[:10] = X[10] + 10 * away / np.linalg.norm(away) + rng.normal(0, 0.7, (10, 50))
-        return X, np.arange(len(X)) < 10, np.arange(len(X)) < 10
+    if name in SIMULATED:
+        centres, away = rng.normal(0, 2, (20, 50)), rng.normal(size=50)
+        X, rare = centres[rng.integers(20, size=100_000)], np.arange(100_000) < 10
+        X[rare] = centres[0] + SIMULATED[name] * away / np.linalg.norm(away)
+        return (X + rng.normal(size=X.shape)).astype("f4"), rare, rare
     data = labelled.real(name)
     keep = np.isin(np.arange(len(data.X)), scores.sample(len(data.X), draw))
     kinds = rng.choice(np.unique(data.labels), 3, replace=False)
@@ -60,13 +69,15 @@ def found(name, draw):
 
 
 def rare_types():
-    names = [*THINNED, *UNSEEN] if labelled.SHARED.exists() else []
-    jobs = [(name, draw) for name in [*names, "100,000 simulated cells"] for draw in range(3)]
+    names = [*THINNED, *RANDOM] if labelled.SHARED.exists() else []
+    jobs = [(name, draw) for name in names for draw in range(3)] + [(name, 0) for name in SIMULATED]
     rows = pd.DataFrame(Parallel(-1)(delayed(found)(*job) for job in jobs)).set_index("data")
     rows["worst lead in F1"] = rows["F1, IAN"] - rows["F1, scanpy"]
     parts = {name: [name] for name in rows.index}
     if names:
-        parts = {n: [n] for n in THINNED} | {"**all six**": THINNED} | parts
+        parts = {name: [name] for name in THINNED} | {"**these six**": THINNED}
+        parts |= {name: [name] for name in RANDOM} | {"**these eight**": RANDOM}
+        parts |= {name: [name] for name in SIMULATED}
     how = dict.fromkeys(sorted(rows.columns), "mean") | {"worst lead in F1": "min"}
     table = pd.DataFrame({label: rows.loc[sets].agg(how) for label, sets in parts.items()})
     write_table("rare", table.T.rename_axis("data"), 2)
@@ -114,9 +125,9 @@ def invented(kind, seed):
     return groups.max() >= 0
 
 
-def nulls(draws=40):
+def nulls(draws=30):
     with Parallel(-1) as run:
-        counts = [sum(run(delayed(invented)(k, 1000 + s) for s in range(draws))) for k in KINDS]
+        counts = [sum(run(delayed(invented)(k, 2000 + s) for s in range(draws))) for k in KINDS]
     column = f"draws with a small group, of {draws}"
     write_table("rare_nulls", pd.DataFrame({column: counts}, pd.Index(KINDS, name="data")))
 

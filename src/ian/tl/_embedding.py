@@ -25,8 +25,8 @@ def diffmap(
     """Compute the diffusion map of the weighted graph, without the trivial component.
 
     Each connected component is embedded alone. They are then lined up along the first axis,
-    largest first, so the distances between them mean nothing. Far outliers and fragments take no
-    part, and are put at their nearest cell.
+    largest first, so the distances between them mean nothing. Far outliers, fragments and small
+    groups take no part, and are put at their nearest cell.
 
     Parameters
     ----------

@@ -152,7 +152,7 @@ def _patterns(space: DaskCoordinates, regime: Regime) -> tuple[list[Task], Array
     ]
     patterns, numbers = keep(chosen, [spacing, task(_promises, bounds)])
     del pools, chosen
-    return patterns, small_groups.find(ranking, *compute(*numbers))
+    return patterns, small_groups.find(space, ranking, *compute(*numbers))
 
 
 def _promises(bounds: Array) -> Array:

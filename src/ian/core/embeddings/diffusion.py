@@ -14,7 +14,7 @@ def diffmap(
     manifold: Manifold, n_comps: int | None, alpha: float | None, t: float, variable_bandwidth: bool
 ) -> tuple[Array, dict[str, Any]]:
     """Return the diffusion map with strays and fragments set aside, and a record of it."""
-    rest, place = set_aside(manifold, find_strays(manifold) | fragments(manifold))
+    rest, place = set_aside(manifold, find_strays(manifold, diffusing=True) | fragments(manifold))
     points, eigenvalues = diffusion_coordinates(rest, n_comps, alpha, t, variable_bandwidth)
     note_pieces(manifold)
     return points[place], {"eigenvalues": eigenvalues, "n_set_aside": manifold.n - rest.n}

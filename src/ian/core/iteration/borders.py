@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from ..base import Array
 from ..neighborhoods import Edges, small_groups
 from .graph import Graph
-from .weights import FLOOR
+from .weights import FLOOR, TIE
 
 
 class Borders(NamedTuple):
@@ -23,7 +23,7 @@ class Borders(NamedTuple):
     #: The edges to prune, those within a group, and the pairs that tie a group to the outside.
     cut: Edges
     inner: Edges
-    tied: Edges
+    tied: Array
 
     @classmethod
     def of(cls, graph: Graph, groups: Array | None) -> Self | None:
@@ -48,22 +48,24 @@ class Borders(NamedTuple):
         links = csr_matrix((np.ones(len(around.heads), bool), around[:2]), (graph.n, graph.n))
         sides = connected_components(links, directed=False)[1]
         kept = _spanning(sides[edges.heads], sides[edges.tails])
-        tied = kept.copy()
-        firsts = np.unique(edges.heads, return_index=True)[1]
-        tied[firsts] |= firm[edges.tails[firsts]]
-        return cls(groups, edges.select(~kept), inner, edges.select(tied))
+        # A member is tied by its first such edge, or else to where its group's first one leads.
+        linked, firsts = np.unique(groups[edges.heads], return_index=True)
+        tails = np.full(groups.max() + 1, -1, np.int32)
+        tails[linked] = edges.tails[firsts]
+        tails, own = tails[groups[members]], edges.select(firm[edges.tails])
+        heads, firsts = np.unique(own.heads, return_index=True)
+        tails[np.searchsorted(members, heads)] = own.tails[firsts]
+        tied = np.hstack([np.array([members, tails])[:, tails >= 0], edges.select(kept)[:2]])
+        return cls(groups, edges.select(~kept), inner, np.unique(tied, axis=1))
 
     def ties(self, scales: Array) -> csr_matrix:
         """Return the only weights that join a group to other cells."""
-        groups, n = self.groups, len(self.groups)
-        inner, outer = (
-            np.exp(-edges.squared / (scales[edges.heads] * scales[edges.tails]))
-            for edges in (self.inner, self.tied)
-        )
-        totals = tie_share(n) * np.bincount(groups[self.inner.heads], inner, groups.max() + 1)
-        homes = groups[self.tied.heads]
-        each = np.minimum(totals[homes] / np.bincount(homes)[homes], outer).clip(1.001 * FLOOR)
-        ties = csr_matrix((each.astype(np.float32), self.tied[:2]), (n, n))
+        groups, (heads, tails, squared), n = self.groups, self.inner, len(self.groups)
+        weights = np.exp(-squared / (scales[heads] * scales[tails]))
+        totals = tie_share(n) * np.bincount(groups[heads], weights, groups.max() + 1)
+        homes = groups[self.tied[0]]
+        each = (totals[homes] / np.bincount(homes)[homes]).clip(1.001 * FLOOR, TIE)
+        ties = csr_matrix((each.astype(np.float32), self.tied), (n, n))
         return ties.maximum(ties.T)
 
 
@@ -71,10 +73,10 @@ def tie_share(n: int) -> float:
     """Return the weight that ties a small group to the other cells, as a share of its own.
 
     Leiden keeps a group apart if that is below the neighbouring cluster's share of the whole graph,
-    and finds roughly as many clusters as the cube root of `n`. Any weaker tie would only bring the
+    and seldom finds more clusters than ten, or the cube root of `n`. Any weaker tie would only bring the
     group forward among the diffusion components.
     """
-    return 0.5 / np.cbrt(n)
+    return min(0.1, 1 / np.cbrt(n))
 
 
 def _first_between(heads: Array, tails: Array) -> Array:

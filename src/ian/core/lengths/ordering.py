@@ -30,7 +30,7 @@ _POWER = 1.25
 
 def pseudotime(manifold: Manifold, sources: Array, progress: Progress) -> tuple[Array, int]:
     """Return the share of cells that come before each, and how many lie beyond a gap."""
-    rest, place = set_aside(manifold, find_strays(manifold))
+    rest, place = set_aside(manifold, find_strays(manifold, diffusing=True))
     inside = rest.within_components()
     weights, costs = masked(rest.weights, inside).astype(np.float64), masked(rest.spans, inside)
     costs.data /= (unit := np.median(rest.scales))

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ..base import Array, NeighborLists
 from ..iteration import fragment_limit, on_edges
+from ..neighborhoods import small_groups
 from .graph import Manifold, masked
 
 #: A stray's edges are this many times as long as its neighbours'. In many dimensions all lengths
@@ -18,8 +19,11 @@ from .graph import Manifold, masked
 _CROWDED, _SPREAD = 2, 20
 
 
-def find_strays(manifold: Manifold) -> Array:
-    """Mark the cells that lie far from their neighbours, and hold nothing together."""
+def find_strays(manifold: Manifold, *, diffusing: bool = False) -> Array:
+    """Mark the cells that lie far from their neighbours, and hold nothing together.
+
+    If `diffusing`, small groups count too: their weak ties would give each a component of its own.
+    """
     if not (lengths := manifold.lengths).nnz:
         return np.zeros(manifold.n, bool)
     rows = NeighborLists.from_matrix(lengths)
@@ -35,6 +39,8 @@ def find_strays(manifold: Manifold) -> Array:
     short = masked(lengths, lengths.data <= np.minimum(limits[heads], limits[tails]))
     clumps = connected_components(short, connection="strong")[1]
     strays = (np.bincount(clumps)[clumps] < fragment_limit(manifold.n)) & ~fragments(manifold)
+    if diffusing:
+        strays |= manifold.small_groups != small_groups.NONE
     if not strays.any():
         return strays
     parts = connected_components(masked(lengths, strays[heads] == strays[tails]), directed=False)[1]

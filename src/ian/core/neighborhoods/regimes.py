@@ -190,7 +190,7 @@ class Adaptive(Regime):
             pool = search_with(options, ranking, k)
         spacing = adaptive.crowding(pool)
         limits = adaptive.limits(pool, spacing, self.size)
-        groups = small_groups.find(ranking, spacing, limits[:, 3])
+        groups = small_groups.find(space, ranking, spacing, limits[:, 3])
         del shrunken, ranking
         chosen = adaptive.choose(pool, spacing, limits)
         del pool

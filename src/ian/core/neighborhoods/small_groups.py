@@ -14,6 +14,7 @@ tells whether the steps up to the group are longer than the others.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.special import fdtrc, gammaincc
@@ -30,7 +31,7 @@ _POWER, _POWER_LEVEL = 1.5, 1e-3
 #: The cells around a group, itself included. The highest third of their scores is the tail.
 _AROUND = 180
 #: Most of a group lies farther from the middle of those than this share of them.
-_AMID = 0.85
+_AMID = 0.75
 #: The cells that are tested at a time, and the most that are, as a share of a large study.
 _ROUND, _TESTED = 256, 0.01
 #: The label of a cell in no group.
@@ -54,10 +55,11 @@ def promise(scores: Array) -> Array:
     return ratios.max(axis=1)
 
 
-def find(space: Space, spacing: Array, promises: Array) -> Array:
+def find(space: Space, ranking: Space, spacing: Array, promises: Array) -> Array:
     """Return each cell's small group, numbered from 0, or `NONE`.
 
-    `spacing` is the cells' `adaptive.crowding`.
+    Groups are proposed in the `ranking` space, in which `spacing` is the `adaptive.crowding`. They
+    are tested in the input's own, where no direction has been shrunk.
     """
     labels = np.full(space.n, NONE, np.int32)
     if space.n < 3 * LARGEST:
@@ -66,7 +68,7 @@ def find(space: Space, spacing: Array, promises: Array) -> Array:
     waiting, count = np.argsort(-promises, kind="stable")[:most].astype(np.int32), 0
     while len(waiting):
         seeds, waiting, last = waiting[:_ROUND], waiting[_ROUND:], 0
-        for group in _significant(space, spacing, seeds):
+        for group in _significant(space, ranking, spacing, seeds):
             if (labels[group] == NONE).all():
                 labels[group], count = count, count + 1
                 last = max(last, int(np.isin(seeds, group).argmax()))
@@ -75,45 +77,50 @@ def find(space: Space, spacing: Array, promises: Array) -> Array:
     return labels
 
 
-def _significant(space: Space, spacing: Array, seeds: Array) -> list[Array]:
+def _significant(space: Space, ranking: Space, spacing: Array, seeds: Array) -> list[Array]:
     """Return the groups around these cells that pass the test, the most closed first."""
-    near = space.nearest(_AROUND - 1, seeds)
+    near = ranking.nearest(_AROUND - 1, seeds)
     around, squared = (values.reshape(len(seeds), -1) for values in near[1:])
     order = np.argsort(squared - spacing[around] / 2, axis=1, kind="stable")
     around = np.column_stack([seeds, np.take_along_axis(around, order, axis=1)]).astype(np.int32)
 
-    def make(span: slice) -> CellGroups:
-        (count, size), cells = around[span].shape, around[span].ravel()
-        starts = size * np.arange(count + 1)
-        return CellGroups(starts, cells, np.full(count, size), spacing[cells], np.zeros(0))
-
-    closed, chances = space.map_groups(_examine, make, len(seeds)).transpose(1, 0, 2)
-    # Bonferroni's correction: there is room for n / m groups of each size m.
-    sizes = np.arange(chances.shape[1])
-    passed = np.nonzero(chances < _LEVEL * sizes / (space.n * (LARGEST - SMALLEST + 1)))
-    # The fewer the cells, the more easily they are closed, so a part does not displace its whole.
-    order = np.lexsort((chances[passed], closed[passed] * (1 / passed[1] - 1)))
-    return [around[seed, :size] for seed, size in np.transpose(passed)[order]]
-
-
-def _examine(
-    data: DistanceData, indptr: Array, cells: Array, lead: Array, spacing: Array, extras: Array
-) -> Array:
-    """For the first m cells of each list, return how closed they are, and their p-value."""
-    lists = cells.reshape(len(lead), -1)
-    points = np.stack([local_points(data, own) for own in lists])
-    points -= points[:, :1]
-    closed = _closedness(points, spacing.reshape(lists.shape))
+    closed = ranking.map_groups(_closedness, partial(_lists, around, spacing), len(seeds))
     peaks = (closed > 0.5) & (closed >= np.roll(closed, 1, 1)) & (closed >= np.roll(closed, -1, 1))
     rows, sizes = np.nonzero(peaks[:, : LARGEST + 1])
-    chances = np.ones(closed.shape)
-    chances[rows, sizes] = _chance(points[rows], sizes[:, None])
-    return np.stack([closed, chances], axis=1)
+    if not len(rows):
+        return []
+
+    def proposed(span: slice) -> CellGroups:
+        return _lists(around[rows[span]], spacing, slice(None))._replace(extras=sizes[span])
+
+    chances = space.map_groups(_chance, proposed, len(rows))
+    # Bonferroni's correction: there is room for n / m groups of each size m.
+    passed = chances < _LEVEL * sizes / (space.n * (LARGEST - SMALLEST + 1))
+    # The fewer the cells, the more easily they are closed, so a part does not displace its whole.
+    order = np.lexsort((chances, closed[rows, sizes] * (1 / sizes - 1)))
+    return [around[rows[g], : sizes[g]] for g in order[passed[order]]]
 
 
-def _closedness(points: Array, spacing: Array) -> Array:
+def _lists(around: Array, spacing: Array, span: slice) -> CellGroups:
+    (count, size), cells = around[span].shape, around[span].ravel()
+    starts = size * np.arange(count + 1)
+    return CellGroups(starts, cells, np.full(count, size), spacing[cells], np.zeros(0))
+
+
+def _points(data: DistanceData, groups: CellGroups) -> Array:
+    """Return the coordinates of each list's cells, as seen from its first."""
+    lists = groups.cells.reshape(len(groups.lead), -1)
+    points = np.stack([local_points(data, cells) for cells in lists])
+    return points - points[:, :1]
+
+
+def _closedness(data: DistanceData, *fields: Array) -> Array:
     """For each m, return the share of the links that touch the first m cells and stay in them."""
-    scores = points @ (-2 * points.transpose(0, 2, 1))
+    points = _points(data, groups := CellGroups(*fields))
+    scores, spacing = (
+        points @ (-2 * points.transpose(0, 2, 1)),
+        groups.values.reshape(len(points), -1),
+    )
     # As `adaptive` ranks them, but for a constant in each row.
     scores += (np.einsum("lci,lci->lc", points, points) - spacing / 2)[:, None]
     np.einsum("lcc->lc", scores)[...] = np.inf
@@ -129,13 +136,13 @@ def _closedness(points: Array, spacing: Array) -> Array:
     return closed
 
 
-def _chance(points: Array, sizes: Array) -> Array:
-    """Return the p-value of the first `sizes` cells of each list."""
-    count = points.shape[1]
+def _chance(data: DistanceData, *fields: Array) -> Array:
+    """Return the p-value of each list's first cells, whose number is in its `extras`."""
+    points = _points(data, groups := CellGroups(*fields))
+    count, sizes = points.shape[1], groups.extras[:, None]
     inside, ranks = np.arange(count) < sizes, np.arange(1, count + 1)
     points = points - (~inside / (count - sizes))[:, None] @ points
-    norms = np.einsum("lci,lci->lc", points, points)
-    scores = _alignment(points, norms, inside)
+    scores, norms = _alignment(points, inside), np.einsum("lci,lci->lc", points, points)
     ordered = -np.sort(-scores)
     members_first = np.take_along_axis(scores, np.lexsort((-scores, ~inside)), axis=1)
     # The group's upper half counts as its middle cell does, so that two outliers cannot carry it.
@@ -161,14 +168,24 @@ def _chance(points: Array, sizes: Array) -> Array:
     return np.where(hump & (2 * beyond.sum(axis=1) > sizes[:, 0]), chances, 1)
 
 
-def _alignment(points: Array, norms: Array, inside: Array) -> Array:
-    """Score how far each cell lies toward the group, beside how far it lies off that line.
+def _alignment(points: Array, inside: Array) -> Array:
+    """Return how far each cell lies toward the group, over how far it lies off that line.
 
-    The line runs from 0 to the middle of the group, without the cell itself.
+    The line runs from 0 to the middle of the group, and lengths are in units
+    of the other cells' spread in each direction. No cell has a say in how it is measured itself.
     """
-    dots = (points @ (inside[:, None].astype(float) @ points).transpose(0, 2, 1))[..., 0]
-    lengths = (dots * inside).sum(axis=1, keepdims=True) - inside * (2 * dots - norms)
-    along = (dots - inside * norms) / np.sqrt(lengths.clip(1e-150))
+    scatter = (points * ~inside[..., None]).transpose(0, 2, 1) @ points
+    # So few cells give only a rough covariance, so it is averaged with a sphere.
+    diagonal = np.einsum("lii->li", scatter)
+    diagonal += diagonal.mean(axis=1, keepdims=True) + 1e-100
+    turned = points @ np.linalg.inv(scatter)
+    norms = np.einsum("lci,lci->lc", turned, points)
+    dots = (turned @ (inside[:, None].astype(float) @ points).transpose(0, 2, 1))[..., 0]
+    # A member leaves the group's middle, and another cell the covariance (Sherman and Morrison).
+    gains = 1 / (1 - norms * ~inside)
+    lengths = (dots * inside).sum(axis=1, keepdims=True)
+    lengths = lengths + np.where(inside, norms - 2 * dots, gains * dots**2)
+    along, norms = gains * (dots - inside * norms) / np.sqrt(lengths.clip(1e-150)), gains * norms
     across = np.sqrt((norms - along**2).clip(1e-150))
     # A cell that happens to lie on the line is no evidence.
     return along / np.maximum(across, np.sort(across)[:, across.shape[1] // 2, None])

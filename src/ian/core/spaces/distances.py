@@ -117,10 +117,10 @@ def block(data: DistanceData, rows: Array, columns: Array) -> Array:
 
 
 def local_points(data: DistanceData, cells: Array) -> Array:
-    """Return Euclidean coordinates for a few cells: their own, or else by classical scaling."""
-    if data.kind in (EUCLIDEAN, SQUARED):
+    """Return Euclidean coordinates for a few cells: their own if few, or else by scaling."""
+    if data.kind in (EUCLIDEAN, SQUARED) and data.table.shape[1] <= len(cells):
         return data.table[cells]
-    squared = block(data, cells, cells)
+    squared = block(data._replace(kind=EUCLIDEAN) if data.kind == SQUARED else data, cells, cells)
     means = squared.mean(axis=0)
     values, vectors = np.linalg.eigh((means + means[:, None] - squared - means.mean()) / 2)
     return vectors * np.sqrt(values.clip(0))
