@@ -14,7 +14,9 @@ import numpy as np
 import pandas as pd
 import scanpy as sc
 from joblib import Parallel, delayed
+from scipy.stats import spearmanr
 
+import designs
 import ian
 import labelled
 import scores
@@ -58,8 +60,58 @@ def weights(adata, method):
 
 def quality(name):
     adata = cells(name)
-    found = {m: scores.both(weights(adata, m), adata.obs["label"].to_numpy()) for m in METHODS}
-    return {(score, m): value for m in METHODS for score, value in found[m].items()}
+    row, labels, batches = {}, adata.obs["label"].to_numpy(), adata.obs["batch"].to_numpy()
+    for method in METHODS:
+        graph = weights(adata, method)
+        found = scores.both(graph, labels) | {"mixing": scores.mixing(graph, labels, batches)}
+        row |= {(score, method): value for score, value in found.items()}
+    return row
+
+
+def annotated(X, batch):
+    return ad.AnnData(X, obs={"batch": pd.Categorical(batch.astype(str))}, obsm={"X_pca": X})
+
+
+def simulated(kind, seed):
+    """Score a design by the most weight that a type loses to batches, and by its mixing."""
+    X, clean, batch, types = designs.study(kind, seed)
+    large = [types == own for own in np.flatnonzero(np.bincount(types) >= 30)]
+    best, row = weights(annotated(clean, batch), METHODS[0]), {}
+    for method in (METHODS[0], "IAN"):
+        graph = weights(annotated(X, batch), method)
+        loss = max(scores.kept_weight(best, own) - scores.kept_weight(graph, own) for own in large)
+        row[method] = loss, scores.mixing(graph, types, batch)
+    return row[METHODS[0]] + row["IAN"]
+
+
+def staged(seed):
+    """Score a time course by its pseudotime, and by its mixing where stages overlap."""
+    X, _, batch, time = designs.course(seed)
+    row = ()
+    for method in (METHODS[0], "IAN"):
+        graph = weights(adata := annotated(X, batch), method)
+        ian.tl.pseudotime(adata, int(time.argmin()))
+        order = spearmanr(adata.obs["ian_pseudotime"], time)[0]
+        row += order, scores.mixing(graph, (40 * time).astype(int), batch)
+    return row
+
+
+def sweeps(run, draws=30):
+    rows = {}
+    for kind in designs.KINDS:
+        found = np.array(run(delayed(simulated)(kind, 1000 + seed) for seed in range(draws)))
+        for method, (losses, mixing) in zip(("no", "yes"), found.T.reshape(2, 2, -1), strict=True):
+            rows[f"{kind}, `batch_key`: {method}"] = {
+                f"designs with a merged type, of {draws}": str((losses > 0.1).sum()),
+                "worst loss": losses.max(),
+                "mixing": np.nanmean(mixing),
+                "worst mixing": np.nanmin(mixing),
+            }
+    write_table("batches_designs", pd.DataFrame(rows).T.rename_axis("design"), 2)
+    found = np.array(run(delayed(staged)(1000 + seed) for seed in range(16))).reshape(-1, 2, 2)
+    columns = ["Spearman", "mixing", "worst Spearman", "worst mixing"]
+    table = pd.DataFrame(np.hstack([found.mean(axis=0), found.min(axis=0)]), ["no", "yes"], columns)
+    write_table("batches_courses", table.rename_axis("`batch_key`"), 2)
 
 
 def alone(name):
@@ -92,13 +144,13 @@ def times(n=100_000):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["quality", "times"])
+    parser.add_argument("--only", choices=["quality", "sweeps", "times"])
     only = parser.parse_args().only
     warnings.simplefilter("ignore")
     sc.settings.n_jobs = os.cpu_count()
-    if only != "times" and not labelled.SHARED.exists():
+    if only in (None, "quality") and not labelled.SHARED.exists():
         print(f"skipping the real sets: {labelled.SHARED} is absent")
-    elif only != "times":
+    elif only in (None, "quality"):
         with Parallel(-1) as run:
             rows, kept = (
                 run(map(delayed(quality), labelled.BATCHES)),
@@ -106,11 +158,18 @@ def main():
             )
         table = pd.DataFrame(rows, pd.Index(labelled.BATCHES, name="data"))
         table.loc["**mean**"] = table.mean()
-        for score, name in (("best ARI", "batches_ari"), ("few labels", "batches_few")):
+        for score, name in (
+            ("best ARI", "batches_ari"),
+            ("few labels", "batches_few"),
+            ("mixing", "batches_mixing"),
+        ):
             write_table(name, table[[(score, m) for m in METHODS]].set_axis(METHODS, axis=1))
         index = pd.Index([f"{name}: {kind}" for name, kind in ALONE.items()], name="type")
         write_table("batches_alone", pd.DataFrame(kept, index), 2)
-    if only != "quality":
+    if only in (None, "sweeps"):
+        with Parallel(-1) as run:
+            sweeps(run)
+    if only in (None, "times"):
         write_table("batches_times", times(), 2)
 
 

@@ -11,9 +11,12 @@ SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 BATCHES = [
     "batch_baron_species",
     "batch_cell_lines",
-    "batch_cytof_multicenter",
+    "batch_hipc_labs_flow",
     "batch_kang_ifnb_full",
+    # These played no part in the design.
+    "batch_cytof_multicenter",
     "batch_mixology_lines",
+    "batch_packer_neurons",
     "batch_tal1_chimera",
     "rnamix_batch",
 ]

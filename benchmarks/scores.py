@@ -63,3 +63,18 @@ def both(weights, labels):
 def kept_weight(weights, cells):
     """Return the share of the weight of `cells`, a mask, that stays among them."""
     return float(weights[cells][:, cells].sum() / weights[cells].sum())
+
+
+def mixing(weights, labels, batches):
+    """Return the weight that joins batches within a class, over what full mixing would give.
+
+    It is the mean over the classes that several batches hold.
+    """
+    entries, found = weights.tocoo(), []
+    across = batches[entries.row] != batches[entries.col]
+    for kind in np.unique(labels):
+        shares = np.unique(batches[labels == kind], return_counts=True)[1] / (labels == kind).sum()
+        inside = (labels[entries.row] == kind) & (labels[entries.col] == kind)
+        if (full := 1 - shares @ shares) > 0.1 and inside.any():
+            found.append(min(1, np.average(across[inside], weights=entries.data[inside]) / full))
+    return np.mean(found) if found else np.nan

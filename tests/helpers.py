@@ -130,3 +130,14 @@ def with_noise(points, size=0.05, columns=50, seed=1):
     """Add columns, and noise in all. `size` may be a column, with a value for each cell."""
     points = np.pad(points, [(0, 0), (0, columns - points.shape[1])])
     return points + size * np.random.default_rng(seed).normal(size=points.shape)
+
+
+def rare_types(seed=0, n=900, sizes=(4, 8, 14)):
+    """Return two common types that touch, and rare ones, numbered from 10, beside them."""
+    rng = np.random.default_rng(seed)
+    types = np.append(np.arange(n) % 2, np.repeat(10 + np.arange(len(sizes)), sizes))
+    centres = np.zeros((10 + len(sizes), 30))
+    axes = np.linalg.qr(rng.normal(size=(30, 1 + len(sizes))))[0].T
+    centres[1], centres[10:] = 5 * axes[0], 14 * axes[1:]
+    order = rng.permutation(len(types))
+    return (centres[types] + rng.normal(size=(len(types), 30)))[order], types[order]

@@ -15,6 +15,7 @@ from ._anndata.recipe import Recipe
 from ._run import Run
 from .core import dimension, embeddings, lengths
 from .core.base import Array, Progress, checks
+from .core.batches import effect_size, follow, movable
 from .core.inputs import Cells
 from .core.labels import as_samples
 from .core.manifold import Manifold, full_kernel, masked, nearest_along
@@ -158,7 +159,7 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         run = Run(cells, recipe.options, self.n_jobs)
         space = run.space
         yield from run.steps()
-        result, integrated, shares = run.outcome
+        result, joining, shares = run.outcome
         settings = result.settings
         validate_data(self, X, skip_check_array=True)
         self.distances_, self.connectivities_ = result.distances, result.connectivities
@@ -168,7 +169,9 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         self.small_groups_, self.c_ = result.small_groups, settings.c
         self.duality_gap_, self.converged_ = result.duality_gap, result.converged
         self.history_, self.n_iter_ = result.history, len(result.history["c"])
-        self.integrated_, self.batch_match_ = integrated, shares
+        self.integrated_, self.batch_match_ = joining and joining.points, shares
+        self._effect = joining and effect_size(joining.moved)
+        self._unmoved = joining and np.array(movable(cells))
         self._space, self._settings, self._n_features_out = space, settings, space.n
         self._separated = space if libraries is None else space.separated(libraries.codes)
 
@@ -179,11 +182,19 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         return self.fit(X, batch=batch, library=library)._nearest(None)
 
     def transform(self, X: Any) -> csr_matrix:
-        """Return the lengths of the paths from new points (rows) to the nearest fitted ones."""
+        """Return the lengths of the paths from new points (rows) to the nearest fitted ones.
+
+        After a fit with `batch`, each point is first moved as the nearest fitted one was. To treat
+        the points together as a new batch, use :meth:`ingest`.
+        """
         check_is_fitted(self)
         X = validate_data(self, X, accept_sparse="csr", reset=False)
         with self._analysis(separated=False) as (manifold, _):
-            starts = self._place(manifold, X, None).distances
+            if self._unmoved is not None and self.integrated_ is not None:
+                X = follow(
+                    checks.as_table(X, checks.Label()), self.metric, self._unmoved, self.integrated_
+                )
+            starts = place(manifold, X, checks.Label()).distances
         # A point that was fitted leaves by its own edges alone.
         same = starts.data <= duplicates.LINK
         rows = np.repeat(np.arange(starts.shape[0]), np.diff(starts.indptr))
@@ -300,9 +311,6 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         with self._analysis(separated=False) as (manifold, _):
             if hasattr(X, "columns"):
                 validate_data(self, X, skip_check_array=True, reset=False)
-            return self._place(manifold, X, new_batch)
-
-    def _place(self, manifold: Manifold, X: Any, new_batch: bool | None) -> Placement:
-        if self.integrated_ is not None if new_batch is None else new_batch:
-            X = as_new_batches(manifold, X, np.zeros(np.shape(X)[0], int), checks.Label())
-        return place(manifold, X, checks.Label())
+            if self.integrated_ is not None if new_batch is None else new_batch:
+                X = as_new_batches(manifold, X, None, self._effect, checks.Label())
+            return place(manifold, X, checks.Label())

@@ -23,8 +23,8 @@ class Outcome(NamedTuple):
     """The graph, and what became of the batches."""
 
     graph: Result
-    #: The cells after their batches were joined, if there were several.
-    integrated: Array | None
+    #: If there were several batches.
+    joining: batches.Joining | None
     #: With batches, how well each cell is matched in the others.
     shares: Array | None
 
@@ -36,13 +36,14 @@ class Run:
     outcome: Outcome
 
     def __init__(self, cells: Cells, options: Options, n_jobs: int | None) -> None:
-        self._options, self._n_jobs, self._integrated = options, n_jobs, None
+        self._options, self._n_jobs, self._joining = options, n_jobs, None
         with _runtime.working(n_jobs) as progress:
             if cells.batches is not None and len(cells.batches.names) > 1:
                 progress.stage("batches")
                 table = batches.movable(cells)
-                self._integrated = batches.integrate(table, cells.batches.codes, options.seed)
-                cells = replace(cells, data=self._integrated)
+                self._joining = batches.integrate(table, cells.batches.codes, options.seed)
+                batches.note_doubts(self._joining, cells.batches.names)
+                cells = replace(cells, data=self._joining.points)
             #: The checked input. `steps` lets go of it, to save memory.
             self.space = cells.space(options)
         self._cells = cells
@@ -61,7 +62,7 @@ class Run:
                     yield step
             except StopIteration as end:
                 graph = end.value
-        self.outcome = Outcome(graph, self._integrated, self._shares(graph))
+        self.outcome = Outcome(graph, self._joining, self._shares(graph))
         _runtime.log(f"    {graph.settings.regime}")
         _runtime.log(
             f"    iterations: {len(graph.history['c'])}, edges pruned: "
@@ -91,6 +92,4 @@ class Run:
         if (samples := self._cells.batches) is None:
             return None
         with _runtime.threads(self._n_jobs):
-            shares = batches.match_share(graph.connectivities, samples.codes)
-        batches.note_unmatched(shares, *samples)
-        return shares
+            return batches.match_share(graph.connectivities, samples.codes)

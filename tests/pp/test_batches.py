@@ -1,3 +1,5 @@
+import warnings
+
 import anndata as ad
 import numpy as np
 import pandas as pd
@@ -5,7 +7,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import ian
-from helpers import assert_same, assert_sound, contents, fitted, pairs, shared, with_matrix
+from helpers import assert_same, assert_sound, contents, fitted, jaccard, pairs, shared, with_matrix
 
 
 def study(plan, sizes=300, shift=0.8, seed=0):
@@ -54,6 +56,98 @@ def test_shared_types_mix_and_the_others_keep_to_themselves(plan):
 def test_a_batch_without_any_counterpart_is_named():
     with pytest.warns(UserWarning, match="No counterpart.*'b2'"):
         fitted(study([[0, 1], [0, 1], [7]], shift=0.3), batch_key="batch")
+
+
+def test_sorted_samples_stay_where_they_are_and_are_named():
+    adata = study([[0], [1], [2]], shift=0.3)
+    with pytest.warns(UserWarning, match="batches 'b0', 'b1', 'b2'.*single population"):
+        fitted(adata, batch_key="batch")
+    assert_same(adata.obsm["X_ian_integrated"], adata.X)
+    assert not adata.uns["ian"]["batches"]["matched"].any()
+
+
+def test_sorted_samples_join_their_own_types_in_a_study_that_shows_the_effect():
+    adata = fitted(study([[0, 1, 2], [0, 1, 2], [0], [1], [2]], shift=0.4), batch_key="batch")
+    assert share(adata, "type", adata.obs["type"] >= 0) > 0.99
+    assert adata.obs["ian_batch_match"].mean() > 0.85
+    assert pd.crosstab(adata.obs["type"], adata.obs["ian_batch_population"]).gt(0).sum().eq(1).all()
+
+
+@pytest.mark.filterwarnings("ignore:No counterpart")
+@pytest.mark.parametrize("seed", range(4))
+def test_many_batches_that_each_hold_a_few_types(seed):
+    rng = np.random.default_rng(seed)
+    plan = [[0, *rng.choice(np.arange(1, 8), rng.integers(3), replace=False)] for _ in range(14)]
+    adata = fitted(study(plan, 70, 0.15 * seed, seed), batch_key="batch")
+    assert (
+        min(share(adata, "type", adata.obs["type"] == t) for t in adata.obs["type"].unique()) > 0.95
+    )
+
+
+@pytest.mark.filterwarnings("ignore:No counterpart")
+@pytest.mark.parametrize(
+    ("days", "shift", "static"), [(3, 0.6, 0), (6, 0.3, 0), (16, 0, 0), (6, 0.3, 80)]
+)
+def test_a_time_course_is_joined_where_it_overlaps_and_not_folded(days, shift, static):
+    rng = np.random.default_rng(days)
+    day = np.repeat(np.arange(days), 1200 // days)
+    time = (day + 2 * rng.random(len(day))) / (days + 1)
+    X, moving = rng.normal(size=(len(day), 30)), np.arange(len(day)) % (1200 // days) >= static
+    X[moving, :2] += 20 * np.column_stack([np.cos(2.5 * time), np.sin(2.5 * time)])[moving]
+    X[~moving, 2] += 25
+    adata = ad.AnnData(X + rng.normal(0, shift, (days, 30))[day], obs={"batch": day})
+    points = fitted(adata, batch_key="batch").obsm["X_ian_integrated"]
+    first, last = (points[moving & end].mean(axis=0) for end in (time < 0.1, time > 0.9))
+    assert np.linalg.norm(first - last) > 0.85 * 40 * np.sin(2.5 * 0.9 / 2)
+    assert share(adata, "batch", moving & (np.abs(time - 0.5) < 0.2)) < 0.7
+
+
+@pytest.mark.parametrize("count", [2, 10])
+def test_random_labels_move_nothing(count):
+    adata = study([range(5)], 1000)
+    adata.obs["batch"] = np.random.default_rng(0).integers(count, size=1000)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        assert_same(fitted(adata, batch_key="batch").obsm["X_ian_integrated"], adata.X)
+
+
+def test_a_far_move_that_nothing_bears_out_is_named():
+    adata = study([[0, 1], [0, 2]], shift=0)
+    adata.X[adata.obs["batch"] == "b1"] += 0.65
+    with pytest.warns(UserWarning, match="'b0', 'b1' were moved far"):
+        record = fitted(adata, batch_key="batch").uns["ian"]["batches"]
+    assert record["doubtful"].all()
+    np.testing.assert_allclose(record["matched"], 0.5)
+    assert record["moved"].sum() == pytest.approx(0.65 * np.sqrt(40), rel=0.2)
+
+
+def test_a_query_of_a_new_type_is_not_moved_onto_a_known_one():
+    cells = study([[0, 1, 2], [0, 1, 2], [7]], shift=0.3)
+    reference = fitted(cells[cells.obs["batch"] != "b2"].copy(), batch_key="batch")
+    with pytest.warns(UserWarning, match="No counterpart|far off"):
+        ian.tl.ingest(query := cells[cells.obs["batch"] == "b2"].copy(), reference)
+    assert query.obs["ian_novelty"].median() > 1.5
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "cosine"])
+def test_transform_treats_each_row_alone(metric):
+    adata, model = study([[0, 1, 2]] * 2), ian.IAN(metric=metric)
+    whole = model.fit_transform(adata.X, batch=adata.obs["batch"])
+    assert jaccard(model.transform(adata.X), whole) > 0.99
+    new = adata.X[::9] + np.random.default_rng(0).normal(0, 0.3, (67, 40))
+    together = model.transform(new)
+    for rows in (slice(1), slice(40, 50)):
+        np.testing.assert_allclose(model.transform(new[rows]).toarray(), together[rows].toarray())
+
+
+def test_the_plot_shows_who_was_joined_through_what():
+    adata = fitted(study([[0, 1], [0, 1, 7], [0, 1]], shift=0.4), batch_key="batch")
+    ax = ian.pl.batches(adata, "type", show=False)
+    columns = [label.get_text() for label in ax.get_xticklabels()]
+    dots = {(columns[int(x)], int(y)) for x, y in ax.collections[0].get_offsets()}
+    assert dots == {(kind, row) for kind in "01" for row in range(3)} | {("7", 1)}
+    assert ax.child_axes[0].get_yticklabels()[1].get_text().startswith("67% matched")
+    with pytest.raises(ValueError, match="`batch_key`"):
+        ian.pl.batches(fitted(adata.X))
 
 
 def test_many_batches_of_many_types_mix():

@@ -135,6 +135,19 @@ def test_a_version_2_file_opens_and_computes():
     assert fitted(adata).uns["ian"]["input"]["slot"] == "X"
 
 
+@pytest.mark.filterwarnings("ignore:.*(not resolved|No structure|noisy)")
+def test_a_version_3_file_opens_and_computes():
+    stored = ad.read_h5ad(VERSION_1.with_name("format_3.h5ad"))
+    adata = stored.copy()
+    assert stored.uns["ian"]["format_version"] == 3
+    for tool in TOOLS:
+        tool(adata)
+    assert len(ian.pl.batches(adata, show=False).get_yticklabels()) == 2
+    ian.tl.ingest(query := ad.AnnData(stored.X), adata, obs="type")
+    rare = stored.obs["ian_small_group"].notna().to_numpy()
+    assert ((query.obs["type"] == 10) == rare).all()
+
+
 @pytest.mark.parametrize("function", [ian.tl.ncd, ian.pl.graph, ian.pp.neighbors])
 def test_a_newer_format_gets_a_clear_message(function):
     adata = ad.read_h5ad(VERSION_1)

@@ -114,18 +114,27 @@ def _put_samples(reading: Reading, outcome: Outcome, record: dict[str, Any]) -> 
     adata, recipe, cells, changes = reading
     names = recipe.names
     changes.drop("obs", names[keys.MATCH])
+    changes.drop("obs", names[keys.POPULATION])
     if "library_key" in adata.uns.get(names.key, {}):
         changes.drop("obs", names[keys.LIBRARY])
     if cells.libraries is not None:
         changes.put("obs", names[keys.LIBRARY], pd.Categorical(cells.libraries.codes))
     if outcome.shares is not None:
         changes.put("obs", names[keys.MATCH], outcome.shares)
-    if outcome.integrated is not None:
-        mark = store.fingerprint(cells.data, outcome.integrated)
+    if (joining := outcome.joining) is not None and cells.batches is not None:
+        record["batches"] = {
+            "name": np.array(cells.batches.names, dtype=object),
+            "n_cells": np.bincount(cells.batches.codes),
+            "matched": joining.matched,
+            "moved": joining.moved,
+            "doubtful": joining.doubtful,
+        }
+        changes.put("obs", names[keys.POPULATION], pd.Categorical(joining.populations))
+        mark = store.fingerprint(cells.data, joining.points)
         record["integrated"] = {"key": names.integrated, "fingerprint": mark}
         record["params"].pop("n_pcs", None)
         record["params"]["use_rep"] = names.integrated
-        changes.put("obsm", names.integrated, outcome.integrated)
+        changes.put("obsm", names.integrated, joining.points)
 
 
 def _drop_old_results(adata: AnnData, changes: Changes, names: Keys, new: Array) -> None:

@@ -19,7 +19,7 @@ ROOT = "iroot"
 #: The columns of `obs` that belong to a graph, by their name after its key.
 COLUMNS = ("scale", "degree", "volume_ratio", "component", "isolated")
 #: Those that `batch_key` and `library_key` add.
-MATCH, LIBRARY = "batch_match", "library"
+MATCH, POPULATION, LIBRARY = "batch_match", "batch_population", "library"
 #: The one that is there only if small groups were found.
 SMALL_GROUP = "small_group"
 #: What `pp.denoise` writes to `obsm` and to `obs`.

@@ -1,7 +1,8 @@
 """Plots of a stored IAN graph. Like scanpy's, each returns its axes if `show=False`."""
 
+from ._batches import batches
 from ._diagnostics import convergence, volume_ratios
 from ._dimension import dimension
 from ._maps import geodesic, graph, scales
 
-__all__ = ["convergence", "dimension", "geodesic", "graph", "scales", "volume_ratios"]
+__all__ = ["batches", "convergence", "dimension", "geodesic", "graph", "scales", "volume_ratios"]

@@ -8,7 +8,17 @@ from scipy.sparse import csr_matrix
 from sklearn.datasets import make_swiss_roll
 
 import ian
-from helpers import assert_same, assert_sound, blobs, cloud, contents, fitted, jaccard, pairs
+from helpers import (
+    assert_same,
+    assert_sound,
+    blobs,
+    cloud,
+    contents,
+    fitted,
+    jaccard,
+    pairs,
+    rare_types,
+)
 from ian._cli import main
 
 da = pytest.importorskip("dask.array")
@@ -36,7 +46,7 @@ def with_copies_and_a_stray():
 @pytest.mark.parametrize(
     ("X", "options"),
     [
-        (blobs(2000)[0], {}),
+        (rare_types(n=2000)[0], {}),
         (cloud(1500, 4), {}),
         (with_copies_and_a_stray(), {}),
         (blobs(600, 8)[0], {"mode": "local", "metric": "cosine"}),
@@ -51,6 +61,10 @@ def test_it_is_the_graph_that_memory_gives(X, options):
     assert jaccard(here.obsp["connectivities"], there.obsp["connectivities"]) > 0.9
     assert np.median(np.abs(there.obs["ian_scale"] / here.obs["ian_scale"] - 1)) < 0.02
     assert there.obs["ian_component"].equals(here.obs["ian_component"])
+    assert there.uns["ian"]["n_small_groups"] == here.uns["ian"]["n_small_groups"]
+    assert not here.uns["ian"]["n_small_groups"] or pairs(there.obsp["ian_pruned"] == 1) == pairs(
+        here.obsp["ian_pruned"] == 1
+    )
     assert there.uns["ian"]["duality_gap"] < 1e-3
     assert len(pairs(there.obsp["ian_pruned"])) >= there.uns["ian"]["history"]["n_pruned"].sum()
     ian.tl.mle(there)

@@ -1,10 +1,12 @@
 """The coordinates in which batches can be moved."""
 
+from typing import Any
+
 import numpy as np
 
-from ..base import Array, checks, is_dask, memory, messages
+from ..base import Array, checks, is_dask, memory
 from ..inputs import Cells, as_space
-from ..spaces import Coordinates
+from ..spaces import SQUARED, Coordinates, NativeMetric, duplicates
 
 
 def movable(cells: Cells) -> Array:
@@ -25,13 +27,10 @@ def movable(cells: Cells) -> Array:
     return space.points if isinstance(space, Coordinates) and angular else table
 
 
-def note_unmatched(shares: Array, codes: Array, names: list[str]) -> None:
-    """Warn of the batches that are joined to no other."""
-    means = np.bincount(codes, shares) / np.bincount(codes)
-    if len(names) > 1 and len(alone := np.flatnonzero(means < 0.01)):
-        listed = ", ".join(repr(names[b]) for b in alone[:3]) + ", ..." * (len(alone) > 3)
-        messages.warn(
-            f"No counterpart was found for the cells of batch {listed}, so they stay apart. That "
-            "is right if no other batch has their types. If one does, the batch effect is too "
-            "strong to tell from a change of type: check that all were normalised alike."
-        )
+def follow(table: Array, metric: Any, before: Array, after: Array) -> Array:
+    """Move each row as the nearest of the cells `before` has moved, whatever the other rows are."""
+    if isinstance(metric, str) and (native := NativeMetric(metric, SQUARED)).angular:
+        table = native.points(table)
+    index, owner = Coordinates.plain(before).distinct(0)
+    nearest = duplicates.representatives(owner)[index.nearest_to(np.asarray(table, float), 1).cells]
+    return after[nearest] + (table - before[nearest])

@@ -1,126 +1,98 @@
-"""The pairs of anchors that are the same kind of cell in two batches.
+"""Candidates for the same kind of cell in two batches.
 
-Two anchors are proposed if each is among the other's nearest. Some always are, whatever the
-batches hold. So a proposal counts only if the geometry around it bears it out.
+Two anchors match if each is among the other's nearest. Some always do, whatever the batches hold.
+So the matches between two populations are only a `Link`, for `evidence` to judge.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Self
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..base import Array, product
-from .anchors import NEAREST, Anchors, squared_between
+from ..base import Array
+from .anchors import Anchors, squared_between
 
-#: A match stands if its ends lie at this cosine or more, as seen from the other matches.
-_SAME_BEARING = 0.6
-#: Or else if it leads less than this share of the way toward either batch's other populations.
-_TOWARD_OTHERS = 0.3
-#: A batch blocks a match if it has cells this much nearer to both ends.
-_NEARER = 0.6
-_WITNESSES = 200
+#: An anchor's candidates in each other batch.
+_NEAREST = 3
+#: Up to this many pairs of batches, every one is compared.
+_PAIRS = 600
 
 
-class Matches(NamedTuple):
-    """Anchors of one batch (`left`), and their counterparts in another (`right`)."""
-
-    left: Array
-    right: Array
-
-    def select(self, keep: Array) -> "Matches":
-        """Return the matches marked in `keep`."""
-        return Matches(self.left[keep], self.right[keep])
-
-    def matrix(self, a: Anchors, b: Anchors) -> csr_matrix:
-        """Return the matches as a matrix of ones."""
-        return csr_matrix((np.ones(len(self.left), np.float32), self), (len(a), len(b)))
+def pairs_of(count: int) -> Array:
+    """Choose the batches to compare: all, or the first with all and each with some others."""
+    if count * (count - 1) <= 2 * _PAIRS:
+        return np.array(list(combinations(range(count), 2)))
+    strides = np.unique(np.geomspace(1, count / 2.5, max(3, _PAIRS // count)).round().astype(int))
+    around = {(b, (b + stride) % count) for b in range(count) for stride in strides.tolist()}
+    return np.array(sorted({(min(p), max(p)) for p in around} | {(0, b) for b in range(1, count)}))
 
 
-def propose(left: Array, right: Array) -> tuple[Matches, Array, Array]:
-    """Return the mutual nearest, and each side's mean squared distance to its nearest."""
+@dataclass(eq=False)
+class Links:
+    """The matches of a study, and for each pair of populations that has some, their summary."""
+
+    #: For each match: its two anchors, its link, and its weight, which is in cells.
+    anchors: Array
+    owner: Array
+    weights: Array
+    #: For each link: its two populations and their batches.
+    populations: Array
+    batches: Array
+    #: The weights of its matches, which sum to 1.
+    means: csr_matrix
+    #: The squared length that the mean offset of its matches would have by chance.
+    chance: Array
+
+    @classmethod
+    def of(cls, anchors: Anchors, seen: Array, pairs: Array) -> Self:
+        """Match the anchors of some pairs of batches, by their places as `seen`."""
+        spans = anchors.spans
+        starts = np.array([span.start for span in spans])
+        found = np.vstack(
+            [_mutual(seen[spans[a]], seen[spans[b]]) + starts[[a, b]] for a, b in pairs]
+        )
+        size = anchors.populations.max() + 1
+        keys, first, owner = np.unique(
+            anchors.populations[found] @ [size, 1], return_index=True, return_inverse=True
+        )
+        # An anchor's cells are shared among its matches within a link.
+        shares, chance = [], np.zeros(len(keys))
+        for ends in found.T:
+            _, place, uses = np.unique(
+                owner * len(seen) + ends, return_inverse=True, return_counts=True
+            )
+            shares.append(anchors.counts[ends] / uses[place])
+            cells = np.bincount(owner, shares[-1])
+            chance += 2 * np.bincount(owner, shares[-1] * anchors.scatter[ends]) / cells**2
+        weights = 2 / (1 / shares[0] + 1 / shares[1])
+        means = csr_matrix(
+            (weights / np.bincount(owner, weights)[owner], (owner, np.arange(len(owner))))
+        )
+        ends = found[first]
+        return cls(
+            found, owner, weights, anchors.populations[ends], anchors.batches[ends], means, chance
+        )
+
+    def __len__(self) -> int:
+        return len(self.chance)
+
+    @property
+    def cells(self) -> Array:
+        """The weight of each link."""
+        return np.bincount(self.owner, self.weights)
+
+    def ends(self, points: Array) -> tuple[Array, Array]:
+        """Return the middle of each link's matched anchors, in each of its two batches."""
+        shape = len(self), len(points)
+        data, places, starts = self.means.data, self.means.indices, self.means.indptr
+        left, right = (csr_matrix((data, ends[places], starts), shape) for ends in self.anchors.T)
+        return left @ points, right @ points
+
+
+def _mutual(left: Array, right: Array) -> Array:
     squared = squared_between(left, right)
-    (rows, row_means), (columns, column_means) = _reach(squared), _reach(squared.T)
-    pairs = np.nonzero((squared <= rows[:, None]) & (squared <= columns))
-    return Matches(*pairs), row_means, column_means
-
-
-def spacing(anchors: Anchors) -> Array:
-    """Return each anchor's mean squared distance to the nearest in its own batch."""
-    return _reach(squared_between(anchors.points, anchors.points))[1]
-
-
-def _reach(squared: Array) -> tuple[Array, Array]:
-    k = int(np.clip(squared.shape[1] // 4, 1, NEAREST))
-    least = np.array(squared, order="C")
-    least.partition(k - 1, axis=1)
-    return least[:, k - 1], least[:, :k].mean(axis=1)
-
-
-def standardised(anchors: Anchors, matched: Array) -> Array:
-    """Centre and partly whiten the anchors, by those that lie around the `matched` ones.
-
-    A protocol, or a species, stretches some directions and hides others. Only shared populations
-    can tell which, as the others would pass for such an effect.
-    """
-    density = anchors.smooth(np.bincount(matched, minlength=len(anchors)).astype(np.float32))
-    weights = (density / (0.1 * np.median(density[matched]))).clip(0, 1)
-    weights /= weights.sum()
-    centred = anchors.points - product(weights, anchors.points)
-    variances, axes = np.linalg.eigh(product(centred.T * weights, centred).astype(np.float64))
-    gains = (variances + 2 * variances.mean()).clip(1e-30) ** -0.5
-    gains /= np.sqrt(max(variances @ gains**2, 1e-30))
-    return product(centred, ((axes * gains) @ axes.T).astype(np.float32))
-
-
-def borne_out(a: Anchors, b: Anchors, matches: Matches, radius: float) -> Array:
-    """Mark the matches that leave the arrangement of both batches' populations as it is.
-
-    Cells more than `radius` apart are taken to be of different populations.
-    """
-    left, right = a.middles[matches.left], b.middles[matches.right]
-    others = np.unique(np.linspace(0, len(left) - 1, _WITNESSES).astype(int))
-    far = squared_between(a.middles, left[others]) > radius**2
-    u, v = (_toward(ends, ends[others], far, matches.left) for ends in (left, right))
-    uu, vv = _dots(u, u), _dots(v, v)
-    alike = (_dots(u, v) > _SAME_BEARING * np.sqrt(uu * vv)) & (uu < 9 * vv) & (vv < 9 * uu)
-    # A batch effect has a direction of its own. A change of type leads toward other types.
-    aside = np.ones(len(left), bool)
-    for anchors, own, start, end in zip((a, b), matches, (left, right), (right, left), strict=True):
-        cells = anchors.middles[:_WITNESSES]
-        way = _toward(start, cells, squared_between(anchors.middles, cells) > radius**2, own)
-        aside &= _dots(way, end - start) <= _TOWARD_OTHERS * _dots(way, way)
-    return alike | aside
-
-
-def unblocked(squared: Array, reaches: list[tuple[Array, Array]]) -> Array:
-    """Mark the matches for which no batch holds both ends, as two separate populations.
-
-    `reaches` has, for each such batch, the squared distances from the two ends to its nearest.
-    """
-    nearest = np.min([np.maximum(*ends) for ends in reaches], axis=0)
-    return nearest >= _NEARER**2 * squared
-
-
-def by_majority(a: Anchors, b: Anchors, matches: Matches, sound: Array) -> Matches:
-    """Keep the sound matches, where most of those around both of their ends are sound too."""
-    keep = sound.copy()
-    for anchors, ends in zip((a, b), matches, strict=True):
-        votes = np.bincount(ends, np.where(sound, 1.0, -1.0), len(anchors))
-        keep &= anchors.smooth(votes)[ends] > 0
-    return matches.select(keep)
-
-
-def _toward(points: Array, others: Array, chosen: Array, rows: Array) -> Array:
-    """Return the way from each point to the mean of the others in its row of `chosen`.
-
-    It is 0 if they are few. An anchor has many matches, which share its row.
-    """
-    counts = chosen.sum(axis=1, keepdims=True, dtype=np.float32)
-    ways = (product(chosen.astype(np.float32), others) / counts.clip(1))[rows]
-    ways -= points
-    ways[counts[rows, 0] < 3] = 0
-    return ways
-
-
-def _dots(left: Array, right: Array) -> Array:
-    return np.einsum("ij,ij->i", left, right)
+    rows = np.sort(squared, axis=1)[:, min(_NEAREST, len(right)) - 1, None]
+    columns = np.sort(squared, axis=0)[min(_NEAREST, len(left)) - 1]
+    return np.argwhere((squared <= rows) & (squared <= columns))

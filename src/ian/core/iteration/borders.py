@@ -73,8 +73,8 @@ def tie_share(n: int) -> float:
     """Return the weight that ties a small group to the other cells, as a share of its own.
 
     Leiden keeps a group apart if that is below the neighbouring cluster's share of the whole graph,
-    and seldom finds more clusters than ten, or the cube root of `n`. Any weaker tie would only bring the
-    group forward among the diffusion components.
+    and seldom finds more clusters than ten, or the cube root of `n`. Any weaker tie would only
+    bring the group forward among the diffusion components.
     """
     return min(0.1, 1 / np.cbrt(n))
 

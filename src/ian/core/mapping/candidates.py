@@ -8,7 +8,8 @@ from scipy.sparse import csr_matrix, issparse
 from scipy.spatial.distance import cdist
 
 from ..base import Array, NeighborLists, checks, join, parallel
-from ..batches import onto_reference
+from ..batches import note_doubts, onto_reference
+from ..labels import Samples
 from ..manifold import Manifold
 from ..neighborhoods.small_groups import NONE, SMALLEST
 from ..spaces import Coordinates, Pairwise, Space, smallest_in_rows
@@ -38,18 +39,30 @@ def nearest_reference_cells(
     return _within_groups(manifold, near, near.first(np.arange(near.n), SMALLEST)[0]), novelty
 
 
-def as_new_batches(manifold: Manifold, data: Any, batches: Array, label: checks.Label) -> Array:
-    """Move the new cells' populations onto their counterparts in the reference."""
+def as_new_batches(
+    manifold: Manifold, data: Any, batches: Samples | None, known: float | None, label: checks.Label
+) -> Array:
+    """Move the new cells' populations onto their counterparts in the reference.
+
+    `known` is the size of the batch effects within the reference, in the input's units.
+    """
     space = manifold.require_space("Mapping new cells")
     if not isinstance(space, Coordinates | Pairwise):
         msg = "A new batch needs coordinates to move, and the reference was given as distances."
         raise ValueError(msg)
     table, seed = _checked_table(space, data, label), manifold.settings.seed
+    codes, names = batches or Samples(np.zeros(len(table), np.int64), [str(label)])
     if isinstance(space, Pairwise):
-        return onto_reference(space.points, table, batches, seed)
-    points, metric = space.metric.points(table), space.metric
-    moves = onto_reference(space.fetch(space.everyone()), points, batches, seed) - points
-    return table + metric.in_input_units(moves * metric.scale, table)
+        joining = onto_reference(space.points, table, codes, seed, known)
+        moved = joining.points
+    else:
+        points, metric = space.metric.points(table), space.metric
+        # A metric that stretches the columns leaves the size unknown.
+        known = known / metric.scale if known is not None and metric.linear is None else None
+        joining = onto_reference(space.fetch(space.everyone()), points, codes, seed, known)
+        moved = table + metric.in_input_units((joining.points - points) * metric.scale, table)
+    note_doubts(joining, names)
+    return moved
 
 
 def _checked_table(space: Coordinates | Pairwise, data: Any, label: checks.Label) -> Array:

@@ -6,7 +6,7 @@ Equal cells are merged here.
 
 from . import duplicates
 from .coordinates import Coordinates
-from .distances import EUCLIDEAN, MINKOWSKI, DistanceData, local_points, measure
+from .distances import EUCLIDEAN, MINKOWSKI, SQUARED, DistanceData, local_points, measure
 from .matrices import DenseMatrix, SparseMatrix
 from .metrics import NativeMetric, is_indexed, is_native
 from .pairwise import Pairwise
@@ -17,6 +17,7 @@ from .space import CellGroups, GroupKernel, Space, smallest_in_rows
 __all__ = [
     "EUCLIDEAN",
     "MINKOWSKI",
+    "SQUARED",
     "CellGroups",
     "Coordinates",
     "DenseMatrix",
