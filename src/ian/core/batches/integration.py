@@ -14,7 +14,7 @@ from .evidence import Study, already_mixed
 from .matches import Links, pairs_of
 
 #: Each round matches the batches where the last one's shifts have left them.
-_ROUNDS = 3
+_ROUNDS = 4
 
 
 class Joining(NamedTuple):

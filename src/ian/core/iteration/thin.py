@@ -11,17 +11,19 @@ from ..base import Array
 from ..neighborhoods import Horizon
 from .graph import Graph
 
+#: The least summed weight, as a share of the median one. More would blur the borders of types.
+_LEAST = 0.85
 #: Neighbours widen together, so each round goes only part of the way.
 _ROUNDS, _DAMPING = 3, 0.7
 
 
 def widened(scales: Array, graph: Graph, horizon: Horizon) -> Array:
-    """Raise each cell's summed weight to the median one, with no scale above its longest edge."""
+    """Raise the low summed weights, with no scale above its cell's longest edge."""
     cells = np.flatnonzero(graph.degrees).astype(np.int32)
     scales, usual = scales.copy(), np.nan
     for _ in range(_ROUNDS if len(cells) else 0):
         sums = horizon.volumes(cells, scales, True)[:, 0] - 1
-        usual = np.median(sums) if np.isnan(usual) else usual
+        usual = _LEAST * np.median(sums) if np.isnan(usual) else usual
         cells, sums = cells[sums < usual], sums[sums < usual]
         # Were a cell's weights all equal, their exponents would have to fall by this factor.
         counts = np.maximum(graph.degrees[cells], 1.01 * usual)

@@ -24,6 +24,8 @@ from ..spaces import CellGroups, DistanceData, Space, local_points
 
 #: Two cells cannot confirm each other's direction. More than 20 fill their own lists.
 SMALLEST, LARGEST = 3, 20
+#: The sizes at which to look for a larger population, of which a group is only a part.
+_WHOLES = range(LARGEST + 4, 2 * LARGEST + 5, 4)
 #: The chance that data without a small group yield one.
 _LEVEL = 0.05
 #: A group must also rule out, at this level, a power law too heavy to have a variance.
@@ -86,6 +88,9 @@ def _significant(space: Space, ranking: Space, spacing: Array, seeds: Array) -> 
 
     closed = ranking.map_groups(_closedness, partial(_lists, around, spacing), len(seeds))
     peaks = (closed > 0.5) & (closed >= np.roll(closed, 1, 1)) & (closed >= np.roll(closed, -1, 1))
+    # The fewer the cells, the more easily they are closed, so a part does not displace its whole.
+    merits = closed * (1 - 1 / np.arange(closed.shape[1]).clip(1))
+    peaks &= merits >= merits[:, LARGEST + 1 :].max(axis=1, keepdims=True)
     rows, sizes = np.nonzero(peaks[:, : LARGEST + 1])
     if not len(rows):
         return []
@@ -96,8 +101,7 @@ def _significant(space: Space, ranking: Space, spacing: Array, seeds: Array) -> 
     chances = space.map_groups(_chance, proposed, len(rows))
     # Bonferroni's correction: there is room for n / m groups of each size m.
     passed = chances < _LEVEL * sizes / (space.n * (LARGEST - SMALLEST + 1))
-    # The fewer the cells, the more easily they are closed, so a part does not displace its whole.
-    order = np.lexsort((chances, closed[rows, sizes] * (1 / sizes - 1)))
+    order = np.lexsort((chances, -merits[rows, sizes]))
     return [around[rows[g], : sizes[g]] for g in order[passed[order]]]
 
 
@@ -125,12 +129,13 @@ def _closedness(data: DistanceData, *fields: Array) -> Array:
     scores += (np.einsum("lci,lci->lc", points, points) - spacing / 2)[:, None]
     np.einsum("lcc->lc", scores)[...] = np.inf
     # Only links to the first few count, and sums are quicker with the long axis last.
+    sizes = [m for m in (*range(SMALLEST, LARGEST + 2), *_WHOLES) if 3 * m <= points.shape[1] + 3]
     scores, limits = (
-        np.ascontiguousarray(table[:, :, : LARGEST + 1].transpose(0, 2, 1))
+        np.ascontiguousarray(table[:, :, : sizes[-1]].transpose(0, 2, 1))
         for table in (scores, np.sort(scores))
     )
-    closed = np.zeros((len(points), LARGEST + 2))
-    for m in range(SMALLEST, LARGEST + 2):
+    closed = np.zeros((len(points), _WHOLES[-1] + 1))
+    for m in sizes:
         links = (scores[:, :m] < limits[:, m - 1, None]).sum(axis=1, dtype=np.uint8)
         closed[:, m] = links[:, :m].sum(axis=1) / (m * (m - 1) + links[:, m:].sum(axis=1))
     return closed
