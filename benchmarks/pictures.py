@@ -57,7 +57,7 @@ def method():
     ian.pl.geodesic(ray, ax=axes[3], size=24, **common)
     save("overview", 100)
     ian.pp.neighbors(spiral := ian.datasets.spiral())
-    for name in ian.pl.__all__:
+    for name in sorted(set(ian.pl.__all__) - {"batches"}):
         adata = spiral if name in ("convergence", "volume_ratios") else ray
         getattr(ian.pl, name)(adata, show=False, **({"pruned": True} if name == "graph" else {}))
         save(f"pl_{name}", 65)
@@ -65,6 +65,9 @@ def method():
 
 def real():
     """Draw the README's cells, and run each worked example as it stands on its page."""
+    ian.pp.neighbors(adata := cells("batch_mixology_lines"), batch_key="sample")
+    ian.pl.batches(adata, "cell_type", show=False)
+    save("batches_joined", 85)
     adata = cells("paul15")
     _, axes = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
     for ax, library in zip(axes, (sc, ian), strict=True):

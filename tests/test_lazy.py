@@ -2,11 +2,12 @@
 
 import anndata as ad
 import numpy as np
+import pandas as pd
 import pytest
 import scanpy as sc
 
 import ian
-from helpers import assert_same, bent_cube, contents, fitted, pairs, with_noise
+from helpers import assert_same, bent_cube, contents, fitted, jaccard, pairs, with_noise
 
 pytest.importorskip("xarray")
 
@@ -69,7 +70,7 @@ def test_readers_plots_and_ingest(cells, opened):
     assert_same(ian.get.kernel(lazy).toarray().round(5), ian.get.kernel(cells).toarray().round(5))
     tables = [ian.get.dimension_by_group(each, "half", n_draws=3) for each in (lazy, cells)]
     np.testing.assert_allclose(*tables)
-    for name in ian.pl.__all__:
+    for name in sorted(set(ian.pl.__all__) - {"batches"}):
         assert getattr(ian.pl, name)(lazy, show=False) is not None
     drawn = [ian.pl.graph(each, color="3", show=False).collections[-1] for each in (lazy, cells)]
     np.testing.assert_array_equal(*(points.get_array() for points in drawn))
@@ -77,3 +78,17 @@ def test_readers_plots_and_ingest(cells, opened):
     ian.tl.ingest(query, cells, obs="half")
     assert mapped.obs["half"].tolist() == query.obs["half"].tolist()
     np.testing.assert_allclose(mapped.obsm["X_ian_isomap"], query.obsm["X_ian_isomap"], atol=1e-5)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("rows", [None, slice(250)])
+def test_a_file_or_its_subset_gets_a_graph_and_can_be_written(cells, opened, tmp_path, lazy, rows):
+    table = pd.DataFrame({"share": [0.1, 0.9]}, ["a", "b"])
+    cells.uns["markers"], cells.obsm["table"], cells.raw = {"pts": table}, cells.obs.copy(), cells
+    adata = opened(fitted(cells, n_pcs=3))
+    adata, cells = (each if rows is None else each[rows] for each in (adata, cells))
+    assert ian.pl.graph(adata, show=False).collections
+    fitted(adata, lazy=lazy).write_zarr(tmp_path / "out.zarr")
+    written = ad.read_zarr(tmp_path / "out.zarr")
+    assert jaccard(written, fitted(cells.copy())) > 0.97
+    assert written.uns["markers"]["pts"]["share"].tolist() == [0.1, 0.9]

@@ -108,6 +108,16 @@ def test_calls_in_child_processes_after_one_in_the_parent(method):
     assert_same(there.connectivities_, here.connectivities_)
 
 
+@pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="no fork")
+def test_to_knn_in_a_forked_child():
+    ian.pp.to_knn(adata := fitted(cloud()))
+    child = multiprocessing.get_context("fork").Process(target=ian.pp.to_knn, args=[adata])
+    child.start()
+    child.join(120)
+    assert child.exitcode == 0
+
+
 def test_importing_loads_nothing_heavy():
     heavy = "{'cvxpy', 'matplotlib', 'scanpy', 'napari', 'qtpy', 'PyQt6', 'openTSNE', 'pyamg'}"
     assert python(f"import sys, ian; print(sorted({heavy} & set(sys.modules)))").strip() == "[]"

@@ -72,6 +72,9 @@ def _parser() -> argparse.ArgumentParser:
     dask("--scheduler", metavar="ADDRESS", help="run lazily on this Dask cluster: zarr to zarr")
     dask("--workers", type=int, metavar="N", help="the same, on a local cluster of N processes")
     option("--memory-limit", help="for each of --workers, such as 4GB (default: an equal share)")
+    # Abbreviations that later options would have made ambiguous.
+    option("--me", dest="metric", help=argparse.SUPPRESS)
+    option("--s", dest="solver", help=argparse.SUPPRESS)
     option("-v", "--verbose", action="store_true", help="log each choice")
 
     demo = commands.add_parser("demo", help="run on 700 blood cells that come with scanpy")

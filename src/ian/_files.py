@@ -42,12 +42,19 @@ class Storage:
             storage = cls(zarr_format=3 if "zarr.json" in names else 2)
             names -= _ZARR_FILES | {".DS_Store"}
         elif h5py.is_hdf5(path):
-            with h5py.File(path, "r") as file:
-                names, attributes, storage = set(file), dict(file.attrs), cls(_filters(file))
+            try:
+                with h5py.File(path, "r") as file:
+                    names, attributes, storage = set(file), dict(file.attrs), cls(_filters(file))
+            except OSError as error:
+                # HDF5's own errors have no number. Nobody can read what an interrupted job left.
+                if error.errno is not None:
+                    raise
+                return cls()
         else:
             msg = f"{path} is not an h5ad file"
             raise ValueError(msg)
-        if attributes.pop("encoding-type", "anndata") != "anndata" or not {"obs", "var"} <= names:
+        # An interrupted job may have marked the root, and not come to every slot.
+        if attributes.pop("encoding-type", "anndata" * ({"obs", "var"} <= names)) != "anndata":
             msg = f"{path} is not an AnnData"
             raise ValueError(msg)
         # Files from before anndata 0.7 have `raw.X` and the like.

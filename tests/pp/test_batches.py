@@ -69,7 +69,8 @@ def test_sorted_samples_stay_where_they_are_and_are_named():
 def test_sorted_samples_join_their_own_types_in_a_study_that_shows_the_effect():
     adata = fitted(study([[0, 1, 2], [0, 1, 2], [0], [1], [2]], shift=0.4), batch_key="batch")
     assert share(adata, "type", adata.obs["type"] >= 0) > 0.99
-    assert adata.obs["ian_batch_match"].mean() > 0.85
+    # Fully mixed, a type's weight within batches would be 0.44.
+    assert share(adata, "batch", adata.obs["type"] >= 0) < 0.55
     assert pd.crosstab(adata.obs["type"], adata.obs["ian_batch_population"]).gt(0).sum().eq(1).all()
 
 

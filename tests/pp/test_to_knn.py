@@ -102,4 +102,6 @@ def test_a_mudata_with_a_joint_representation():
     assert pairs(mdata.obsp["distances"]) == pairs(fitted(X))
     assert "ian_dimension" in ian.tl.ncd(mdata, copy=True).obs
     ian.pp.to_knn(mdata)
-    assert ian.pl.graph(mdata, basis="joint", show=False).collections
+    for color in ("atac1", "atac:atac1"):
+        dots = ian.pl.graph(mdata, basis="joint", color=color, show=False).collections[-1]
+        np.testing.assert_allclose(dots.get_array(), X[:, 3])

@@ -227,13 +227,15 @@ def test_identical_reference_cells_all_vote():
         pd.CategoricalDtype([1, 0, 7], True),
     ],
 )
-def test_a_column_keeps_its_type(plane, dtype):
+def test_a_column_keeps_its_type_but_strings_become_categories(plane, dtype):
     plane.obs["side"] = (
         pd.Series((plane.obsm["intrinsic"][:, 0] > 0).astype(int)).astype(dtype).array
     )
     far = np.abs(plane.obsm["intrinsic"][:, 0]) > 0.5
     ian.tl.ingest(query := ad.AnnData(plane.X[far]), plane, obs="side")
-    pd.testing.assert_series_equal(query.obs["side"], plane.obs["side"][far], check_index=False)
+    expected = plane.obs["side"][far]
+    expected = expected.astype("category") if dtype in (object, "string") else expected
+    pd.testing.assert_series_equal(query.obs["side"], expected, check_index=False)
 
 
 def test_the_embeddings_of_scanpys_second_preset(plane):

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import scanpy as sc
 from scipy.stats import spearmanr
@@ -75,3 +76,14 @@ def test_real_time_courses_beside_dpt(name):
         ours = spearmanr(model.pseudotime(adata.uns["iroot"]), time)[0]
         gains.append(ours - spearmanr(adata.obs["dpt_pseudotime"], time)[0])
     assert np.mean(gains) > -0.1
+
+
+def test_every_way_to_name_the_early_cells(plane):
+    early = plane.obsm["intrinsic"][:, 0] < np.quantile(plane.obsm["intrinsic"][:, 0], 0.1)
+    plane.obs["type"] = pd.array(np.where(early, "stem", "other"), dtype="string")
+    plane.obs.loc[plane.obs_names[~early][:5], "type"] = pd.NA
+    with pytest.raises(KeyError, match=r"mask `adata.obs\['type'\] == 'stem'`"):
+        ian.tl.pseudotime(plane, "stem")
+    for source in (plane.obs["type"] == "stem", np.where(early)):
+        ian.tl.pseudotime(plane, source)
+        assert list(plane.uns["ian_pseudotime"]["source"]) == list(plane.obs_names[early])

@@ -15,7 +15,7 @@ from .changes import Changes
 from .lazy import loaded, readable
 from .recipe import Recipe
 from .scanpys import from_coordinates
-from .source import Source
+from .source import UNNAMED, Source
 
 
 class Reading(NamedTuple):
@@ -42,12 +42,16 @@ def read_cells(adata: AnnData, recipe: Recipe, n_jobs: int | None) -> Reading:
             changes.put("obsp", source.key, data)
         else:
             source = _settled(adata, recipe, batches is not None and len(batches.names) > 1)
+            if recipe.source == UNNAMED:
+                resolve.note_context(adata, recipe, source)
             data = pca.read_or_compute(adata, source, changes, n_jobs)
     _runtime.log(f"computing IAN neighbors from {source}")
     if source.slot == "obsm" and len(data.shape) == 2:
         source = replace(source, n_pcs=int(data.shape[1]), whole=source.n_pcs is None)
     cells = Cells(data, source.metric, source.metric_kwds, source.label(adata), batches, libraries)
-    return Reading(adata, replace(recipe, source=source), cells, changes)
+    return Reading(
+        adata, replace(recipe, source=source, named=bool(recipe.source.slot)), cells, changes
+    )
 
 
 def read_samples(adata: AnnData, argument: str, columns: tuple[str, ...]) -> Samples | None:

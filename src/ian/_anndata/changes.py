@@ -8,6 +8,7 @@ import pandas as pd
 from anndata import AnnData
 
 from ..core.base import checks
+from .lazy import load_tables
 
 _ABSENT = object()
 
@@ -26,6 +27,9 @@ def check_writable(adata: Any, copy: bool = False) -> None:
     check_annotated(adata)
     if adata.is_view and not isinstance(adata, AnnData) and not copy:
         msg = "A view of a MuData cannot hold results. Call `.copy()` on it first."
+        raise ValueError(msg)
+    if copy and adata.isbacked and not isinstance(adata, AnnData):
+        msg = "A backed MuData cannot be copied. Leave `copy` out, or read it without `backed`."
         raise ValueError(msg)
     if adata.is_view and adata.isbacked and not copy:
         msg = "A view of a backed AnnData cannot hold results. Call `.to_memory()` on it first."
@@ -65,6 +69,7 @@ class Changes:
             _write(adata, before)
             adata.obs = adata.obs[columns] if isinstance(table, pd.DataFrame) else table
             raise
+        load_tables(adata)
         return adata if copy else None
 
 

@@ -50,7 +50,11 @@ def write_graph(reading: Reading, outcome: Outcome) -> Changes:
     if recipe.key_added is None:
         # Real copies: scanpy 1.11 ignores pointers here, and its UMAP writes into the matrix.
         pointers = {f"{name}_key": name for name in store.DEFAULT_MATRICES}
-        changes.put("uns", keys.NEIGHBORS, deepcopy(record) | pointers)
+        default: dict[str, Any] = deepcopy(record) | pointers
+        if record["params"]["use_rep"] == "X" and store.is_scanpys_choice(adata, record):
+            # Milo takes the PCA only if the record names nothing.
+            del default["params"]["use_rep"]
+        changes.put("uns", keys.NEIGHBORS, default)
         for name in store.DEFAULT_MATRICES:
             changes.put("obsp", name, getattr(graph, name).copy())
     return changes
@@ -88,17 +92,13 @@ def _record(adata: AnnData, recipe: Recipe, graph: Result) -> dict[str, Any]:
 
 def _for_scanpy(adata: AnnData, source: Source, graph: Result) -> dict[str, Any]:
     """Return the parameters that scanpy's tools read."""
-    from scanpy import settings
-
     params: dict[str, Any] = {
         "n_neighbors": max(1, int(np.median(graph.degrees))),
         # Any other value makes `sc.tl.umap` log a warning.
         "method": "umap",
         "metric": source.metric if source.metric in _UMAP_METRICS else "euclidean",
+        "use_rep": "X",
     }
-    # scanpy leaves `use_rep` out where it would choose X itself, and Milo counts on that.
-    if source.slot != "obsm" and adata.n_vars > settings.N_PCS:
-        params["use_rep"] = "X"
     if source.slot == "obsm":
         params["use_rep"] = source.key
         # scanpy slices by `n_pcs`, which a DataFrame does not allow.

@@ -54,6 +54,25 @@ def loaded(value: Any) -> Any:
     return value
 
 
+def load_tables(adata: AnnData) -> None:
+    """Replace every lazy table by one in memory: anndata can write no object that holds one."""
+    if _is_lazy_table(adata.var):
+        adata.var = adata.var.to_memory()
+    if getattr(adata, "raw", None) is not None and _is_lazy_table(adata.raw.var):
+        adata.raw = AnnData(adata.raw.X, var=loaded(adata.raw.var), varm=loaded(adata.raw.varm))
+    nests = [adata.obsm, adata.varm, adata.uns]
+    for nest in nests:
+        for key, value in list(nest.items()):
+            if _is_lazy_table(value):
+                nest[key] = value.to_memory()
+            elif isinstance(value, dict):
+                nests.append(value)
+
+
+def _is_lazy_table(value: Any) -> bool:
+    return hasattr(value, "to_memory") and hasattr(value, "columns")
+
+
 def entries_and_sum(matrix: Any) -> tuple[int, float]:
     """Count and sum a sparse matrix's entries. The blocks of a Dask array stay where they are."""
     if not is_dask(matrix):

@@ -29,6 +29,8 @@ class Recipe:
     batch_key: tuple[str, ...] = ()
     library_key: tuple[str, ...] = ()
     key_added: str | None = None
+    #: Once the source has been settled: whether the call had named it.
+    named: bool = False
     #: A matrix that was passed itself, as scanpy's `distances`, and is yet to be put at `source`.
     distances: Any = field(default=None, compare=False, repr=False)
 
@@ -107,6 +109,7 @@ class Recipe:
         columns = {name: getattr(self, name) for name in _COLUMNS}
         return {
             "input": self.source.to_record(),
+            "input_named": self.named,
             "params": params | {"random_state": self.options.seed},
             **{name: np.array(value, dtype=object) for name, value in columns.items() if value},
         }
@@ -147,6 +150,8 @@ def _metric_of(transformer: Any) -> tuple[Any, dict[str, Any]]:
         transformer, "metric_kwds", None
     )
     keywords = dict(keywords or {})
-    if metric == "minkowski" and keywords.setdefault("p", getattr(transformer, "p", 2)) == 2:
-        return "euclidean", {}
-    return metric, keywords
+    keywords = {name: value for name, value in keywords.items() if value is not None}
+    if metric == "minkowski":
+        keywords.setdefault("p", getattr(transformer, "p", 2))
+    plain = metric == "minkowski" and len(keywords) == 1 and keywords["p"] == 2
+    return ("euclidean", {}) if plain else (metric, keywords)

@@ -2,15 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from anndata import AnnData
 
 from ..core.base import is_dask, messages
 from ..core.spaces import is_indexed
 from . import keys, pca, store
-from .recipe import Recipe
+from .recipe import Recipe, spelled
 from .scanpys import behind_graph, from_coordinates
-from .source import UNNAMED, UNSTORABLE, Source
+from .source import UNNAMED, UNSTORABLE, Source, has_x
+
+#: A representation of at most so many columns is a place in a tissue, or in a picture.
+_IN_SPACE = 3
 
 
 def settle(adata: AnnData, named: Source) -> Source:
@@ -69,19 +73,46 @@ def from_matrix(adata: AnnData, distances_key: str) -> Source:
 
 def from_context(adata: AnnData) -> Source:
     """Find the input when the call names none."""
-    if store.holds_default_slots(adata):
+    if _is_ours(adata):
         return _last_input(adata)
-    if keys.DISTANCES not in adata.obsp or keys.is_knn(adata.uns.get(keys.NEIGHBORS)):
+    if keys.DISTANCES not in adata.obsp:
         return from_coordinates(adata)
     return behind_graph(adata) or Source.matrix(keys.DISTANCES)
 
 
-def _last_input(adata: AnnData) -> Source:
-    """Return the input of the IAN run that holds scanpy's default slots."""
+def note_context(adata: AnnData, recipe: Recipe, source: Source) -> None:
+    """Warn where a call that names no input does something else than its user may think."""
+    record = _last_record(adata) if _is_ours(adata) else None
+    earlier, now = {} if record is None else Recipe.from_record(record).chosen(), recipe.chosen()
+    if dropped := {name: value for name, value in earlier.items() if name not in now}:
+        messages.warn(
+            f"This call reuses the last run's input, but not its `{spelled(dropped)}`. Pass that "
+            "again to keep it. To leave it out on purpose, name the input, as with `use_rep`."
+        )
+    if source.slot == "obsm" and source.key not in keys.LOADINGS and source.exists(adata):
+        width = adata.obsm[source.key].shape[-1]
+        if has_x(adata) and width <= _IN_SPACE < adata.n_vars:
+            messages.warn(
+                f"This graph joins the cells that are near in {source}, as the last one did, and "
+                "not those of like expression. For that, pass `use_rep='X_pca'` or `use_rep='X'`. "
+                f"To go on without this warning, pass `use_rep={source.key!r}`."
+            )
+
+
+def _is_ours(adata: AnnData) -> bool:
+    return store.holds_default_slots(adata) or keys.is_knn(adata.uns.get(keys.NEIGHBORS))
+
+
+def _last_record(adata: AnnData) -> Mapping[str, Any] | None:
+    """Return the record of the IAN run behind scanpy's default slots."""
     record = adata.uns.get(keys.NEIGHBORS)
     if keys.is_knn(record):
         record = adata.uns.get(str(record["along_ian_graph"]))
-    if not keys.is_graph(record):
+    return record if keys.is_graph(record) else None
+
+
+def _last_input(adata: AnnData) -> Source:
+    if (record := _last_record(adata)) is None:
         return from_coordinates(adata)
     store.check_version(record, keys.NEIGHBORS)
     source = Recipe.from_record(record).source

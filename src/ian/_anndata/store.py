@@ -83,6 +83,14 @@ def check_output(names: Keys, output: Any) -> None:
         raise ValueError(msg)
 
 
+def is_scanpys_choice(adata: AnnData, record: Mapping[str, Any]) -> bool:
+    """Tell whether scanpy would have taken a graph's input unasked, and so have not recorded it."""
+    from scanpy import settings
+
+    usual = "X_pca" if adata.n_vars > settings.N_PCS else "X"
+    return record["params"].get("use_rep", usual) == usual and not record.get("input_named", False)
+
+
 def put_knn(
     adata: AnnData, names: Keys, matrices: Mapping[str, Any], k: int, key_added: str | None
 ) -> Changes:
@@ -92,6 +100,9 @@ def put_knn(
         keep_previous(adata, changes)
     scanpys = ("method", "metric", "random_state", "use_rep", "n_pcs")
     params = {name: value for name, value in graph["params"].items() if name in scanpys}
+    if is_scanpys_choice(adata, graph):
+        # Only then does `sc.tl.ingest` project a query through the reference's PCA.
+        params.pop("use_rep", None)
     record = {
         "params": params | {"n_neighbors": k},
         "along_ian_graph": names.key,

@@ -12,6 +12,7 @@ from anndata import AnnData
 from scipy.sparse import issparse
 
 from .._anndata import keys
+from .._anndata.lazy import loaded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,9 +29,15 @@ def values_of(adata: AnnData, color: str) -> pd.Series:
     """Return a column of `obs`, or a gene."""
     if color in adata.obs:
         return adata.obs[color]
-    for genes in (adata, adata.raw):
+    if modalities := getattr(adata, "mod", None):
+        name, _, feature = color.rpartition(":")
+        for key, part in modalities.items():
+            if color in part.var_names or (key == name and feature in part.var_names):
+                values = values_of(part, color if color in part.var_names else feature)
+                return values.set_axis(part.obs_names).reindex(adata.obs_names)
+    for genes in () if modalities else (adata, adata.raw):
         if genes is not None and color in genes.var_names:
-            column = genes[:, [list(genes.var_names).index(color)]].X
+            column = loaded(genes.X[:, [list(genes.var_names).index(color)]])
             return pd.Series(np.ravel(column.toarray() if issparse(column) else column))
     raise keys.missing("obs", color, adata.obs.columns, "Nor is it a gene.")
 

@@ -109,9 +109,11 @@ class Panels:
     ) -> None:
         """Draw the cells. `labels` name the colour bars, and `columns` stand in for `obs`'s."""
         import scanpy as sc
+        from matplotlib.cm import ScalarMappable
 
         adata, style = self._stand_in(columns or {}), self._style
         size = float(np.clip(30_000 / adata.n_obs, 0.5, 36)) if size is None else size
+        size = style.pop("s", size)
         style = {"size": size, "marker": "o", "sort_order": False, "linewidths": 0} | style
         style.pop("scale_factor", None)
         if "edgecolors" in style:
@@ -123,6 +125,11 @@ class Panels:
             for name in _EACH:
                 if isinstance(own.get(name), list):
                     own[name] = own[name][min(number, len(own[name]) - 1)]
+            # scanpy would take the parts of these for one value in each panel.
+            own["marker"] = [own["marker"]]
+            if isinstance(own.get("norm"), str):
+                own["norm"] = ScalarMappable(own["norm"]).norm
+                own["norm"].vmin, own["norm"].vmax = own.pop("vmin", None), own.pop("vmax", None)
             if panel.color is None:
                 own["na_color"] = plain
             adata.obsm["X_view"], before = panel.points, set(panel.ax.collections)

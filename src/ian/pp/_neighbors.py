@@ -52,11 +52,13 @@ def neighbors(
 
     Starts from the Gabriel graph, finds the smallest Gaussian scales that cover its edges, and
     prunes the edges of cells whose scale covers too many others, until none does
-    (Dyballa and Zucker 2023). On an error or an interrupt, `adata` is left as it was.
+    (Dyballa and Zucker 2023). Among noisy cells it also prunes the outer edges of small groups that
+    lie apart, such as rare types. On an error or an interrupt, `adata` is left as it was.
 
     The input is the first of: `distances_key`; coordinates, if `use_rep`, `n_pcs` or `metric` is
     given; the input of the IAN run that holds the default slots; `obsp["distances"]`, or the
-    coordinates of which that is scanpy's graph; `X` up to 50 variables, and otherwise its PCA.
+    coordinates of which that is scanpy's graph; `X` up to 50 variables, and otherwise its PCA. A
+    call that reuses the last run's input warns of any other option of that run which it leaves out.
 
     Most analyses need only the first group of parameters. In the second, those from `mode` on are
     the paper's.
@@ -71,7 +73,8 @@ def neighbors(
         Use this many columns of the PCA, or of `use_rep`.
     batch_key
         A column of `obs`, or several, that says which batch each cell is from. Populations are
-        joined to their counterparts in other batches, and one that has none keeps to itself.
+        joined to their counterparts in other batches where the study bears that out. Under doubt
+        they stay where they are, with a warning.
     library_key
         The opposite: each slide or time frame in this column gets a graph of its own.
     keep_connected
@@ -144,9 +147,12 @@ def neighbors(
             Each cell's σ, its number of neighbours, and its last volume ratio.
         `obs["ian_component"]`, `"ian_isolated"`
             Its connected component, largest first, and whether it has no edge.
-        `obsm["X_ian_integrated"]`, `obs["ian_batch_match"]`
-            With `batch_key`: the cells after their batches were joined, and how well each is
-            matched in the others, from 0 (its own batch alone has such cells) to 1 (fully mixed).
+        `obs["ian_small_group"]`
+            The small group that it lies in. The column is there only if some were found.
+        `obsm["X_ian_integrated"]`, `obs["ian_batch_match"]`, `obs["ian_batch_population"]`
+            With `batch_key`: the cells after their batches were joined, how well each is matched in
+            the others, from 0 (its own batch alone has such cells) to 1 (fully mixed), and its
+            population. See :func:`ian.pl.batches`.
         `uns["ian"]`
             The parameters and the convergence history.
 

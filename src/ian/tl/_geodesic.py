@@ -47,7 +47,7 @@ def geodesic(
     :
         `None`, or the copy, with `obs["ian_geodesic"]` in the input's units: `inf` where there is
         no path to a source. `uns["ian_geodesic"]` has the `source` cells' names, the `method`,
-        `t`, and whether the cells were `denoised`.
+        `t` (NaN if `"auto"` needed none), and whether the cells were `denoised`.
 
     Examples
     --------

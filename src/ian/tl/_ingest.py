@@ -46,7 +46,7 @@ def ingest(
         Cells with a graph from :func:`ian.pp.neighbors`.
     obs
         Columns of `reference.obs` to transfer. Floats are averaged, and others are voted on. Each
-        keeps its type.
+        keeps its type, except that strings become categories.
     embedding
         Keys of `reference.obsm`, with or without `X_`. The default is its UMAP, t-SNE, diffusion
         map and IAN embeddings, where it has them.
@@ -118,7 +118,7 @@ def ingest(
 
 
 def _transfer(placement: Placement, reference: AnnData, column: str, changes: Changes) -> None:
-    """Give the query a column of the reference's, of the same type."""
+    """Give the query a column of the reference's, of the same type, or categories for strings."""
     values = reference.obs[column]
     if pd.api.types.is_float_dtype(values):
         found = pd.Series(placement.average(values.to_numpy(float, na_value=np.nan)))
@@ -126,7 +126,8 @@ def _transfer(placement: Placement, reference: AnnData, column: str, changes: Ch
         labels, confidence = placement.transfer(values)
         found = pd.Series(labels)
         changes.put("obs", f"{column}_confidence", confidence)
-    changes.put("obs", column, found.astype(values.dtype))
+    text = values.dtype == object or isinstance(values.dtype, pd.StringDtype)
+    changes.put("obs", column, found if text else found.astype(values.dtype))
     if (colours := reference.uns.get(f"{column}_colors")) is not None:
         changes.put("uns", f"{column}_colors", np.array(colours))
 

@@ -35,6 +35,8 @@ def _positions(adata: AnnData, source: Any) -> Array:
         source = source.to_series()
     if isinstance(source, pd.Series) and len(source) == adata.n_obs:
         source = _aligned(source, adata.obs_names)
+    if isinstance(source, tuple) and len(source) == 1:
+        source = source[0]
     if isinstance(source, set | list | tuple):
         source = list(source)
         if len({isinstance(cell, str) for cell in source}) > 1:
@@ -49,6 +51,13 @@ def _positions(adata: AnnData, source: Any) -> Array:
     names = adata.obs_names
     if unknown := [str(name) for name in wanted[~np.isin(wanted, names)]]:
         msg = f"`source` names {unknown[:3]}, which are not in `obs_names` (such as {names[0]!r})."
+        for column, values in adata.obs.items():
+            if values.dtype.kind in "OUT" and values.isin(unknown).any():
+                test = f" == {unknown[0]!r}" if len(unknown) == 1 else f".isin({unknown})"
+                msg += (
+                    f" For the cells with that label, pass the mask `adata.obs[{column!r}]{test}`."
+                )
+                break
         raise keys.UnknownKeyError(msg)
     found = names.isin(wanted)
     if len(repeated := names[found & names.duplicated()]):

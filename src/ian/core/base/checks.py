@@ -1,5 +1,6 @@
 """Checks on the user's arrays and options. Each error names the cause and the fix."""
 
+import sys
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -143,6 +144,12 @@ def flag(name: str, value: Any) -> None:
 
 def cell_indices(name: str, cells: Any, n: int) -> Array:
     """Return the positions that an index, a list of them or a mask stands for."""
+    if isinstance(cells, tuple) and len(cells) == 1:
+        # As from `np.where`.
+        cells = cells[0]
+    if getattr(getattr(cells, "dtype", None), "kind", "") == "b" and hasattr(cells, "fillna"):
+        # A comparison has no answer for a cell whose label is missing.
+        cells = cells.fillna(False).astype(bool)
     given = np.atleast_1d(np.asarray(sorted(cells) if isinstance(cells, set) else cells))
     if given.dtype == object:
         given = np.array(given.tolist())
@@ -168,4 +175,4 @@ def cell_indices(name: str, cells: Any, n: int) -> Array:
 
 def is_dask(data: Any) -> bool:
     """Tell a Dask array, without importing Dask."""
-    return type(data).__module__.startswith("dask") and hasattr(data, "chunks")
+    return isinstance(data, getattr(sys.modules.get("dask.array"), "Array", ()))

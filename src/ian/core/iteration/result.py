@@ -34,6 +34,8 @@ class Settings:
     seed: int
     #: The places where pruning has split, or opened, what looks continuous.
     doubtful_cuts: int
+    #: Whether libraries were kept apart.
+    libraries: bool = False
 
 
 @dataclass

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import dijkstra
 from ..base import Array, Progress, checks, messages
 from ..denoising import Noise
 from ..dimension import ncd
-from ..manifold import JOIN, Manifold, fragments, note_cuts
+from ..manifold import Manifold, fragments, how_to_join, note_cuts
 from .heat import heat
 
 
@@ -26,7 +26,7 @@ def geodesic(
         checks.number("t", t, 0)
     noise = Noise.of(manifold, denoise, progress)
     measured = noise.under(manifold)
-    if method == "auto":
+    if automatic := method == "auto":
         method = "graph" if noise.removed and t is None else "heat"
     progress.advance("geodesic", 0)
     values, time = _measure(measured, sources, method, t)
@@ -35,13 +35,14 @@ def geodesic(
         messages.warn(
             f"No path in the graph leads from the source to "
             f"{messages.cells(int(lost[manifold.owner].sum()))}, so their distance is infinite. "
-            f"That is right for a separate population. If they belong with the source, {JOIN}."
+            f"That is right for a separate population. If they belong with the source, "
+            f"{how_to_join(manifold)}."
         )
     else:
         note_cuts(measured)
     return values, {
         "method": method,
-        "t": None if np.isnan(time) else time,
+        "t": None if np.isnan(time) and not automatic else time,
         "denoised": noise.removed,
     }
 

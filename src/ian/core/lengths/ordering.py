@@ -14,6 +14,7 @@ from ..manifold import (
     Manifold,
     find_strays,
     fragments,
+    how_to_join,
     laplacian,
     masked,
     note_cuts,
@@ -51,7 +52,7 @@ def pseudotime(manifold: Manifold, sources: Array, progress: Progress) -> tuple[
     apart |= np.isinf(paths)
     crossed = int(apart[manifold.owner].sum())
     if crossed:
-        _note_crossing(crossed, int(np.isinf(ordered).sum()))
+        _note_crossing(crossed, int(np.isinf(ordered).sum()), how_to_join(manifold))
     else:
         note_cuts(manifold)
     return before / max(1, before.max()), crossed
@@ -89,7 +90,7 @@ def _crossings(manifold: Manifold, space: Space | None) -> csr_matrix:
     return bridges.maximum(bridges.T)
 
 
-def _note_crossing(crossed: int, unreached: int) -> None:
+def _note_crossing(crossed: int, unreached: int, advice: str) -> None:
     last = f" For {messages.cells(unreached)} no way is known, and they come last." * bool(
         unreached
     )
@@ -97,6 +98,5 @@ def _note_crossing(crossed: int, unreached: int) -> None:
         f"No path in the graph leads from the source to {messages.cells(crossed)}, so pseudotime "
         f"crossed the gaps between components where they are narrowest.{last} If those cells are "
         "a separate population, their order means nothing: leave them out, or give them a source "
-        "of their own. If they belong to the trajectory, run `ian.pp.neighbors` with "
-        "`keep_connected=True`."
+        f"of their own. If they belong to the trajectory, {advice}."
     )

@@ -5,20 +5,20 @@ forms are here too: each cell's `nearest` along it, and its `uncut` kernel.
 """
 
 from . import laplacian
-from .breaks import JOIN, note_cuts, note_pieces
+from .breaks import how_to_join, note_cuts, note_pieces
 from .graph import Manifold, crossings, masked, shortest_crossings
 from .nearest import fuzzy_weights, nearest_along
 from .strays import find_strays, fragments, set_aside
 from .uncut import full_kernel
 
 __all__ = [
-    "JOIN",
     "Manifold",
     "crossings",
     "find_strays",
     "fragments",
     "full_kernel",
     "fuzzy_weights",
+    "how_to_join",
     "laplacian",
     "masked",
     "nearest_along",

@@ -6,7 +6,13 @@ from ..base import messages
 from .graph import Manifold
 from .strays import fragments
 
-JOIN = "run `ian.pp.neighbors` with `keep_connected=True`"
+
+def how_to_join(manifold: Manifold) -> str:
+    """Say how to join the graph's pieces, in words that follow "If they belong together,"."""
+    advice = "run `ian.pp.neighbors` with `keep_connected=True`"
+    if manifold.settings.libraries:
+        return f"{advice}, and if they are of different libraries, without `library_key`"
+    return advice
 
 
 def note_pieces(manifold: Manifold) -> None:
@@ -15,7 +21,7 @@ def note_pieces(manifold: Manifold) -> None:
         messages.warn(
             f"The graph is in {count} pieces, and where they lie relative to each other in this "
             "embedding means nothing. That is right for separate populations. If they belong "
-            f"together, {JOIN}."
+            f"together, {how_to_join(manifold)}."
         )
     else:
         note_cuts(manifold)
@@ -26,5 +32,5 @@ def note_cuts(manifold: Manifold) -> None:
     if manifold.settings.doubtful_cuts:
         messages.warn(
             "Pruning has cut the graph where the cells look continuous, so paths go the long way "
-            f"round. If the cells belong together, {JOIN}."
+            f"round. If the cells belong together, {how_to_join(manifold)}."
         )

@@ -1,12 +1,12 @@
 """New cells, placed on a finished graph that they leave unchanged."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_matrix
+from scipy.sparse import csr_matrix, identity
 
 from ..base import Array, NeighborLists, checks, messages
 from ..iteration import FLOOR, ratio_factor
@@ -25,21 +25,23 @@ class Placement:
 
     #: The lengths of each new cell's (rows) Gabriel edges to the reference's cells (columns).
     distances: csr_matrix
+    #: The kernel between the new cells and the reference's. Each row sums to 1. Identical
+    #: reference cells share their weight equally.
+    weights: csr_matrix
     #: Each new cell's scale.
     scales: Array
     #: The distance to the reference over the reference's own spacing, near 1 on its manifold.
     novelty: Array
-    #: The kernel toward the reference's distinct cells, and the equal shares of their copies.
-    _weights: csr_matrix = field(repr=False)
-    _copies: csr_matrix = field(repr=False)
 
-    @cached_property
-    def weights(self) -> csr_matrix:
-        """The kernel between the new cells and the reference's. Each row sums to 1.
+    @property
+    def _weights(self) -> csr_matrix:
+        """The kernel toward the reference's distinct cells."""
+        return self.weights
 
-        Identical reference cells share their weight equally.
-        """
-        return csr_matrix(self._weights @ self._copies).sorted_indices()
+    @property
+    def _copies(self) -> csr_matrix:
+        """The share that each reference cell has in its distinct cell."""
+        return identity(self.weights.shape[1], format="csr")
 
     def transfer(self, labels: Any) -> tuple[Any, Array]:
         """Vote on a label for each new cell. Reference cells without one abstain.
@@ -100,6 +102,22 @@ class Placement:
             raise ValueError(msg)
 
 
+class _Factored(Placement):
+    """A placement among many copies, whose `weights` are multiplied out only when asked for."""
+
+    _weights: csr_matrix = None
+    _copies: csr_matrix = None
+
+    def __init__(self, **parts: Any) -> None:
+        vars(self).update(parts)
+        if "weights" in parts:
+            vars(self).update(_weights=self.weights, _copies=super()._copies)
+
+    @cached_property
+    def weights(self) -> csr_matrix:
+        return csr_matrix(self._weights @ self._copies).sorted_indices()
+
+
 def place(manifold: Manifold, data: Any, label: checks.Label) -> Placement:
     """Give each new cell its Gabriel neighbours among the reference's cells, and a scale."""
     near, novelty = nearest_reference_cells(manifold, data, label)
@@ -121,7 +139,12 @@ def place(manifold: Manifold, data: Any, label: checks.Label) -> Placement:
     kernel = csr_matrix((weights, cells, indptr), (near.n, manifold.n))
     copies = csr_matrix((1 / np.bincount(owner)[owner], (owner, np.arange(len(owner)))))
     _note_if_unlike(novelty, np.bincount(near.cells[near.indptr[:-1]]), manifold.n)
-    return Placement(distances, scales * space.unit, novelty, kernel, copies)
+    scales = scales * space.unit
+    if len(owner) == manifold.n:
+        return Placement(distances, csr_matrix(kernel @ copies).sorted_indices(), scales, novelty)
+    return _Factored(
+        distances=distances, scales=scales, novelty=novelty, _weights=kernel, _copies=copies
+    )
 
 
 def _note_if_unlike(novelty: Array, hits: Array, size: int) -> None:

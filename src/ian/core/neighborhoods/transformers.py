@@ -29,7 +29,17 @@ def _points(space: Space) -> Any:
 def _with_instance(transformer: Any, space: Space, k: int) -> NeighborLists:
     from sklearn.base import clone
 
-    found = csr_matrix(clone(transformer, safe=False).fit_transform(_points(space)))
+    own = clone(transformer, safe=False)
+    if isinstance(space, Coordinates) and space.metric.linear is not None:
+        # These points are whitened already.
+        for name, value in {
+            "metric": "euclidean",
+            "metric_params": None,
+            "metric_kwds": None,
+        }.items():
+            if hasattr(own, name):
+                setattr(own, name, value)
+    found = csr_matrix(own.fit_transform(_points(space)))
     lists = space.measured(found.indptr, found.indices)
     return lists.select(lists.cells != lists.owners())
 
