@@ -31,7 +31,7 @@ THINNED = [
 RANDOM = ["zeisel15", "cbmc_rna", "batch_baron_species", "digits"]
 RANDOM += ["pbmc_facs", "paul15", "batch_packer_neurons", "pbmc68k_reduced"]
 #: Ten cells among 100,000 simulated ones, and their distance from another type in noise deviations.
-SIMULATED = {f"10 in 100,000, {distance} deviations away": distance for distance in (8, 12)}
+SIMULATED = {f"10 in 100,000, {distance} deviations away": distance for distance in (8, 10, 12)}
 
 
 def thinned(name, draw):

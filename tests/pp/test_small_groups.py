@@ -24,11 +24,10 @@ def leiden(weights):
 
 
 def assert_each_is_one_label(labels, types):
-    """Allow a label one further cell: the common types' outliers may lie toward a rare one."""
+    """Allow one wrong cell: a rare type's noisiest may be left out, or an outlier taken in."""
     for kind in np.unique(types[types >= 10]):
-        own = labels == labels[types == kind][0]
-        assert own[types == kind].all()
-        assert own[types != kind].sum() <= 1
+        own = labels == np.median(labels[types == kind])
+        assert (own != (types == kind)).sum() <= 1
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -49,9 +49,8 @@ def read_cells(adata: AnnData, recipe: Recipe, n_jobs: int | None) -> Reading:
     if source.slot == "obsm" and len(data.shape) == 2:
         source = replace(source, n_pcs=int(data.shape[1]), whole=source.n_pcs is None)
     cells = Cells(data, source.metric, source.metric_kwds, source.label(adata), batches, libraries)
-    return Reading(
-        adata, replace(recipe, source=source, named=bool(recipe.source.slot)), cells, changes
-    )
+    named = resolve.was_named(adata, recipe.source)
+    return Reading(adata, replace(recipe, source=source, named=named), cells, changes)
 
 
 def read_samples(adata: AnnData, argument: str, columns: tuple[str, ...]) -> Samples | None:

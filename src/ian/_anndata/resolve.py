@@ -99,6 +99,14 @@ def note_context(adata: AnnData, recipe: Recipe, source: Source) -> None:
             )
 
 
+def was_named(adata: AnnData, named: Source) -> bool:
+    """Tell whether the user has named the input: in this call, or in the one that it repeats."""
+    if named in (UNNAMED, Source.matrix(keys.DISTANCES)):
+        record = _last_record(adata) if _is_ours(adata) else None
+        return record is not None and bool(record.get("input_named", False))
+    return bool(named.slot)
+
+
 def _is_ours(adata: AnnData) -> bool:
     return store.holds_default_slots(adata) or keys.is_knn(adata.uns.get(keys.NEIGHBORS))
 

@@ -120,7 +120,8 @@ def _cell_types(obs: pd.DataFrame) -> str | None:
 def columns_of(adata: AnnData) -> list[str]:
     """Return the columns of `obs` that IAN has written."""
     names = keys.Keys()
-    own = [names[name] for name in (*keys.COLUMNS, keys.MATCH, *keys.RESULTS)]
+    optional = keys.SMALL_GROUP, keys.MATCH, keys.POPULATION
+    own = [names[name] for name in (*keys.COLUMNS, *optional, *keys.RESULTS)]
     return [name for name in (*own, CLUSTERS) if name in adata.obs]
 
 
