@@ -164,3 +164,11 @@ def test_cells_of_a_thin_stretch_weigh_as_much_as_others():
 def test_four_real_cells_among_thousands():
     file = np.load(shared("rare/rare_tal1_chimera_0.npz"))
     assert_each_is_one_label(leiden(fitted(file["X"]).obsp["connectivities"]), 10 * file["rare"])
+
+
+def test_a_group_that_fills_its_own_lists_has_no_border():
+    X, types = rare_types(sizes=(19,))
+    X[types == 10] += 30
+    adata = fitted(X)
+    assert_sound(adata)
+    assert_each_is_one_label(found_groups(adata), types)

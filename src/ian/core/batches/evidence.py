@@ -167,7 +167,7 @@ class Study:
 
 def already_mixed(samples: list[Array]) -> bool:
     """Tell whether near cells share a batch no more often than chance would have it."""
-    parts = [sample[: max(10, _POOLED // len(samples))] for sample in samples]
+    parts = [sample[: max(10, _POOLED // len(samples))] for sample in samples[: _POOLED // 10]]
     sizes = np.array([len(part) for part in parts])
     batches, n = np.repeat(np.arange(len(parts)), sizes), sizes.sum()
     squared = squared_between(*[np.vstack(parts).astype(np.float32)] * 2)

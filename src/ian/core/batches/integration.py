@@ -95,29 +95,13 @@ def _join(
     masses[0] *= 1e9 if reference else 1
     pairs = np.array([(0, b) for b in range(1, count)]) if reference else pairs_of(count)
 
-    shifts, tied = np.zeros((count, points.shape[1])), np.arange(count)
-    local, doubtful = np.zeros_like(anchors.points), np.zeros(count, bool)
     mixed = already_mixed(samples)
-    for done in range(_ROUNDS):
-        links = Links.of(anchors, (anchors.points + shifts[anchors.batches] + local) @ view, pairs)
-        same, accepted, weak = study.judge(links, shifts, tied)
-        if mixed:
-            break
-        doubtful[links.batches[weak]] = True
-        offsets = moves.offsets_of(study, links, accepted)
-        shifts, tied = moves.batch_shifts(links, accepted, offsets, masses)
-        if done:
-            local = moves.local_moves(anchors, links, accepted, offsets, shifts, masses)
+    ways, ends, doubtful = _settle(study, view, pairs, masses, moving=not mixed)
+    size = len(study.sizes)
+    same = csr_matrix((np.ones(len(ends)), ends.T), (size, size))
+    joined = connected_components(same, directed=False)[1]
 
-    ends, size = links.populations[same].T, len(study.sizes)
-    joined = connected_components(
-        csr_matrix((np.ones(len(ends[0])), ends), (size, size)), directed=False
-    )[1]
-    ways, seen, spans = (
-        unit * (shifts[anchors.batches] + local),
-        anchors.points @ view,
-        anchors.spans,
-    )
+    seen, spans = anchors.points @ view, anchors.spans
     moved = np.array(points, dtype=np.result_type(points.dtype, np.float32), order="C")
     own, lengths = np.empty(len(points), np.int32), np.zeros(len(points))
 
@@ -127,7 +111,7 @@ def _join(
             squared = squared_between((points[cells] - middle) / unit @ view, seen[spans[b]])
             own[cells], weights = _nearest(squared, anchors.populations[spans[b]])
             if b or not reference:
-                moved[cells] += (way := weights @ ways[spans[b]])
+                moved[cells] += (way := unit * weights @ ways[spans[b]])
                 lengths[cells] = np.linalg.norm(way, axis=1)
 
     parallel.run(move, range(count))
@@ -142,6 +126,26 @@ def _join(
         study.pure[back],
         doubtful[back],
     )
+
+
+def _settle(
+    study: Study, view: Array, pairs: Array, masses: Array, *, moving: bool
+) -> tuple[Array, Array, Array]:
+    """Return each anchor's move, the pairs of joined populations, and the doubtful batches."""
+    anchors, count = study.anchors, len(masses)
+    shifts, tied = np.zeros((count, len(view))), np.arange(count)
+    local, doubtful = np.zeros_like(anchors.points), np.zeros(count, bool)
+    for done in range(_ROUNDS):
+        links = Links.of(anchors, (anchors.points + shifts[anchors.batches] + local) @ view, pairs)
+        joined, accepted, weak = study.judge(links, shifts, tied)
+        if not moving:
+            break
+        doubtful[links.batches[weak]] = True
+        offsets = moves.offsets_of(study, links, accepted)
+        shifts, tied = moves.batch_shifts(links, accepted, offsets, masses)
+        if done:
+            local = moves.local_moves(anchors, links, accepted, offsets, shifts, masses)
+    return shifts[anchors.batches] + local, links.populations[joined], doubtful
 
 
 def _nearest(squared: Array, populations: Array) -> tuple[Array, Array]:
