@@ -50,7 +50,7 @@ def test_is_not_fitted_until_the_last_step():
 CHOSEN = {
     "n_neighbors": 9,
     "mode": "local",
-    "solver": "HIGHS",
+    "solver": "CLARABEL",
     "objective": "weighted",
     "c": 0.8,
     "n_stds": 3.0,

@@ -7,7 +7,18 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import ian
-from helpers import assert_same, assert_sound, contents, fitted, jaccard, pairs, shared, with_matrix
+from helpers import (
+    assert_same,
+    assert_sound,
+    blobs,
+    cloud,
+    contents,
+    fitted,
+    jaccard,
+    pairs,
+    shared,
+    with_matrix,
+)
 
 
 def study(plan, sizes=300, shift=0.8, seed=0):
@@ -109,6 +120,18 @@ def test_random_labels_move_nothing(count):
     adata.obs["batch"] = np.random.default_rng(0).integers(count, size=1000)
     with warnings.catch_warnings(action="error", category=UserWarning):
         assert_same(fitted(adata, batch_key="batch").obsm["X_ian_integrated"], adata.X)
+
+
+def test_types_too_close_for_a_gap_still_show_the_batch_effect():
+    X, types = blobs(300, 80, 3, spread=0.7)
+    batch = np.arange(300) % 2
+    counts = np.random.default_rng(0).poisson(
+        5 * np.exp(0.5 * X + np.outer(batch, cloud(80, 1) / 3))
+    )
+    X = np.log1p(500 * counts / counts.sum(axis=1, keepdims=True))
+    adata = fitted(ad.AnnData(X, obs={"batch": batch, "type": types}), batch_key="batch")
+    assert share(adata, "type", types >= 0) > 0.97
+    assert share(adata, "batch", types >= 0) < 0.6
 
 
 def test_a_far_move_that_nothing_bears_out_is_named():

@@ -234,7 +234,9 @@ def test_a_column_keeps_its_type_but_strings_become_categories(plane, dtype):
     far = np.abs(plane.obsm["intrinsic"][:, 0]) > 0.5
     ian.tl.ingest(query := ad.AnnData(plane.X[far]), plane, obs="side")
     expected = plane.obs["side"][far]
-    expected = expected.astype("category") if dtype in (object, "string") else expected
+    if dtype in (object, "string"):
+        assert query.obs["side"].dtype == "category"
+        expected = expected.astype(query.obs["side"].dtype)
     pd.testing.assert_series_equal(query.obs["side"], expected, check_index=False)
 
 

@@ -25,6 +25,8 @@ _UNUSUAL = 1.25
 _RESPONSE = 6
 #: A batch is of one population if that holds this share of its cells, as a sorted sample does.
 _PURE = 0.8
+#: The axes along which a population's length counts. Types too close for a gap span several.
+_AXES = 2
 #: The cells from which to tell whether the batches differ at all.
 _POOLED = 2400
 
@@ -121,21 +123,23 @@ class Study:
         )
         for link in np.flatnonzero(possible & self.pure[links.batches].any(axis=1)):
             spreads = [self.spreads[p] for p in links.populations[link]]
-            axis = np.linalg.svd(np.vstack(spreads), full_matrices=False)[2][0]
-            along = np.array([((spread @ axis) ** 2).sum() for spread in spreads])
+            axes = np.linalg.svd(np.vstack(spreads), full_matrices=False)[2][:_AXES].T
+            along = np.array([((spread @ axes) ** 2).sum() for spread in spreads])
             width = (variances[link].sum(axis=1) - along).sum()
             offset, chance = offsets[link], links.chance[link]
-            across = 2 * (offset @ axis) ** 2 < max(offset @ offset, 4 * chance)
+            across = 2 * (offset @ axes[:, 0]) ** 2 < max(offset @ offset, 4 * chance)
             # An evenly filled stretch is √12 deviations long.
             found[link] = across and 12 * along.min() > lengths[link] ** 2 + width
         return found
 
     @cached_property
     def _variances(self) -> Array:
-        """Each population's variance along its longest axis, and the rest of it."""
+        """Each population's variance along its longest axes, and the rest of it."""
         anchors = self.anchors
         within = np.bincount(anchors.populations, anchors.counts * anchors.scatter) / self.sizes
-        longest = np.array([np.linalg.eigvalsh(spread @ spread.T)[-1] for spread in self.spreads])
+        longest = np.array(
+            [np.linalg.eigvalsh(spread @ spread.T)[-_AXES:].sum() for spread in self.spreads]
+        )
         between = np.array([(spread**2).sum() for spread in self.spreads])
         return np.column_stack([longest, within + between - longest])
 
