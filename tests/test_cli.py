@@ -169,6 +169,8 @@ def test_a_zarr_store_keeps_its_format_mode_and_notes(cells, tmp_path):
 def test_a_full_disk_is_one_line_and_leaves_nothing(tmp_path, suffix):
     resource = pytest.importorskip("resource")
     ad.AnnData(cloud(100, 6000)).write_h5ad(tmp_path / "in.h5ad")
+    # Compile here, where the cache can be written.
+    fitted(cloud(100, 6000), n_pcs=3)
     done = subprocess.run(
         [sys.executable, "-m", "ian", "run", "in.h5ad", "-o", f"out.{suffix}", "--n-pcs", "3"],
         cwd=tmp_path,
