@@ -267,7 +267,8 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         """Return the order from an index, a list or a mask, like :func:`ian.tl.pseudotime`."""
         with self._analysis() as (manifold, progress):
             sources = self._sources(manifold, source)
-            return lengths.pseudotime(manifold, sources, progress)[0][manifold.owner]
+            found = lengths.pseudotime(manifold, sources, source is None, progress)
+            return found.values[manifold.owner]
 
     def diffmap(
         self,

@@ -30,10 +30,18 @@ def test_the_size_of_a_group_does_not_set_its_standing():
 
 
 def test_small_groups_and_missing_labels(noisy):
-    noisy.obs["kind"] = ["a"] * 200 + ["b"] * 150 + ["rare"] * 20 + [None] * 30
-    with pytest.warns(UserWarning, match="1 of the groups have too few cells to draw 75"):
+    noisy.obs["kind"] = ["a"] * 200 + ["b"] * 150 + ["few"] * 30 + ["rare"] * 10 + [None] * 10
+    with pytest.warns(UserWarning, match="1 of the groups have fewer than the 20"):
         table = ian.get.dimension_by_group(noisy, "kind", n_draws=3)
-    assert table["dimension"].isna().tolist() == [False, False, True]
+    assert table["dimension"].isna().tolist() == [False, False, False, True]
+    assert table["n_cells"].tolist()[:3] == [75, 75, 18]
+
+
+def test_thirty_trials_a_condition_get_intervals_that_hold_the_truth():
+    adata = grouped({f"d{d}": with_noise(cloud(30, d, seed=d), 0.05, 20) for d in (1, 3)})
+    table = ian.get.dimension_by_group(adata, "kind")
+    assert ((table["low"] <= [1, 3]) & (table["high"] >= [1, 3])).all()
+    assert table["high"].iloc[0] < table["low"].iloc[1]
 
 
 def test_refusals(noisy):

@@ -87,12 +87,11 @@ def test_a_rare_population_is_not_drawn_onto_its_neighbour():
     assert denoised(np.vstack([NOISY, rare]))[0][600:, 20].mean() > 0.5
 
 
-def test_clusters_without_structure_say_so_and_stay_apart():
-    X, labels = blobs(600)
+def test_clusters_without_structure_say_so_and_stay_where_they_are():
+    X = blobs(600)[0]
     with pytest.warns(UserWarning, match="No structure stands above the noise around 600 cells"):
         points, noise = denoised(X)
-    for label in range(4):
-        assert error(points[labels == label], X[labels == label].mean(axis=0)) < 1.5
+    np.testing.assert_allclose(points, X, atol=1e-9)
     assert np.median(noise) == pytest.approx(1, abs=0.1)
 
 

@@ -4,7 +4,8 @@ from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import cdist
 
 import ian
-from helpers import cloud, fitted, knn_matrix, shared, with_matrix
+from helpers import cloud, fitted, knn_matrix, shared, with_matrix, with_noise
+from ian.core.dimension.spectral import without_edge_loss
 
 
 def dimension(data, **options):
@@ -68,8 +69,10 @@ def test_every_kind_of_input(plane):
 
 def test_says_when_it_is_a_lower_bound(plane):
     cube = fitted(np.random.default_rng(0).random((600, 10)))
+    ian.tl.ncd(cube)
+    assert cube.obs["ian_dimension"].min() == pytest.approx(10)
     with pytest.warns(UserWarning, match="only a lower bound"):
-        ian.tl.ncd(cube)
+        ian.tl.ncd(cube, denoise=False)
     ian.tl.ncd(fitted(plane, mode="local"))
     assert cube.obs["ian_dimension"].max() < 10
     assert cube.uns["ian_dimension"]["lower_bound"]
@@ -77,11 +80,28 @@ def test_says_when_it_is_a_lower_bound(plane):
     assert not plane.obs["ian_dimension_unresolved"].any()
 
 
+def test_a_dimension_beyond_the_sample_is_marked():
+    with pytest.warns(UserWarning, match="not resolved"):
+        ian.tl.ncd(adata := fitted(with_noise(cloud(600, 20), 0.03)))
+    assert adata.obs["ian_dimension_unresolved"].all()
+    assert adata.uns["ian_dimension"]["lower_bound"]
+
+
+@pytest.mark.parametrize("d", [4, 6, 10])
+def test_the_loss_at_the_edges_of_a_cube_is_made_good(d):
+    X = np.random.default_rng(0).random((2000, d))
+    logs = np.log(np.sort(cdist(X, X))[:, 1:11])
+    read = 1 / (logs[:, -1:] - logs[:, :-1]).mean()
+    assert read < 0.95 * d
+    assert without_edge_loss(read, len(X)) == pytest.approx(d, rel=0.04)
+
+
 def test_isolated_cells_get_zero(plane):
     adata = fitted(np.vstack([plane.X, [[50, 0, 0]]]))
     ian.tl.ncd(adata)
     ian.tl.mle(adata)
     assert adata.obs[["ian_dimension", "ian_dimension_mle"]].iloc[-1].tolist() == [0, 0]
+    assert adata.obs["ian_dimension_unresolved"].iloc[-1]
     assert adata.uns["ian_dimension"]["mean"] == pytest.approx(
         adata.obs["ian_dimension"][:-1].mean()
     )

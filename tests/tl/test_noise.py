@@ -102,13 +102,38 @@ def test_the_shared_sets(name):
         *(getattr(ian.datasets, name)().X for name in ("spiral", "tiara", "spinning_top")),
         cloud(400, 2) * [1, 3],
         np.random.default_rng(0).random((800, 2)) * [1, 12],
-        with_noise(bent_cube(500, 5)[0], 0),
+        with_noise(bent_cube(500, 3)[0], 0),
     ],
 )
 def test_clean_data_get_the_papers_method(X):
     model = ian.IAN().fit(X)
     np.testing.assert_array_equal(model.ncd(), model.ncd(denoise=False))
     np.testing.assert_array_equal(model.geodesic(0), model.geodesic(0, denoise=False))
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    ("X", "d"),
+    [
+        (cloud(600, 8), 8),
+        (cloud(600, 8) @ np.linalg.qr(cloud(10, 8))[0].T + 0.1 * cloud(600, 10, seed=1), 8),
+        (with_noise(cloud(600, 10), 0.1, 16), 10),
+        (with_noise(bent_cube(500, 5)[0], 0), 5),
+        (with_noise(cloud(600, 6) * np.geomspace(1, 0.3, 6), 0.03, 30), 6),
+    ],
+    ids=["clean", "few spare columns", "ten", "bent", "unequal axes"],
+)
+def test_solids_of_many_dimensions_are_read_rightly(X, d):
+    ian.tl.ncd(adata := fitted(X))
+    assert np.mean(np.abs(adata.obs["ian_dimension"] - d) < 0.1 * d) > 0.9
+    assert adata.obs["ian_dimension_unresolved"].mean() < 0.1
+
+
+@pytest.mark.parametrize(("d", "columns"), [(8, 8), (8, 50), (3, 4)])
+def test_denoising_keeps_every_direction_of_a_cloud(d, columns):
+    X = with_noise(clean := cloud(600, d), 0.03, columns)
+    ian.pp.denoise(adata := fitted(X))
+    assert np.abs(adata.obsm["X_ian_denoised"][:, :d] - clean).mean() < 0.05
 
 
 @pytest.mark.parametrize("X", [cloud(600, 50), blobs(900, 50)[0]], ids=["one", "four"])

@@ -60,22 +60,72 @@ def test_sources_copies_and_the_estimator(plane):
     assert np.flatnonzero(found == 0).tolist() == [7, 399, 400]
     np.testing.assert_array_equal(ian.IAN().fit(X).pseudotime([7, 399]), found)
     adata.uns["iroot"] = 401
-    assert np.flatnonzero(order(adata) == 0).tolist() == [401]
+    with pytest.warns(UserWarning, match="No path in the graph"):
+        assert np.flatnonzero(order(adata) == 0).tolist() == [401]
 
 
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("name", ["bargaje17_qpcr", "guo10_qpcr", "goolam16", "hsmm"])
-def test_real_time_courses_beside_dpt(name):
+@pytest.mark.parametrize("name", ["guo10_qpcr", "goolam16", "hsmm", "traj_treutlein_lung"])
+def test_real_time_courses_are_ordered_as_well_as_by_dpt_on_our_graph(name):
     data = np.load(shared(f"data/{name}.npz"))
-    adata, time = sc.AnnData(data["X"]), data["time"]
-    sc.pp.neighbors(adata, use_rep="X", transformer="sklearn")
+    adata, time = fitted(data["X"], use_rep="X"), data["time"]
     sc.tl.diffmap(adata)
-    model, gains = ian.IAN().fit(data["X"]), []
-    for adata.uns["iroot"] in np.flatnonzero(time == time.min())[:5]:
+    for adata.uns["iroot"] in np.flatnonzero(time == time.min())[:3]:
         sc.tl.dpt(adata)
-        ours = spearmanr(model.pseudotime(adata.uns["iroot"]), time)[0]
-        gains.append(ours - spearmanr(adata.obs["dpt_pseudotime"], time)[0])
-    assert np.mean(gains) > -0.1
+        theirs = spearmanr(adata.obs["dpt_pseudotime"], time)[0]
+        assert spearmanr(order(adata), time)[0] > theirs - 0.02
+
+
+@pytest.fixture
+def course():
+    time = np.random.default_rng(0).random(800)
+    adata = fitted(with_noise(np.column_stack([np.cos(2.5 * time), np.sin(2.5 * time)])))
+    adata.obs["time"] = time
+    return adata
+
+
+@pytest.mark.parametrize("strays", ["none", "one", "scattered", "a clump"])
+def test_a_group_stands_for_its_earliest_part_and_is_ordered_too(course, strays):
+    time = course.obs["time"].to_numpy()
+    source, late = time < 0.3, np.argsort(-time)
+    source[
+        {"none": [], "one": late[0], "scattered": late[:500:20], "a clump": late[:30]}[strays]
+    ] = True
+    found = order(course, source)
+    assert spearmanr(found, time)[0] > 0.99
+    assert spearmanr(found[time < 0.3], time[time < 0.3])[0] > 0.9
+
+
+def test_a_group_between_two_fates_starts_from_its_middle(course):
+    away = np.abs(course.obs["time"] - 0.4)
+    order(course, away < 0.1)
+    assert away[course.uns["ian_pseudotime"]["root"]].max() < 0.04
+
+
+def test_two_groups_give_two_roots(course):
+    inward = 0.5 - np.abs(course.obs["time"] - 0.5)
+    assert spearmanr(order(course, inward < 0.1), inward)[0] > 0.95
+
+
+def test_without_a_source_the_direction_is_a_guess(course):
+    for call in (lambda: order(course), ian.IAN().fit(course.X).pseudotime):
+        with pytest.warns(UserWarning, match="direction is a guess"):
+            assert abs(spearmanr(call(), course.obs["time"])[0]) > 0.99
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("used", [False, True])
+@pytest.mark.parametrize("subset", [False, True])
+def test_a_root_by_position_is_checked_once_the_cells_have_moved(course, used, subset):
+    course.uns["iroot"] = root = int(course.obs["time"].argmin())
+    if used:
+        order(course)
+    moved = (course[1:] if subset else course[::-1]).copy()
+    if subset:
+        ian.pp.neighbors(moved)
+    for tool in (ian.tl.pseudotime, ian.tl.geodesic):
+        with pytest.warns(UserWarning, match="may no longer be the cell.*name as `source`"):
+            tool(moved)
+    assert spearmanr(order(moved, str(root)), moved.obs["time"])[0] > 0.99
 
 
 def test_every_way_to_name_the_early_cells(plane):

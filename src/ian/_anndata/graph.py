@@ -11,7 +11,7 @@ from anndata import AnnData
 from .._run import Outcome
 from ..core.base import Array, messages
 from ..core.iteration import Result
-from . import keys, store
+from . import keys, root, store
 from .cells import Reading
 from .changes import Changes
 from .keys import Keys
@@ -35,6 +35,7 @@ def write_graph(reading: Reading, outcome: Outcome) -> Changes:
     record = _record(adata, recipe, graph)
     _put_samples(reading, outcome, record)
     _drop_old_results(adata, changes, names, record["digest"])
+    root.remember(adata, names, changes)
     changes.put("uns", names.key, record)
     for name in (*store.DEFAULT_MATRICES, "pruned"):
         changes.put("obsp", names[name], getattr(graph, name))
@@ -81,6 +82,7 @@ def _record(adata: AnnData, recipe: Recipe, graph: Result) -> dict[str, Any]:
         "converged": graph.converged,
         "history": graph.history,
         "digest": store.digest(graph.distances, graph.scales),
+        "order": root.order_mark(graph.scales),
     }
     record["params"] = _for_scanpy(adata, recipe.source, graph) | record["params"]
     if np.isnan(graph.duality_gap):

@@ -14,7 +14,8 @@ NEIGHBORS, DISTANCES, CONNECTIVITIES = "neighbors", "distances", "connectivities
 PREVIOUS = "ian_previous"
 #: Where scanpy keeps a PCA, by its `obsm` key: the loadings in `varm`.
 LOADINGS = {"X_pca": "PCs", "pca": "pca"}
-ROOT = "iroot"
+#: scanpy's root, and our note of which cell that was.
+ROOT, ROOT_NOTE = "iroot", "ian_root"
 
 #: The columns of `obs` that belong to a graph, by their name after its key.
 COLUMNS = ("scale", "degree", "volume_ratio", "component", "isolated")

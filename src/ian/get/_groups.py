@@ -35,9 +35,10 @@ def dimension_by_group(
     groupby
         A column of `obs`.
     n_cells
-        The cells in each draw. The default is half of the smallest group, and at most 500. Groups
-        of under 100 cells count only where two larger ones are lacking. A group with fewer than
-        twice `n_cells` gets NaN.
+        The cells in each draw. The default is half of the smallest group, from 16 to 500. Groups
+        of under 100 cells count only where two larger ones are lacking. A group that is too small
+        for it gives fewer cells. Its value and its interval then allow for what the larger groups
+        gain from the further cells. A group of under 20 cells gets NaN.
     n_draws
         The draws from each group.
     denoise
@@ -74,5 +75,5 @@ def dimension_by_group(
     sizes = np.bincount(groups.codes[groups.codes >= 0])
     columns = {"dimension": found.dimension, "low": found.low, "high": found.high, "size": sizes}
     return pd.DataFrame(
-        columns | {"n_cells": found.size}, pd.Index(groups.categories, name=groupby)
+        columns | {"n_cells": found.sizes}, pd.Index(groups.categories, name=groupby)
     )

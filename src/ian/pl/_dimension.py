@@ -10,7 +10,6 @@ import pandas as pd
 from anndata import AnnData
 
 from .._anndata import load
-from ..core.dimension import SMALLEST_GROUP
 from ..get import dimension_by_group
 from ._canvas import (
     finish,
@@ -48,7 +47,7 @@ def dimension(
     stored = load.find(adata, neighbors_key, whole=False)
     adata = stored.adata
     last = show, "ian_dimension", style.get("save"), style.get("title")
-    if groupby is not None and color is None and _comparable(adata, stored, groupby):
+    if groupby is not None and color is None and _comparable(stored):
         table = dimension_by_group(adata, groupby, n_cells=n_cells, neighbors_key=neighbors_key)
         return finish(_intervals(adata, table, ax, style.get("palette")), *last)
     default = stored.names.result("dimension")
@@ -75,10 +74,9 @@ def dimension(
     return panels.finish(show, "ian_dimension")
 
 
-def _comparable(adata: AnnData, stored: load.Stored, groupby: str) -> bool:
+def _comparable(stored: load.Stored) -> bool:
     space = load.input_space(stored)
-    largest = values_of(adata, groupby).value_counts().max()
-    return space is not None and space.complete and largest >= SMALLEST_GROUP
+    return space is not None and space.complete
 
 
 def _intervals(adata: AnnData, table: pd.DataFrame, ax: Axes | None, chosen: Any) -> Axes:
@@ -93,7 +91,7 @@ def _intervals(adata: AnnData, table: pd.DataFrame, ax: Axes | None, chosen: Any
         ax.plot(row["dimension"], place, "o", color="white", markeredgecolor="0.15", clip_on=False)
     ax.set_yticks(range(len(table)), [f"{name} ({n:,})" for name, n in table["size"].items()])
     ax.set(xlim=(0, max(1, 1.08 * table["high"].max())), ylim=(len(table) - 0.4, -0.6))
-    ax.set_xlabel(f"dimension of {table['n_cells'].iloc[0]} cells, with 95% interval")
+    ax.set_xlabel(f"dimension of {table['n_cells'].max()} cells, with 95% interval")
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 

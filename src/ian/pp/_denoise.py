@@ -29,8 +29,9 @@ def denoise(
     """Move each cell onto the manifold under the noise.
 
     Patches of cells grow until their signal stands clear of the noise, and stop before they bend
-    or jump a gap. Each cell is then projected onto the surfaces of the patches around it. There is
-    no k to choose, and no label is used.
+    or jump a gap. Each cell is then projected onto the surfaces of the patches around it. A cell
+    keeps every direction that does not look like noise. There is no k to choose, and no label is
+    used.
 
     :func:`ian.tl.ncd`, :func:`~ian.tl.geodesic` and :func:`~ian.tl.isomap` do this by themselves.
     For clustering, keep to the input: projection also removes faint differences between cells.
@@ -62,7 +63,7 @@ def denoise(
             The standard deviation of each cell's noise in one direction.
         `uns["ian_denoised"]`
             The `input`, and in `n_unresolved` the number of cells with no structure around them.
-            Those are only drawn toward the middle of their population.
+            Those stay where they are.
 
     Examples
     --------

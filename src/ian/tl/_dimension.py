@@ -31,8 +31,10 @@ def ncd(
     Where the input is a sparse matrix, or is gone, shortest paths stand in for the missing
     distances.
 
-    That would measure the noise of noisy cells. There the estimate is the number of directions that
-    stand above the noise, in the patches of :func:`ian.pp.denoise`.
+    That would measure the noise of noisy cells, and it reads too low from four dimensions on. In
+    both cases the estimate is the number of directions that stand above the noise, in the patches
+    of :func:`ian.pp.denoise`, checked against the distances between near cells. `denoise=False`
+    gives the paper's uncorrected value.
 
     More cells show fainter directions. To compare groups, use :func:`ian.get.dimension_by_group`.
 
@@ -58,10 +60,10 @@ def ncd(
         `obs["ian_dimension"]`
             The estimate: 0 for an isolated cell, or where no structure stands above the noise.
         `obs["ian_dimension_unresolved"]`
-            Whether it cannot be trusted, for too few cells or too much noise.
+            Whether it cannot be trusted, for too few cells or too much noise. A 0 is always marked.
         `uns["ian_dimension"]`
             Its `mean` and `median`, whether the cells were `denoised`, and whether it is only a
-            `lower_bound`, or `inflated` by noise.
+            `lower_bound`, or `inflated` by noise or by bends.
 
     Examples
     --------

@@ -73,6 +73,9 @@ def isomap(
     Each connected component is embedded alone. They are then lined up along the first axis,
     largest first. A far outlier, an isolated cell or a fragment sits beside its nearest cell.
 
+    With `denoise="auto"` the cells are denoised only if their manifold stands clear of the noise.
+    Most real RNA data have ever fainter directions, and are embedded as they are.
+
     Parameters
     ----------
     adata

@@ -2,6 +2,7 @@
 
 from typing import Any, Literal
 
+import numpy as np
 from anndata import AnnData
 
 from ..core import lengths
@@ -59,7 +60,7 @@ def geodesic(
     True
     """
     with tool(adata, "geodesic", neighbors_key, key_added, n_jobs, copy) as run:
-        sources, summary = find_sources(run.adata, run.manifold, source)
+        sources, summary = find_sources(run, source)
         values, record = lengths.geodesic(run.manifold, sources, method, t, denoise, run.progress)
         return run.write(values, summary | record)
 
@@ -76,25 +77,28 @@ def pseudotime(
 ) -> AnnData | None:
     """Order the cells from a source, in place of `scanpy.tl.dpt`.
 
-    Cells are ranked by their shortest path from the source, with each edge measured between its
-    ends' diffusion coordinates. A few false edges cannot spoil that, and it holds on long thin
-    graphs and on branching ones. Gaps between components are crossed where they are narrowest,
-    with a warning.
+    Cells are ranked by their distance from the root in diffusion coordinates, which a few false
+    edges cannot spoil. That is the straight line, as in dpt, unless the graph is too long for it:
+    then it is the shortest path, which follows every bend. Gaps between components are crossed
+    where they are narrowest, with a warning.
 
     Parameters
     ----------
     adata
         Cells with a graph from :func:`ian.pp.neighbors`.
     source
-        As for :func:`geodesic`.
+        An index, a cell name, a list of either, or a mask such as `adata.obs["type"] == "stem"`.
+        A group of cells stands for its earliest part, which lies deepest inside it, and strays
+        from the group do not count. Cells or groups that lie apart each give a root. The default
+        is `uns["iroot"]`, or else, with a warning, a cell at one end of the largest component.
     {common}
 
     Returns
     -------
     :
         `None`, or the copy, with `obs["ian_pseudotime"]`: the share of the cells that come
-        earlier, from 0 at a source to 1. `uns["ian_pseudotime"]` has the `source` cells' names,
-        and in `n_beyond_gaps` the number of cells that no path reached.
+        earlier, from 0 at a root to 1. `uns["ian_pseudotime"]` has the names of the `source` cells
+        and of each `root`, and in `n_beyond_gaps` the number of cells that no path reached.
 
     Examples
     --------
@@ -106,6 +110,8 @@ def pseudotime(
     [0.0, 1.0]
     """
     with tool(adata, "pseudotime", neighbors_key, key_added, n_jobs, copy) as run:
-        sources, summary = find_sources(run.adata, run.manifold, source)
-        values, crossed = lengths.pseudotime(run.manifold, sources, run.progress)
-        return run.write(values, summary | {"n_beyond_gaps": crossed})
+        sources, summary = find_sources(run, source)
+        guessed = summary["source_from"] == "extreme"
+        found = lengths.pseudotime(run.manifold, sources, guessed, run.progress)
+        roots = np.array(run.adata.obs_names[run.manifold.cells[found.roots]], dtype=object)
+        return run.write(found.values, summary | {"root": roots, "n_beyond_gaps": found.crossed})

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from anndata import AnnData
 
 from .. import _runtime
 from .._anndata import keys, load, store
-from .._anndata.changes import check_writable
+from .._anndata.changes import Changes, check_writable
 from ..core.base import Array, Progress
 from ..core.manifold import Manifold
 
@@ -54,6 +54,8 @@ class Tool:
     output: str
     copy: bool
     progress: Progress
+    #: Further writes, which go with the result.
+    changes: Changes = field(default_factory=Changes)
 
     def write(self, values: Array, summary: Mapping[str, Any], **parts: Array) -> AnnData | None:
         """Store a result over the distinct cells, and its parts under longer names."""
@@ -62,6 +64,7 @@ class Tool:
         _runtime.log(f"    added {self.slot}[{self.output!r}]")
         summary = {name: value for name, value in summary.items() if value is not None}
         changes = store.put_result(self.adata, self.graph_key, self.slot, outputs, summary)
+        changes.entries |= self.changes.entries
         return changes.apply(self.target, self.copy)
 
 

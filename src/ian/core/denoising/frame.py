@@ -25,6 +25,8 @@ class Frame:
     #: Each cell's squared distance from the span of the axes, and the dimensions that it is in.
     dropped: Array
     width: int
+    #: Whether the input has further columns, in which the cells do not vary at all.
+    exact: bool
 
     @classmethod
     def of(cls, space: Space, seed: int) -> Self:
@@ -54,7 +56,7 @@ class Frame:
         if real < len(variances):
             width = real
         dropped = (squared - np.einsum("ij,ij->i", reduced, reduced)).clip(0) * (width > WIDEST)
-        return cls(space, reduced, unit, mean, axes, dropped, width)
+        return cls(space, reduced, unit, mean, axes, dropped, width, real < len(variances))
 
     def restored(self, points: Array) -> Array:
         """Undo the reduction."""

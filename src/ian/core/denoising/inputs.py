@@ -42,7 +42,6 @@ def denoise_input(
     if flat.mean() > 0.01:
         messages.warn(
             f"No structure stands above the noise around {messages.cells(int(flat.sum()))}. They "
-            "were only drawn toward the middle of their population, and their places within it "
-            "mean nothing."
+            "were left where they are."
         )
     return rows, noise, int(flat.sum())

@@ -56,6 +56,16 @@ class Noise:
             return False
         return self.survey.noisy if self._asked == "auto" else self.survey.possible
 
+    @property
+    def surveyed(self) -> bool:
+        """Whether the analysis may look at patches of the cells."""
+        return not self._obstacle and bool(self._asked) and self.survey.possible
+
+    @property
+    def unsure(self) -> bool:
+        """Whether `"auto"` found noise, but mostly no clear border between it and the signal."""
+        return self.removed and self._asked == "auto" and self.survey.probed.sure.mean() < 0.5
+
     @cached_property
     def remains(self) -> bool:
         """Whether it runs on noisy cells, as far as can be told without loading them for that."""

@@ -13,20 +13,16 @@ import numpy as np
 
 from ..base import Array, parallel
 from ..spaces import Coordinates
+from .shapes import shape_of
+from .spectra import FALL, HIGHEST, chance_gap, effective_counts, noise, widest_gap
 
 #: The fewest cells in a patch, and the most that are read. A larger patch reads a sample.
 SMALLEST, SAMPLE = 16, 256
-#: The highest dimension that a patch can show.
-MAX_RANK = 16
-#: A log ratio of eigenvalues from k cells counts above `_CHANCE / √k`. It is beyond doubt once it
-#: is `_CLEAR` above `_RARE_CHANCE / √k`.
-_CHANCE, _RARE_CHANCE, _CLEAR = 3.5, 6.0, 0.5
-#: A gap that needs no more widening.
-_WIDE = 1.2
-#: A direction with less than this share of the leading variance is not one of the manifold's.
-_LEAST_SHARE = 0.15
-#: The most axes along which a patch is searched for gaps.
-_JUDGED = 6
+#: A patch is large with this share of the cells. Smaller ones would be many, and slow to fit.
+_LARGE = 1 / 24
+#: Beyond chance, a gap that would still be clear is settled. Half as wide again is enough: a
+#: parabola fits a still larger patch less well.
+_SETTLED, _WIDE = np.log(FALL), 1.5 * np.log(FALL)
 
 
 @dataclass
@@ -39,18 +35,15 @@ class Patches:
     #: The mean of those, and their variances along the principal axes, largest first.
     centres: Array
     spectra: Array
-    #: Its dimension: 0 if nothing stands above the noise.
+    #: The directions before the gap in its spectrum, or 0 if there is no clear one.
     ranks: Array
-    #: The width of the gap in its spectrum, beyond chance.
+    #: The log ratio at its widest gap, less what chance can give.
     gaps: Array
-    #: The participation ratio of the variances that stand above the noise.
+    #: Whether any direction stands out.
+    shown: Array
+    #: The effective count of those, and whether the patch is large enough to show them all.
     counts: Array
-
-    @property
-    def dimensions(self) -> Array:
-        """The place of the gap where that is wide, and the count of directions where it is not."""
-        trust = ((self.gaps - 0.3) / 0.4).clip(0, 1)
-        return (trust * self.ranks + (1 - trust) * self.counts.clip(1)) * (self.ranks > 0)
+    complete: Array
 
     def __len__(self) -> int:
         return len(self.sizes)
@@ -82,36 +75,36 @@ class Grower:
         around = self.cloud.nearest(SMALLEST // 2, seeds).cells.reshape(len(seeds), -1)
         centres = homes = points[around].mean(axis=1)
         counts = np.full(len(seeds), np.nan)
-        settled, searched = np.zeros(len(seeds), bool), 0
+        large, searched = max(SAMPLE, _LARGE * self.cloud.n), 0
         for size in self._sizes():
             if size > searched:
                 # One search serves several sizes, though the centres drift a little meanwhile.
                 searched = 4 * size if size == SMALLEST else max(size, SAMPLE)
                 pools = self._nearest(centres, searched)
-            now, jumped = self._measure(pools, centres, homes[active], size)
+            now, stop, touching = self._measure(pools, centres, size)
             if size == SMALLEST:
                 best = now[active]
             before = best[active]
-            found = before.ranks > 0
-            # A clear dimension changes only if the patch has reached a fold, a branch or an edge.
-            stop = jumped | (settled[active] & (now.ranks != before.ranks))
-            stop |= settled[active] & (now.gaps < before.gaps - 0.15)
-            better = ~stop & (~found | ((now.ranks > 0) & (now.gaps > before.gaps)))
+            clear = before.ranks > 0
+            # A settled gap moves or narrows only where it meets a fold, a branch or an edge.
+            narrower = now.gaps < before.gaps - chance_gap(min(size, SAMPLE)) / 3
+            stop |= (before.gaps > _SETTLED) & clear & ((now.ranks != before.ranks) | narrower)
+            # Until then, more directions are a bend, and fewer show that the others were noise.
+            fewer = (now.ranks > 0) & (now.ranks < before.ranks)
+            wider = np.where(clear | (before.sizes >= large), now.gaps > before.gaps, ~narrower)
+            wider &= ~clear | (now.ranks == before.ranks)
+            better = ~stop & ~touching & (fewer | wider | ~before.shown)
             best[active[better]] = now[better]
             # Bending adds directions, so they are counted as soon as the noise allows.
-            cleared = ~stop & (now.ranks > 0) & np.isnan(counts[active]) & _clears_noise(now, size)
-            counts[active[cleared]] = now.counts[cleared]
-            doubt = (_RARE_CHANCE - _CHANCE) / np.sqrt(min(size, SAMPLE))
-            settled[active[better]] |= now.gaps[better] - doubt > _CLEAR
-            # A larger patch would read no more cells, and would only bend more. It is worth that
-            # only for as long as it spares many others.
-            stop |= (now.gaps > _WIDE) & (size >= max(SAMPLE, self.cloud.n / 24))
+            first = ~stop & now.shown & now.complete & np.isnan(counts[active])
+            counts[active[first]] = now.counts[first]
+            stop |= (now.gaps > _WIDE) & (size >= large)
             active, pools = active[~stop], pools[~stop]
             # Halfway to the mean: at an edge the patch turns inward, yet it cannot wander off.
             centres = (homes[active] + now.centres[~stop]) / 2
             if not len(active):
                 break
-        best.counts = np.where(np.isnan(counts), best.counts, counts)
+        best.counts = np.fmin(best.counts, counts)
         return best
 
     def _sizes(self) -> Iterator[int]:
@@ -131,16 +124,13 @@ class Grower:
         near = sample.nearest_to(centres, min(size, SAMPLE, sample.n))
         return kept[near.cells].reshape(len(centres), -1)
 
-    def _measure(
-        self, pools: Array, centres: Array, homes: Array, size: int
-    ) -> tuple[Patches, Array]:
+    def _measure(self, pools: Array, centres: Array, size: int) -> tuple[Patches, Array, Array]:
         parts = parallel.run(
-            lambda span: _describe(
-                self.cloud.points, pools[span], centres[span], homes[span], size
-            ),
+            lambda span: _describe(self.cloud.points, pools[span], centres[span], size),
             parallel.spans(len(pools), 32),
         )
-        return Patches.join([part[0] for part in parts]), np.concatenate([p[1] for p in parts])
+        patches, jumped, touching = zip(*parts, strict=True)
+        return Patches.join(list(patches)), np.concatenate(jumped), np.concatenate(touching)
 
 
 def weighted(points: Array) -> tuple[Array, Array]:
@@ -152,9 +142,9 @@ def weighted(points: Array) -> tuple[Array, Array]:
 
 
 def _describe(
-    points: Array, pools: Array, centres: Array, homes: Array, size: int
-) -> tuple[Patches, Array]:
-    """Describe the patches of one size, and tell which have jumped a gap in the data."""
+    points: Array, pools: Array, centres: Array, size: int
+) -> tuple[Patches, Array, Array]:
+    """Describe the patches of one size. Mark those that span two populations, or touch a second."""
     if size < pools.shape[1]:
         offsets = points[pools] - centres[:, None]
         nearest = np.argpartition(np.einsum("pki,pki->pk", offsets, offsets), size)[:, :size]
@@ -167,74 +157,28 @@ def _describe(
     moments = turned @ scaled if width <= k else scaled @ turned
     spectra = np.zeros((len(pools), width))
     spectra[:, : min(k, width)] = np.linalg.eigvalsh(moments)[:, ::-1].clip(0)
-    ranks, gaps = _widest_gap(spectra, k)
-    floor, edge = _noise(spectra, k)
-    ranks[(gaps <= 0) & (spectra[:, 0] < (1.2 + 1.6 / np.sqrt(k)) * edge)] = 0
-    signal = (spectra - floor[:, None]) * (spectra > 1.1 * edge[:, None])
-    counts = signal.sum(axis=1) ** 2 / (signal**2).sum(axis=1).clip(1e-300)
-    jumped, seen = np.zeros(len(pools), bool), np.flatnonzero(ranks)
-    if len(seen):
-        axes = np.linalg.eigh(moments[seen])[1][:, :, ::-1][:, :, :_JUDGED]
-        if width > k:
-            axes = turned[seen] @ axes
-            axes /= np.linalg.norm(axes, axis=1, keepdims=True).clip(1e-300)
-        axes = axes * (
-            np.arange(axes.shape[2]) < np.maximum(ranks, np.ceil(counts))[seen, None, None]
-        )
-        jumped[seen], tailed = _judge_shape((members[seen] - homes[seen, None]) @ axes)
-        ranks[seen[jumped[seen] | tailed]] = 0
+    ranks, gaps = widest_gap(spectra, k)
+    shown = (ranks > 0) | (spectra[:, 0] > noise(spectra, k)[1]) | (width <= HIGHEST)
+    jumped, touching = np.zeros((2, len(pools)), bool)
+    if shown.any():
+        # Repeated squaring leaves the leading axis, at a fraction of the cost of finding them all.
+        power = moments[shown] / spectra[shown, :1, None].clip(1e-300)
+        for _ in range(4):
+            power = power @ power
+        axes = power[np.arange(len(power)), np.einsum("pii->pi", power).argmax(axis=1), :, None]
+        scores = centred[shown] @ (axes if width <= k else turned[shown] @ axes)
+        jumped[shown], touching[shown], _ = shape_of(scores[:, :, 0])
+    shown &= ~jumped & ~touching
     padded = np.pad(pools, [(0, 0), (0, SAMPLE - k)], constant_values=-1)
     sizes = np.full(len(pools), min(size, len(points)))
-    patches = Patches(sizes, padded, members.mean(axis=1), spectra, ranks, gaps, counts)
-    return patches, jumped
-
-
-def _widest_gap(spectra: Array, k: int) -> tuple[Array, Array]:
-    # In many columns most directions are noise. A later gap would only mark the silent ones.
-    width = spectra.shape[1]
-    most = max(1, min(MAX_RANK, width - 1, max(7, width // 2), k // 5))
-    top = spectra[:, : most + 1] + 1e-12 * spectra[:, :1] + 1e-300
-    gaps = np.log(top[:, :-1] / top[:, 1:]) - _CHANCE / np.sqrt(k)
-    gaps[top[:, :-1] < _LEAST_SHARE * top[:, :1]] = -np.inf
-    return gaps.argmax(axis=1) + 1, gaps.max(axis=1)
-
-
-def _noise(spectra: Array, k: int) -> tuple[Array, Array]:
-    """Return the noise's variance, from the median of the spectrum, and the most it may show.
-
-    That is the upper edge of Marchenko and Pastur's law.
-    """
-    width = spectra.shape[1]
-    few, many = sorted((k - 1, width))
-    mean = np.median(spectra[:, :few], axis=1) / (1 - few / many / 3)
-    return mean * few / width, mean * (1 + np.sqrt(few / many)) ** 2
-
-
-def _clears_noise(patches: Patches, size: int) -> Array:
-    """Tell whether neither the noise nor too small a sample can hide a direction that counts."""
-    k = min(size, SAMPLE)
-    return (4 * _noise(patches.spectra, k)[1] < patches.spectra[:, 0]) & (k >= 16 * patches.counts)
-
-
-def _judge_shape(offsets: Array) -> tuple[Array, Array]:
-    """Tell the patches that have jumped to another population, and those that touch one."""
-    k = offsets.shape[1]
-    scores = offsets[:, :, 0] - offsets[:, :, 0].mean(axis=1, keepdims=True)
-    # One or two stray cells decide nothing.
-    limit = np.partition(np.abs(scores), -3, axis=1)[:, -3:-2]
-    scores = scores.clip(-limit, limit)
-    scores -= scores.mean(axis=1, keepdims=True)
-    scores /= scores.std(axis=1, keepdims=True).clip(1e-300)
-    squares = scores * scores
-    skewness, kurtosis = (squares * scores).mean(axis=1), (squares**2).mean(axis=1).clip(1)
-    # Sarle's bimodality coefficient: 5/9 for evenly spread cells, and 1 for two tight lumps.
-    lumps = (skewness**2 + 1) / kurtosis > 0.6 + 0.8 / np.sqrt(k)
-    if k >= 64:
-        # Of shells that hold equally many cells, one that spans a gap is far thicker than others.
-        radii = np.sort(np.linalg.norm(offsets, axis=2), axis=1)
-        shells = np.diff(radii[:, :: k // 16], axis=1)[:, 1:]
-        inside = np.cumsum(shells, axis=1) / np.arange(1, shells.shape[1] + 1)
-        beyond = np.minimum.accumulate(shells[:, ::-1], axis=1)[:, ::-1]
-        valleys = shells[:, 3:-1] > np.maximum(3.5 * inside[:, 2:-2], 4 * beyond[:, 4:])
-        lumps |= valleys.any(axis=1)
-    return lumps, kurtosis > 3.5
+    patches = Patches(
+        sizes,
+        padded,
+        members.mean(axis=1),
+        spectra,
+        ranks * shown,
+        gaps,
+        shown,
+        *effective_counts(spectra, k),
+    )
+    return patches, jumped, touching

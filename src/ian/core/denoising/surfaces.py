@@ -1,228 +1,139 @@
-"""Overlapping patches that cover all the cells, and the projection onto them."""
+"""A smooth surface through each patch, and its dimension."""
 
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..base import Array, Progress, parallel, summing_kernel
-from ..spaces import Coordinates
-from .patches import MAX_RANK, SMALLEST, Grower, Patches, weighted
+from ..base import Array, parallel
+from .patches import Patches, weighted
+from .shapes import shape_of
+from .spectra import FALL, HIGHEST, NEGLIGIBLE, before_noise, noise
 
-#: The patches that hold a typical cell, and the nearest ones that a cell may be projected on.
-_OVERLAP, _BLENDED = 12, 16
-#: Curvature is fitted up to the first dimension, and the nearest place sought up to the second.
-_CURVED, _SLID = 6, 3
-_TERMS = _CURVED * (_CURVED + 1) // 2
-#: Where there is no structure, each projection leaves this share of a cell's offset.
-LEFT = 0.5
+#: The cells that each fitted term needs.
+_CELLS_TO_A_TERM = 3
 
 
 class Surfaces(NamedTuple):
     """A quadratic surface through each patch, as the kernel takes them."""
 
     centres: Array
+    #: The axes that the surface bends over, and all that a cell keeps: those, and any other
+    #: direction that stands above the noise. With none, the patch leaves its cells alone.
     ranks: Array
-    #: The tangent axes, and the offset that goes with each product of two coordinates along them.
+    kept: Array
+    #: The axes, and the offset that goes with each product of two coordinates along them.
     axes: Array
     bends: Array
     #: The mean variance along the surface, and the largest across it.
     widths: Array
     thicknesses: Array
+    #: The directions that count: 0 if none stands out.
+    dimensions: Array
+    #: Whether those end at a clear gap, and all that lies beyond it looks like noise.
+    sure: Array
 
     @classmethod
-    def of(cls, points: Array, patches: Patches) -> Self:
-        """Fit the surfaces."""
+    def of(cls, points: Array, patches: Patches, exact: bool) -> Self:
+        """Fit the surfaces. If the points are `exact`, further columns have no variance at all."""
         count, width = patches.centres.shape
-        ranks = np.maximum(patches.ranks, np.rint(patches.dimensions).astype(int)).clip(
-            0, min(MAX_RANK, width - 1)
-        )
+        bent = np.where(patches.ranks > HIGHEST, 0, patches.ranks)
         surfaces = cls(
-            patches.centres.copy(),
-            ranks,
-            np.zeros((count, min(MAX_RANK, ranks.max()), width)),
-            np.zeros((count, _TERMS, width)),
-            patches.spectra.cumsum(axis=1)[np.arange(count), (ranks - 1).clip(0)] / ranks.clip(1),
-            patches.spectra[np.arange(count), ranks],
+            centres=patches.centres.copy(),
+            ranks=bent,
+            kept=np.zeros(count, int),
+            axes=np.zeros((count, max(min(width, HIGHEST), width // 2, *patches.ranks), width)),
+            bends=np.zeros((count, bent.max() * (bent.max() + 1) // 2, width)),
+            widths=patches.spectra[:, 0].copy(),
+            thicknesses=patches.spectra[:, 0].copy(),
+            dimensions=np.zeros(count),
+            sure=np.zeros(count, bool),
         )
 
         def fit(span: slice) -> None:
-            for p in range(span.start, span.stop):
-                if ranks[p]:
-                    surfaces._fit(p, points[patches.members[p][patches.members[p] >= 0]])
+            for p in span.start + np.flatnonzero(patches.shown[span]):
+                members = points[patches.members[p][patches.members[p] >= 0]]
+                spectrum, axes, scores = surfaces._fit(p, members)
+                rank = surfaces.ranks[p] or patches.ranks[p]
+                dimension, kept, sure = _read(spectrum, scores, rank, patches.counts[p], exact)
+                surfaces.dimensions[p], surfaces.kept[p], surfaces.sure[p] = dimension, kept, sure
+                surfaces.axes[p, :kept] = axes[:, :kept].T
+                surfaces.thicknesses[p] = spectrum[min(kept, width - 1)]
 
         parallel.run(fit, parallel.spans(count, 64))
         return surfaces
 
-    def project(self, points: Array, values: Array) -> tuple[Array, Array, Array]:
-        """Move each point to the weighted mean of its places on the nearest surfaces.
+    def take(self, rows: Array) -> Self:
+        """Return some of the surfaces."""
+        return type(self)(*(part[rows] for part in self))
 
-        Also returns the weighted means of `values`, which has a row for each patch, and the patch
-        of most weight.
-        """
-        near = nearest_patches(self.centres, points, _BLENDED + 1)[0]
-        moved, means = np.empty_like(points), np.empty((len(points), values.shape[1]))
-
-        def on_block(span: slice) -> Array:
-            weights = _project(self, points[span], near[span], moved[span])
-            means[span] = np.einsum("ip,ipv->iv", weights, values[near[span]])
-            return near[span][np.arange(len(weights)), weights.argmax(axis=1)]
-
-        return moved, means, parallel.over(on_block, len(points), 2048)
-
-    def offsets(self, p: int, points: Array) -> Array:
-        """Return how far the points lie off the surface of one patch."""
-        moved = np.empty_like(points)
-        _project(self, points, np.full((len(points), 1), p), moved)
-        return points - moved
-
-    def needed(self, clear: Array, sizes: Array) -> Array:
-        """Mark all patches but those that stopped, by chance, on the surface of a `clear` one.
-
-        Such a patch shows nothing, or a doubtful direction among far fewer cells.
-        """
-        needed = clear.copy()
-        if needed.all() or not clear.any():
-            return np.ones(len(needed), bool)
-        grown, centres = type(self)(*(part[clear] for part in self)), self.centres[~clear]
-        moved, _, nearest = grown.project(centres, np.zeros((len(grown.ranks), 0)))
-        off = ((centres - moved) ** 2).sum(axis=1) > 4 * self.thicknesses[~clear]
-        along = ((moved - grown.centres[nearest]) ** 2).sum(axis=1)
-        beyond = along > (4 * (grown.ranks + 1) * grown.widths)[nearest]
-        rivals = (self.ranks[~clear] > 0) & (4 * sizes[~clear] > sizes[clear][nearest])
-        needed[~clear] = off | beyond | rivals
-        return needed
-
-    def _fit(self, p: int, members: Array) -> None:
-        rank = self.ranks[p]
+    def _fit(self, p: int, members: Array) -> tuple[Array, Array, Array]:
+        """Fit one surface. Return the variances, axes and scores of the straightened patch."""
         centred, weights = weighted(members)
-        axes = np.linalg.eigh(centred.T * weights @ centred)[1][:, : -rank - 1 : -1]
-        self.axes[p, :rank] = axes.T
-        first, second = np.tril_indices(rank)
-        if rank > _CURVED or len(members) < 4 * (len(first) + 1):
-            return
-        along = centred @ axes / np.sqrt(self.widths[p])
-        across = centred - centred @ axes @ axes.T
-        products = along[:, first] * along[:, second]
-        means = weights @ products
-        roots = np.sqrt(weights)[:, None]
-        left, values, right = np.linalg.svd((products - means) * roots, full_matrices=False)
-        # Shrink each fitted term by the share of it that chance would give (James and Stein).
+        spectrum, axes = _principal_axes(centred, weights)
+        scores, rank = centred @ axes, self.ranks[p]
+        while rank > 1 and _is_bend(scores[:, :rank]):
+            rank -= 1
+        self.ranks[p], self.widths[p] = rank, spectrum[: max(rank, 1)].mean()
+        products = _products(scores[:, :rank] / np.sqrt(self.widths[p]))
+        if products is None:
+            return spectrum, axes, scores
+        products -= (means := weights @ products)
+        roots, across = np.sqrt(weights)[:, None], scores[:, rank:]
+        left, values, right = np.linalg.svd(products * roots, full_matrices=False)
         terms = left.T @ (across * roots)
-        chance = max(0, weights @ (across**2).sum(axis=1) - (terms**2).sum())
-        chance /= len(members) - len(first)
+        rest = across - left @ terms / roots
+        # Shrink each fitted term by the share of it that chance would give (James and Stein).
+        chance = weights @ (rest**2).sum(axis=1) / (len(members) - len(values))
         shares = (1 - chance / (terms**2).sum(axis=1).clip(1e-300)).clip(0)
-        bends = right.T * (shares * values / (values**2 + 1e-3)) @ terms
-        self.bends[p, : len(first)] = bends
+        bends = right.T * (shares * values / (values**2 + 1e-3)) @ terms @ axes[:, rank:].T
+        self.bends[p, : len(bends)] = bends
         self.centres[p] -= means @ bends
+        spectrum[rank:], turn = _principal_axes(rest, weights)
+        axes[:, rank:], scores[:, rank:] = axes[:, rank:] @ turn, rest @ turn
+        return spectrum, axes, scores
 
 
-def cover(grower: Grower, first: Patches, progress: Progress) -> Patches:
-    """Add patches to those of the first cells in order, until every cell lies in several."""
-    cloud, order, patches = grower.cloud, grower.order, first
-    done = len(first)
-    while done < cloud.n * _OVERLAP / SMALLEST:
-        # A cell starts a patch if it comes early enough for the size of the patches around it.
-        places = np.arange(done, min(4 * done, cloud.n))
-        near = nearest_patches(patches.centres, cloud.points[order[places]], 3)[0]
-        wanted = places * np.median(patches.sizes[near], axis=1) < _OVERLAP * cloud.n
-        if not wanted.any():
-            break
-        patches = Patches.join([patches, grower.grow(order[places[wanted]])])
-        done = places[-1] + 1
-        progress.advance("denoising", 0.4 * (1 - len(first) / len(patches)))
-    # A small population may have been passed over. Its cells are the farthest from any patch.
-    spare = np.ones(cloud.n, bool)
-    for _ in range(2):
-        near, squared = nearest_patches(patches.centres, cloud.points, 1)
-        misfit = squared[:, 0] / patches.spectra.sum(axis=1).clip(1e-300)[near[:, 0]] * spare
-        worst = np.argsort(-misfit, kind="stable")[: min(256, 8 + cloud.n // 100)]
-        spare[worst] = False
-        patches = Patches.join([patches, grower.grow(worst)])
-    return patches
+def _read(
+    spectrum: Array, scores: Array, rank: int, count: float, exact: bool
+) -> tuple[float, int, bool]:
+    """Return a straightened patch's dimension, the axes to keep, and whether that is sure."""
+    k, width = scores.shape
+    # What the surface leaves must look like noise. Whatever does not is one more direction.
+    found = before_noise(np.append(spectrum, [0.0] * exact), k)
+    branch = found > rank > 0 and shape_of(scores[:, found - 1]).tailed
+    sure = found >= max(rank, 1) and not branch
+    dimension = float(found if sure else rank)
+    if width <= HIGHEST:
+        kept = int(dimension) or width
+        solid = (spectrum > NEGLIGIBLE * spectrum[0]) & shape_of(scores.T).edged
+        while kept < width and solid[kept]:
+            kept += 1
+        return kept, kept, sure
+    if not sure:
+        # Real cells have ever fainter directions. A gap that is only just clear says little there.
+        fall = spectrum[:rank].mean() / spectrum[rank].clip(1e-300) if rank else 0
+        trust = min(max(fall - FALL, 0), 1)
+        dimension = trust * rank + (1 - trust) * max(count, rank)
+    above = int((spectrum > noise(spectrum, k)[1]).sum())
+    return dimension, max(min(int(np.ceil(dimension)), max(rank, HIGHEST, width // 2)), above), sure
 
 
-def nearest_patches(centres: Array, points: Array, k: int) -> tuple[Array, Array]:
-    """Return each point's nearest centres, and their squared distances."""
-    index, owner = Coordinates.plain(centres).distinct(0)
-    near = index.nearest_to(points, min(k, index.n))
-    first = np.unique(owner, return_index=True)[1]
-    return first[near.cells].reshape(len(points), -1), near.squared.reshape(len(points), -1)
+def _products(along: Array) -> Array | None:
+    """Return the products of each two coordinates, if there are enough cells to fit them."""
+    first, second = np.tril_indices(along.shape[1])
+    enough = 0 < _CELLS_TO_A_TERM * len(first) <= len(along) - _CELLS_TO_A_TERM
+    return along[:, first] * along[:, second] if enough else None
 
 
-@summing_kernel
-def _project(surfaces: Surfaces, points: Array, near: Array, out: Array) -> Array:
-    count, width = near.shape[1], points.shape[1]
-    weights = np.zeros(near.shape)
-    places, offset, along = np.empty((count, width)), np.empty(width), np.empty(MAX_RANK)
-    tangent = np.empty(width)
-    distances, across, within = np.empty(count), np.empty(count), np.empty(count)
-    for i in range(len(points)):
-        for q in range(count):
-            p, rank = near[i, q], surfaces.ranks[near[i, q]]
-            total = inside = 0.0
-            for t in range(width):
-                offset[t] = points[i, t] - surfaces.centres[p, t]
-                places[q, t] = surfaces.centres[p, t]
-                total += offset[t] * offset[t]
-            for a in range(rank):
-                x = 0.0
-                for t in range(width):
-                    x += offset[t] * surfaces.axes[p, a, t]
-                for t in range(width):
-                    places[q, t] += x * surfaces.axes[p, a, t]
-                inside += x * x
-                # A parabola is not to be trusted far beyond its patch.
-                along[a] = min(max(x / np.sqrt(surfaces.widths[p]), -3.0), 3.0)
-            for a in range(rank if rank <= _CURVED else 0):
-                for b in range(a + 1):
-                    x, term = along[a] * along[b], a * (a + 1) // 2 + b
-                    for t in range(width):
-                        places[q, t] += x * surfaces.bends[p, term, t]
-            # Where the surface has turned, slide along it toward the nearest place.
-            for a in range(rank if rank <= _SLID else 0):
-                for t in range(width):
-                    tangent[t] = surfaces.axes[p, a, t]
-                for b in range(rank):
-                    x = (1 + (a == b)) * along[b] / np.sqrt(surfaces.widths[p])
-                    term = max(a, b) * (max(a, b) + 1) // 2 + min(a, b)
-                    for t in range(width):
-                        tangent[t] += x * surfaces.bends[p, term, t]
-                x = norm = 0.0
-                for t in range(width):
-                    x += (points[i, t] - places[q, t]) * tangent[t]
-                    norm += tangent[t] * tangent[t]
-                for t in range(width):
-                    places[q, t] += x / norm * tangent[t]
-            away = 0.0
-            for t in range(width):
-                away += (points[i, t] - places[q, t]) ** 2
-            if rank == 0:
-                for t in range(width):
-                    places[q, t] += LEFT * offset[t]
-            distances[q], across[q], within[q] = total, away, inside
-        nearest, farthest, least = np.inf, 0.0, np.inf
-        for q in range(count):
-            nearest, farthest = min(nearest, distances[q]), max(farthest, distances[q])
-            least = min(least, across[q])
-        lowest = np.inf
-        for q in range(count):
-            p = near[i, q]
-            # The cell's own noise is the same from every patch, so only the excess counts.
-            within[q] = within[q] / (2 * surfaces.widths[p] + 1e-300)
-            within[q] += (across[q] - least) / (8 * surfaces.thicknesses[p] + 1e-300)
-            lowest = min(lowest, within[q])
-        total = 0.0
-        for q in range(count):
-            # Weights fade out toward the last patch, so that the projection has no seams.
-            fade = (farthest - distances[q]) / max(farthest - nearest, 1e-300)
-            weights[i, q] = np.exp(lowest - within[q]) * (fade + 1e-9)
-            # Where a surface fits as well, it is the better account of the cell.
-            weights[i, q] *= 1.0 if surfaces.ranks[near[i, q]] else 0.1
-            total += weights[i, q]
-        for t in range(width):
-            out[i, t] = 0.0
-        for q in range(count):
-            weights[i, q] /= total
-            for t in range(width):
-                out[i, t] += weights[i, q] * places[q, t]
-    return weights
+def _is_bend(scores: Array) -> bool:
+    """Tell whether the other axes predict most of the last, as they do on a bent surface."""
+    if (products := _products(scores[:, :-1])) is None:
+        return False
+    products -= products.mean(axis=0)
+    left = scores[:, -1] - products @ np.linalg.lstsq(products, scores[:, -1], rcond=None)[0]
+    return bool(FALL * left.var(ddof=products.shape[1]) < scores[:, -1].var())
+
+
+def _principal_axes(centred: Array, weights: Array) -> tuple[Array, Array]:
+    variances, axes = np.linalg.eigh(centred.T * weights @ centred)
+    return variances[::-1].clip(0), axes[:, ::-1]

@@ -8,16 +8,16 @@ from scipy.spatial.distance import cdist
 
 from ..base import Array, Progress
 from ..spaces import Coordinates, Space, duplicates
+from .cover import cover, needed
 from .frame import Frame
 from .patches import SMALLEST, Grower, Patches
-from .surfaces import LEFT, Surfaces, cover
+from .projection import offsets, project
+from .surfaces import Surfaces
 
 #: The patches that tell whether there is noise.
 _PROBES = 96
 #: Noise matters once this share of a squared step to a nearest cell leaves the manifold.
 _OFF_MANIFOLD = 0.18
-#: Cells that fill more dimensions than this, with no gap among them, are taken to be noisy.
-_FILLED = 7
 #: Each projection takes the cells nearer to one smooth surface.
 _PROJECTIONS = 3
 
@@ -29,9 +29,9 @@ class Denoised(NamedTuple):
     points: Array
     #: The deviation of the cell's own noise, in one direction.
     noise: Array
-    #: Whether most of the patches around the cell show no structure.
+    #: Whether most of the patches around the cell show no structure, and leave it where it is.
     flat: Array
-    #: The dimension of the surface which the cell was moved to.
+    #: The dimension of the patches around it.
     rank: Array
     #: The deviation of the patches' cells along the surface.
     reach: Array
@@ -44,102 +44,79 @@ class Survey:
 
     def __init__(self, space: Space, seed: int) -> None:
         self.frame = Frame.of(space, seed)
-        self._cloud, self._owner = Coordinates.plain(self.frame.points).distinct(0)
+        self.cloud, self.owner = Coordinates.plain(self.frame.points).distinct(0)
         # Neither the order of the cells nor a rotation changes this shuffle.
-        order = np.argsort(self._cloud.remoteness(), kind="stable")
-        self._order = np.random.default_rng(seed).permutation(order)
-        self._grower = Grower(self._cloud, self._order, self._cloud.n // 2)
+        order = np.argsort(self.cloud.remoteness(), kind="stable")
+        self.order = np.random.default_rng(seed).permutation(order)
+        self._grower = Grower(self.cloud, self.order, self.cloud.n // 2)
 
     @property
     def possible(self) -> bool:
         """Whether there are enough cells and directions to tell a surface from what is off it."""
-        return self._cloud.n >= SMALLEST and self._cloud.points.shape[1] > 1
+        return self.cloud.n >= SMALLEST and self.cloud.points.shape[1] > 1
 
     @cached_property
     def _probes(self) -> Patches:
-        return self._grower.grow(self._order[:_PROBES])
+        return self._grower.grow(self.order[:_PROBES])
+
+    @cached_property
+    def probed(self) -> Surfaces:
+        """The surfaces of a few patches at random places."""
+        return self.fitted(self._probes)
 
     @cached_property
     def noisy(self) -> bool:
         """Whether noise, more than the manifold, decides which cells are nearest to most cells."""
         if not self.possible:
             return False
-        probes, points = self._probes, self._cloud.points
-        spectra = probes.spectra
-        filled = spectra.sum(axis=1) ** 2 > _FILLED * (spectra**2).sum(axis=1)
-        # In a few columns, any long cloud has a small gap.
-        clear = (probes.ranks > 0) & (probes.gaps > (0.7 if points.shape[1] > _FILLED else 1.5))
-        votes = 0
-        if (filled & ~clear).any() and not _has_edges(_whitened(points[self._order[:4096]])):
-            votes += int((filled & ~clear).sum())
-        if clear.any():
-            votes += self._count_rough(probes[clear], self._order[:_PROBES][clear])
-        return votes > 0.4 * len(probes)
-
-    def _count_rough(self, patches: Patches, seeds: Array) -> int:
-        """Count the patches where near cells scatter across the surface, as noise does."""
-        points = self._cloud.points
-        surfaces = Surfaces.of(points, patches)
-        near = self._cloud.nearest(SMALLEST - 1, seeds).cells.reshape(len(seeds), -1)
-        shares, tails = np.zeros(len(seeds)), np.zeros(len(seeds))
-        for p, (around, members) in enumerate(zip(near, patches.members, strict=True)):
-            steps = cdist(points[around], points[around], "sqeuclidean")
+        surfaces, seeds = self.probed, self.order[:_PROBES]
+        near = self.cloud.nearest(SMALLEST - 1, seeds).cells.reshape(len(seeds), -1)
+        shares = np.ones(len(seeds))
+        for p in np.flatnonzero(surfaces.kept).tolist():
+            around = self.cloud.points[near[p]]
+            steps = cdist(around, around, "sqeuclidean")
             pairs = np.arange(len(around))[:, None], steps.argsort(axis=1)[:, 1:4]
-            off = surfaces.offsets(p, points[around])
+            off = offsets(surfaces, p, around)
             shares[p] = cdist(off, off, "sqeuclidean")[pairs].sum() / steps[pairs].sum()
-            off = surfaces.offsets(p, points[members[members >= 0]])
-            tails[p] = _tail_weight(_whitened(off, points.shape[1] - surfaces.ranks[p]))
-        rough = shares > _OFF_MANIFOLD
-        solid = rough.any() and points.shape[1] <= _FILLED and tails[rough].mean() < _EDGE
-        return 0 if solid else int(rough.sum())
+        return bool(np.median(shares) > _OFF_MANIFOLD)
+
+    def fitted(self, patches: Patches) -> Surfaces:
+        """Return the surfaces of some patches."""
+        return Surfaces.of(self.cloud.points, patches, self.frame.exact)
 
     def whole_patches(self, count: int) -> Patches:
         """Grow a few patches, each of which may take in all the cells."""
-        return Grower(self._cloud, self._order, self._cloud.n).grow(self._order[:count])
+        return Grower(self.cloud, self.order, self.cloud.n).grow(self.order[:count])
 
     def covering(self, progress: Progress) -> tuple[Patches, Surfaces]:
         """Return patches that cover the cells, and their surfaces."""
         patches = cover(self._grower, self._probes, progress)
-        surfaces = Surfaces.of(self._cloud.points, patches)
-        needed = surfaces.needed((patches.ranks > 0) & (patches.gaps > 0.2), patches.sizes)
-        return patches[needed], Surfaces(*(part[needed] for part in surfaces))
-
-    def blend(self, surfaces: Surfaces, values: Array) -> tuple[Array, Array]:
-        """Give each cell the mean `values` of the patches that it lies in, and its nearest one."""
-        _, means, nearest = surfaces.project(self._cloud.points, values)
-        return means[self._owner], nearest[self._owner]
+        surfaces = self.fitted(patches)
+        kept = needed(patches, surfaces)
+        return patches[kept], surfaces.take(kept)
 
     def denoise(self, progress: Progress) -> Denoised:
         """Cover the cells with patches, and project them."""
-        frame, owner, points = self.frame, self._owner, self._cloud.points
+        frame, owner, points = self.frame, self.owner, self.cloud.points
         patches, surfaces = self.covering(progress)
-        values = np.column_stack([patches.ranks > 0, surfaces.ranks, np.sqrt(surfaces.widths)])
+        levels = patches.spectra.mean(axis=1)
+        values = np.column_stack(
+            [
+                surfaces.kept > 0,
+                surfaces.kept,
+                surfaces.dimensions,
+                np.sqrt(surfaces.widths),
+                levels,
+            ]
+        )
         for done in range(_PROJECTIONS):
             progress.advance("denoising", 0.5 + 0.5 * done / _PROJECTIONS)
-            points, means, _ = surfaces.project(points, values)
-        (shown, rank, reach), points = means[owner].T, points[owner]
-        # Where there is no structure, the cells have moved only part of the way.
-        moved = ((frame.points - points) ** 2).sum(axis=1)
-        moved /= (1 - ((1 - shown) * LEFT) ** _PROJECTIONS) ** 2
-        noise = np.sqrt((moved + frame.dropped) / (frame.width - rank).clip(1))
-        shuffled = duplicates.representatives(owner)[self._order]
-        return Denoised(frame, points, noise, shown <= 0.5, rank, reach, shuffled)
-
-
-#: Below this `_tail_weight`, a cloud ends at an edge, which noise does not.
-_EDGE = 0.6
-
-
-def _has_edges(whitened: Array) -> bool:
-    """Tell a solid of moderate dimension, such as a cube, from noise."""
-    return whitened.shape[1] <= 20 and _tail_weight(whitened) < _EDGE
-
-
-def _whitened(points: Array, width: int | None = None) -> Array:
-    return np.linalg.svd(points - points.mean(axis=0), full_matrices=False)[0][:, :width]
-
-
-def _tail_weight(whitened: Array) -> float:
-    """Return the spread of the squared radii: 1 for a Gaussian, 0.4 for a cube, 0 for a sphere."""
-    squared = (whitened**2).sum(axis=1)
-    return float(squared.var() / squared.mean() ** 2 * whitened.shape[1] / 2)
+            points, weights = project(surfaces, points)
+        (shown, kept, rank, reach, level), points = (weights @ values)[owner].T, points[owner]
+        flat = shown <= 0.5
+        points[flat] = frame.points[flat]
+        # Where there is no structure, all of a patch's variance is noise.
+        moved = ((frame.points - points) ** 2).sum(axis=1) + flat * level * points.shape[1]
+        noise = np.sqrt((moved + frame.dropped) / (frame.width - kept).clip(1))
+        shuffled = duplicates.representatives(owner)[self.order]
+        return Denoised(frame, points, noise, flat, rank, reach, shuffled)

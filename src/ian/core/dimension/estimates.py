@@ -12,6 +12,8 @@ from .correlation import Correlation, check_reach, from_degrees, ncd
 from .likelihood import most_likely
 
 _HARM = "inflates their dimension: the values are too high"
+#: A share of the cells that is worth no further work, and no warning.
+_RARE = 0.01
 
 
 class Dimension(NamedTuple):
@@ -32,47 +34,63 @@ def estimate_dimension(
     progress: Progress,
     column: str = "",
 ) -> Dimension:
-    """Estimate the dimension from patches under noise, and by NCD otherwise."""
+    """Estimate the dimension by NCD where that is right, and from patches elsewhere."""
     check_reach(hops, max_cells)
     noise = Noise.of(manifold, denoise, progress)
     marked = f"They are marked in obs[{column!r}]." if column else ""
-
-    def count(cells: Array) -> str:
-        return messages.cells(int(cells[manifold.owner].sum()))
-
     if noise.removed:
-        values, nearest, unresolved = spectral.by_cell(noise.survey, progress)
-        notes = []
-        if (flat := values == 0).any():
-            notes += [f"No structure stands above the noise around {count(flat)}: they get 0."]
-        if (few := unresolved & ~flat).any():
-            notes += [f"Around {count(few)} there are too few others, so theirs may be too low."]
-        if unresolved.mean() > 0.01:
-            more = "More cells of those kinds, or deeper sequencing, would help."
-            messages.warn(
-                " ".join(
-                    ["The dimension is not resolved everywhere.", *notes, more, marked]
-                ).strip()
-            )
-        parts = nearest, values, from_degrees(manifold)
-        return Dimension(Correlation(values, *parts, unresolved), unresolved, True, "")
+        values, nearest, low, high = spectral.by_cell(noise.survey, progress)
+        estimate = Correlation(values, nearest, values, from_degrees(manifold), low)
+        return _judged(manifold, estimate, high, True, marked)
     progress.advance("dimension", 0)
     estimate = ncd(manifold, hops, max_cells)
     if noise.remains:
         noise.note(_HARM, marked)
         return Dimension(estimate, np.ones(manifold.n, bool), False, "high")
-    short = estimate.too_few | manifold.settings.limited
-    if low := bool(short.mean() > 0.5):
-        cause = (
-            "the graph considers too few neighbours"
-            if manifold.settings.limited
-            else "there are too few cells"
-        )
-        messages.warn(
-            f"The dimension of {count(short)} is only a lower bound, as {cause} to show a higher "
-            f"one. {marked}".strip()
-        )
-    return Dimension(estimate, short | fragments(manifold), False, "low" * low)
+    values, low, high = estimate.dimension, estimate.too_few, np.zeros(manifold.n, bool)
+    if not noise.surveyed:
+        low = low | manifold.settings.limited
+    elif (noise.survey.probed.dimensions > spectral.MANY).mean() > _RARE:
+        found = spectral.by_cell(noise.survey, progress)
+        many = (found.dimension > spectral.MANY) & (values > 0)
+        values, high = np.where(many, found.dimension, values), many & found.high
+        low = np.where(many, found.low, low & (values > spectral.MANY))
+    else:
+        low = low & (values > spectral.MANY)
+    return _judged(manifold, estimate._replace(dimension=values, too_few=low), high, False, marked)
+
+
+def _judged(
+    manifold: Manifold, estimate: Correlation, high: Array, denoised: bool, marked: str
+) -> Dimension:
+    """Mark the cells whose values may be wrong, and say which way they err."""
+
+    def count(cells: Array) -> str:
+        return messages.cells(int(cells[manifold.owner].sum()))
+
+    flat = (estimate.dimension == 0) & denoised
+    low, notes = estimate.too_few & ~flat, []
+    if flat.any():
+        notes += [
+            f"No structure stands above the noise around {count(flat)}, or they vary in too many "
+            "directions to tell: they get 0."
+        ]
+    if low.any():
+        notes += [
+            f"The dimension of {count(low)} is only a lower bound, as too few cells lie around "
+            "them, or are linked to them, to show a higher one."
+        ]
+    if high.any():
+        notes += [
+            f"The dimension of {count(high)} may be too high, as they bend too much for the number "
+            "of cells."
+        ]
+    if (doubt := flat | low | high).mean() > (_RARE if denoised else 0.5):
+        opening = "The dimension is not resolved everywhere."
+        messages.warn(" ".join([opening, *notes, "More data would help.", marked]).strip())
+    bias = "low" if (flat | low).mean() > 0.5 else "high" if high.mean() > 0.5 else ""
+    unresolved = doubt | (estimate.dimension == 0) | (fragments(manifold) & (not denoised))
+    return Dimension(estimate, unresolved, denoised, bias)
 
 
 def mle(

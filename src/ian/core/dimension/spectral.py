@@ -1,28 +1,93 @@
-"""Dimension under noise: the directions that stand above it, in the spectra of patches."""
+"""Dimension from the spectra of patches, checked against the distances between near cells."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..base import Array, Progress
-from ..denoising import Survey
+from ..denoising import HIGHEST, SMALLEST, Patches, Survey, heaviest, nearest_patches, project
+from ..spaces import Coordinates
 
-#: The patches that stand for a small sample as a whole.
-_PATCHES = 8
+#: From this dimension on NCD reads low, and a patch may be too bent to show its gap.
+MANY = 3.5
+#: The patches that stand for a small sample as a whole, and those that one cell lies in.
+_PATCHES, _AROUND = 8, 12
+#: The neighbours whose distances are read.
+_NEAREST = 10
+#: Two estimates agree within this factor, which is what a dimension is good for.
+_AGREE = 1.2
+#: In a cube, distances read too low by this share of a neighbourhood's width, as a share of the
+#: cube's. It is measured by simulation.
+_EDGE_LOSS = 0.27
 
 
-def by_cell(survey: Survey, progress: Progress) -> tuple[Array, Array, Array]:
-    """Return each cell's dimension, that of its nearest patch alone, and whether it is unresolved.
+class Spectral(NamedTuple):
+    """For each cell."""
 
-    It is the mean over the patches that the cell lies in, or 0 where most show no structure.
-    """
+    #: The mean over the patches that it lies in, or 0 where most show no structure.
+    dimension: Array
+    #: That of its nearest patch alone.
+    nearest: Array
+    #: Where the value may be too low, and where too high.
+    low: Array
+    high: Array
+
+
+def by_cell(survey: Survey, progress: Progress) -> Spectral:
+    """Estimate each cell's dimension."""
     patches, surfaces = survey.covering(progress)
-    dimensions = patches.dimensions
-    values = np.column_stack([dimensions, dimensions > 0, patches.sizes >= 10 * dimensions.clip(2)])
-    means, nearest = survey.blend(surfaces, values)
-    total, shown, enough = means.T
+    progress.advance("dimension", 0.8)
+    moved, weights = project(surfaces, survey.cloud.points)
+    around = nearest_patches(patches.centres, patches.centres, _AROUND)[0]
+    # Without a sure gap a reading is partly chance, so the patches of a population vote.
+    votes = np.ma.median(np.ma.masked_equal(surfaces.dimensions[around], 0), axis=1).filled(0)
+    sure = surfaces.sure & (patches.ranks > 0)
+    values = np.where(sure | (surfaces.dimensions == 0), surfaces.dimensions, votes)
+    bent, beyond = np.zeros(len(values), bool), values > HIGHEST
+    if (many := values > MANY).any():
+        spacing = _by_distances(moved, patches, around[many])
+        bent[many] = (
+            _AGREE * without_edge_loss(spacing, len(moved)) < _evenly(patches, values)[many]
+        )
+        values[many] = np.where((bent | beyond)[many], np.fmin(spacing, values[many]), values[many])
+    # Eckmann and Ruelle: the distances of n points cannot show a dimension above 2 log10(n).
+    high = bent & (values > 2 * np.log10(len(moved)))
+    low = (beyond & ~bent) | (patches.sizes < 5 * values.clip(4))
+    total, shown, low, high = (weights @ np.column_stack([values, values > 0, low, high])).T
     found = np.divide(total, shown, out=np.zeros(len(total)), where=shown > 0.5)
-    return found, dimensions[nearest], (shown <= 0.5) | (enough <= 0.5)
+    doubt = (low + high > 0.5) | (found == 0)
+    parts = found, values[heaviest(weights)], doubt & (low >= high), doubt & (high > low)
+    return Spectral(*(part[survey.owner] for part in parts))
 
 
 def overall(survey: Survey) -> float:
     """Return the dimension of all the cells together."""
-    return float(survey.whole_patches(_PATCHES).dimensions.mean()) if survey.possible else np.nan
+    if not survey.possible:
+        return np.nan
+    return float(survey.fitted(survey.whole_patches(_PATCHES)).dimensions.mean())
+
+
+def without_edge_loss(dimension: Array, n: int) -> Array:
+    """Return the dimension of a cube of `n` cells whose distances would read as given."""
+    found = dimension
+    for _ in range(3):
+        found = dimension / (1 - _EDGE_LOSS * (_NEAREST / n) ** (1 / found))
+    return found
+
+
+def _evenly(patches: Patches, values: Array) -> Array:
+    """Return the least that distances can show, if the cells fill the leading directions."""
+    leading = patches.spectra * (np.arange(patches.spectra.shape[1]) < values[:, None])
+    return leading.sum(axis=1) ** 2 / (leading**2).sum(axis=1).clip(1e-300)
+
+
+def _by_distances(points: Array, patches: Patches, groups: Array) -> Array:
+    """Return Levina and Bickel's estimate for each group of patches, from a few of their cells."""
+    cloud, owner = Coordinates.plain(points).distinct(0)
+    # A patch lists its cells in the order of their distance from its centre, or in none.
+    steps = (patches.members >= 0).sum(axis=1, keepdims=True) * np.arange(SMALLEST) // SMALLEST
+    read = owner[np.take_along_axis(patches.members, steps, axis=1)[groups]]
+    cells, places = np.unique(read, return_inverse=True)
+    logs = np.log(cloud.nearest(_NEAREST, cells).squared.reshape(len(cells), -1)) / 2
+    inverses = (logs[:, -1:] - logs[:, :-1]).mean(axis=1)
+    return 1 / inverses[places.reshape(len(groups), -1)].mean(axis=1).clip(1e-9)

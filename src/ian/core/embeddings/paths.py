@@ -26,12 +26,15 @@ def isomap(
     if n_landmarks is not None:
         checks.whole_number("n_landmarks", n_landmarks, n_comps + 1)
     noise = Noise.of(manifold, denoise, progress)
-    measured = noise.under(manifold)
+    # Denoised cells are linked through fewer bridges, which Isomap draws as arms. That is safe only
+    # on a manifold that stands clear of the noise.
+    denoised = noise.removed and not noise.unsure
+    measured = manifold if noise.unsure else noise.under(manifold)
     rest, place = set_aside(measured, find_strays(manifold))
     progress.advance("Isomap", 0)
     points = scale_paths(rest, n_comps, n_landmarks)
     note_pieces(measured)
-    return points[place], {"denoised": noise.removed, "n_set_aside": manifold.n - rest.n}
+    return points[place], {"denoised": denoised, "n_set_aside": manifold.n - rest.n}
 
 
 def scale_paths(manifold: Manifold, n_comps: int, n_landmarks: int | None) -> Array:

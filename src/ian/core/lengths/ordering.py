@@ -1,13 +1,16 @@
 """An order of the cells that a few false edges cannot spoil.
 
-A false edge ruins a shortest path, but hardly moves a diffusion. So each edge is measured between
-its ends' diffusion coordinates, where a false one is long. Paths, unlike straight lines in those
-coordinates, then follow every bend and branch.
+A false edge ruins a shortest path, but hardly moves a diffusion. So all lengths are measured
+between diffusion coordinates. Where a few of those describe the graph, the straight line serves
+(Haghverdi et al. 2016). On a longer graph the shortest path does, which follows every bend.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy.sparse import csr_matrix
+from scipy.sparse import csr_matrix, diags
 from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
 
 from ..base import Array, Progress, messages, parallel
 from ..manifold import (
@@ -22,65 +25,115 @@ from ..manifold import (
     shortest_crossings,
 )
 from ..neighborhoods import bridges_between
-from ..spaces import Space, SparseMatrix
+from ..spaces import SparseMatrix
+from .roots import earliest, origins
 
+#: As in scanpy's dpt.
 _COMPONENTS = 10
+#: A graph is long if even the last of those modes fades by less than this in a step.
+_LONG = 0.03
 #: Above 1, a long edge costs more than the chain of short ones that it skips.
 _POWER = 1.25
 
 
-def pseudotime(manifold: Manifold, sources: Array, progress: Progress) -> tuple[Array, int]:
-    """Return the share of cells that come before each, and how many lie beyond a gap."""
-    rest, place = set_aside(manifold, find_strays(manifold, diffusing=True))
-    inside = rest.within_components()
-    weights, costs = masked(rest.weights, inside).astype(np.float64), masked(rest.spans, inside)
-    costs.data /= (unit := np.median(rest.scales))
-    done = 0
-    for cells in rest.members():
-        progress.advance("pseudotime", done / rest.n)
-        done += len(cells)
-        if len(cells) > 3:
-            _measure_by_diffusion(weights, costs, cells)
-    if rest.components.any():
-        space = manifold.space and manifold.space.take(manifold.owner[rest.cells])
-        costs = costs + _crossings(rest, space) / unit
-    paths = dijkstra(costs, indices=np.unique(place[sources]), min_only=True)[place]
-    paths[sources] = -1
+class Order(NamedTuple):
+    """The share of cells that come before each, where it starts, and how many lie beyond a gap."""
+
+    values: Array
+    roots: Array
+    crossed: int
+
+
+def pseudotime(manifold: Manifold, sources: Array, guessed: bool, progress: Progress) -> Order:
+    """Order the cells from the earliest of the sources, which the user may not have given."""
+    if guessed:
+        messages.warn(
+            "No `source` was given, so pseudotime starts from one end of the graph. Its direction "
+            "is a guess, and may be backward. Pass an early cell or cell type as `source`."
+        )
+    points, costs, short = _by_diffusion(manifold, progress)
+    if manifold.components.any():
+        costs = costs + _crossings(manifold) / np.median(manifold.scales)
+    members, roots = manifold.members(), []
+    for group in origins(masked(manifold.weights, manifold.within_components()), sources):
+        cells = members[manifold.components[group[0]]]
+        roots.append(cells[earliest(points[cells], np.searchsorted(cells, group))])
+    paths = dijkstra(costs, indices=roots, min_only=True)
+    for cells in members:
+        if short[cells[0]] and np.isfinite(paths[cells[0]]):
+            paths[cells] = _straight_lines(paths[cells], points[cells])
+    # A far outlier takes the place of its nearest cell, as in the embeddings.
+    rest, place = set_aside(manifold, find_strays(manifold))
+    paths = paths[manifold.owner[rest.cells][place]]
+    paths[roots] = -1
     ordered = np.sort(paths[manifold.owner])
     before = np.searchsorted(ordered, paths)
-    apart = ~np.isin(manifold.components, manifold.components[sources]) & ~fragments(manifold)
+    apart = ~np.isin(manifold.components, manifold.components[roots]) & ~fragments(manifold)
     apart |= np.isinf(paths)
     crossed = int(apart[manifold.owner].sum())
     if crossed:
         _note_crossing(crossed, int(np.isinf(ordered).sum()), how_to_join(manifold))
     else:
         note_cuts(manifold)
-    return before / max(1, before.max()), crossed
+    return Order(before / max(1, before.max()), np.array(roots), crossed)
 
 
-def _measure_by_diffusion(weights: csr_matrix, costs: csr_matrix, cells: Array) -> None:
-    """Replace the lengths of one component's edges, and keep their sum."""
-    part = weights if len(cells) == weights.shape[0] else weights[cells][:, cells]
-    masses = np.asarray(part.sum(axis=1)).ravel()
-    rates, modes = laplacian.rough_modes(part, masses, _COMPONENTS)
-    points = modes * ((1 - rates).clip(1e-3) / rates.clip(1e-15))
-    sizes = np.diff(part.indptr)
-    heads = np.repeat(np.arange(len(cells)), sizes)
+def _by_diffusion(manifold: Manifold, progress: Progress) -> tuple[Array, csr_matrix, Array]:
+    """Return the diffusion coordinates, each edge's cost, and the cells of short components."""
+    inside = manifold.within_components()
+    weights, costs = masked(manifold.weights, inside), masked(manifold.spans, inside)
+    costs.data /= np.median(manifold.scales)
+    # Each small group may take a mode for itself.
+    count = _COMPONENTS + min(int(manifold.small_groups.max()) + 1, 2 * _COMPONENTS)
+    points, short, done = np.zeros((manifold.n, count)), np.zeros(manifold.n, bool), 0
+    for cells in manifold.members():
+        progress.advance("pseudotime", done / manifold.n)
+        done += len(cells)
+        if len(cells) > 3:
+            part = weights if len(cells) == manifold.n else weights[cells][:, cells]
+            modes, masses, enough = _coordinates(part, count)
+            # Along a chain the path is exact, however short it is.
+            short[cells] = enough and np.median(manifold.degrees[cells]) > 2
+            # scanpy's dpt weighs each cell so.
+            points[cells, : modes.shape[1]] = modes * np.sqrt(masses)[:, None]
+            entries = np.repeat(weights.indptr[cells] - part.indptr[:-1], np.diff(part.indptr))
+            entries = entries + np.arange(part.nnz)
+            # An edge's own length keeps a say. The sum stays, to compare with the gaps.
+            steps = _steps(part, modes) * np.sqrt(lengths := costs.data[entries])
+            costs.data[entries] = (steps / steps.mean()).clip(1e-12) * lengths.mean()
+    return points, costs, short
+
+
+def _coordinates(weights: csr_matrix, count: int) -> tuple[Array, Array, bool]:
+    """Return the slowest modes, each as long as it lasts, the masses, and whether they suffice."""
+    # Without this a dense population holds the walk, and so seems far from all others.
+    density = diags(1 / np.asarray(weights.sum(axis=1, dtype=np.float64)).ravel())
+    kernel = csr_matrix(density @ weights @ density)
+    masses = np.asarray(kernel.sum(axis=1)).ravel()
+    rates, modes = laplacian.rough_modes(kernel, masses, count)
+    return modes * ((1 - rates).clip(1e-3) / rates.clip(1e-15)), masses, rates[-1] > _LONG
+
+
+def _steps(edges: csr_matrix, points: Array) -> Array:
+    """Return the cost of each edge between the points."""
+    heads = np.repeat(np.arange(len(points)), np.diff(edges.indptr))
 
     def measure(span: slice) -> Array:
-        steps = points[heads[span]] - points[part.indices[span]]
+        steps = points[heads[span]] - points[edges.indices[span]]
         return np.einsum("ij,ij->i", steps, steps) ** (_POWER / 2)
 
-    found = parallel.over(measure, part.nnz, 2**15)
-    entries = np.arange(part.nnz) + np.repeat(weights.indptr[cells] - part.indptr[:-1], sizes)
-    # Diffusion is blind within a well-mixed cluster, so the edge's own length keeps a say.
-    found *= np.sqrt(lengths := costs.data[entries])
-    costs.data[entries] = (found / found.mean()).clip(1e-12) * lengths.mean()
+    return parallel.over(measure, edges.nnz, 2**15)
 
 
-def _crossings(manifold: Manifold, space: Space | None) -> csr_matrix:
+def _straight_lines(paths: Array, points: Array) -> Array:
+    """Measure one component in straight lines from where the paths enter it, over their range."""
+    lines = KDTree(points[paths == paths.min()]).query(points)[0]
+    return paths.min() + lines * np.ptp(paths) / max(lines.max(), 1e-300)
+
+
+def _crossings(manifold: Manifold) -> csr_matrix:
     """Return the shortest ways between the components, as far as they are known."""
-    labels = manifold.components
+    labels, space = manifold.components, manifold.space
     if space is None:
         return shortest_crossings(labels, manifold.spans)
     if isinstance(space, SparseMatrix):

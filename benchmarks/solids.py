@@ -1,0 +1,42 @@
+"""Seeded solids of known dimension, whose every parameter is drawn at random."""
+
+import numpy as np
+
+
+def cube(rng, n, d):
+    return rng.uniform(-1.7, 1.7, (n, d))
+
+
+def simplex(rng, n, d):
+    corners = rng.dirichlet(np.full(d + 1, rng.choice([1, 2])), n)
+    return (corners - corners.mean(axis=0)) / corners.std()
+
+
+def torus(rng, n, d):
+    angles = rng.uniform(0, 2 * np.pi, (n, d))
+    return np.sqrt(2) * np.hstack([np.cos(angles), np.sin(angles)])
+
+
+def heavy_tails(rng, n, d):
+    freedom = rng.choice([3, 5])
+    return rng.normal(size=(n, d)) / np.sqrt(
+        rng.chisquare(freedom, (n, rng.choice([1, d]))) / freedom
+    )
+
+
+def unequal_axes(rng, n, d):
+    points = cube(rng, n, d) if rng.random() < 0.5 else rng.normal(size=(n, d))
+    return points * np.geomspace(1.5, 1.5 / rng.uniform(2, 5), d)
+
+
+def draws(shape, seed, count):
+    """Yield a description, the cells and their dimension, with few or many spare columns."""
+    rng = np.random.default_rng(seed)
+    for _ in range(count):
+        d, n = int(rng.integers(1, 11)), int(rng.choice([600, 2000]))
+        points, noise = shape(rng, n, d), rng.choice([0, 0.03, 0.1])
+        least = points.shape[1]
+        width = rng.choice([least, least + 2, 2 * least + 1, 30, 50]).clip(least)
+        X = points @ np.linalg.qr(rng.normal(size=(width, least)))[0].T
+        name = f"{shape.__name__} {d} in {width}, noise {noise}, {n} cells"
+        yield name, X + noise * rng.normal(size=X.shape), d
