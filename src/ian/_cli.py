@@ -12,12 +12,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NoReturn
 
-import anndata as ad
-import numpy as np
-
-from . import __version__, _files, pp
-from ._anndata import keys
+from . import __version__, _files
 from ._anndata.recipe import Recipe
+from ._demo import run_demo
+from ._summary import summary
 from .pp._neighbors import add_graph
 
 
@@ -78,7 +76,7 @@ def _parser() -> argparse.ArgumentParser:
     option("-v", "--verbose", action="store_true", help="log each choice")
 
     demo = commands.add_parser("demo", help="run on 700 blood cells that come with scanpy")
-    demo.set_defaults(command=_demo)
+    demo.set_defaults(command=run_demo)
     demo.add_argument(
         "-o", "--output", type=Path, default=Path(), help="a directory (default: this one)"
     )
@@ -166,7 +164,7 @@ def _run(
         else:
             with _dask_client(scheduler, workers, memory_limit), writer.amending(input) as adata:
                 add_graph(adata, recipe, n_jobs=n_jobs)
-    print(f"{_summary(adata, recipe.names.key)}\nwrote {output}")
+    print(f"{summary(adata, recipe.names.key)}\nwrote {output}")
 
 
 def _dask_client(scheduler: str | None, workers: int | None, memory_limit: str | None) -> Any:
@@ -178,41 +176,3 @@ def _dask_client(scheduler: str | None, workers: int | None, memory_limit: str |
         msg = f"Dask workers need {error.name}. Install it with `pip install 'scanpy-ian[dask]'`."
         raise ImportError(msg) from error
     return connect(scheduler, workers, memory_limit)
-
-
-def _demo(output: Path) -> None:
-    output.mkdir(parents=True, exist_ok=True)
-    data, picture = output / "ian_demo.h5ad", output / "ian_demo.png"
-    with (
-        _files.saving(data, overwrite=True) as writer,
-        _files.replacing(picture, overwrite=True) as scratch,
-    ):
-        import scanpy as sc
-        from matplotlib.figure import Figure
-
-        print("Running on scanpy's pbmc68k_reduced. A first run also compiles.")
-        adata = sc.datasets.pbmc68k_reduced()
-        pp.neighbors(adata, use_rep="X_pca")
-        sc.tl.leiden(adata, flavor="igraph", n_iterations=2)
-        sc.tl.umap(adata)
-        figure = Figure(figsize=(13, 4.5), layout="constrained")
-        for ax, color in zip(
-            figure.subplots(1, 2), ["bulk_labels", keys.Keys()["degree"]], strict=True
-        ):
-            sc.pl.umap(adata, color=color, ax=ax, show=False, size=40)
-        figure.savefig(scratch, dpi=130)
-        writer.write(adata)
-    print(f"{_summary(adata, keys.DEFAULT)}\n{adata.obs['leiden'].nunique()} Leiden clusters")
-    print(f"wrote {data} and {picture}")
-
-
-def _summary(adata: ad.AnnData, key: str) -> str:
-    names, record = keys.Keys(key), adata.uns[key]
-    degrees = adata.obs[names["degree"]]
-    return (
-        f"{adata.n_obs:,} cells, {record['regime']} mode: "
-        f"{int(record['digest'][1]) // 2:,} edges kept and "
-        f"{record['history']['n_pruned'].sum():,} pruned; "
-        f"degree {degrees.min()} to {degrees.max()}, median {np.median(degrees):.0f}; "
-        f"components: {adata.obs[names['component']].nunique()}"
-    )
