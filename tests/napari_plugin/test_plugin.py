@@ -1,61 +1,23 @@
-"""The plugin, in a real viewer."""
-
-import os
-import sys
+"""Opening files, running and stepping. The tests that ask for `window` use a real viewer."""
 
 import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
 import scanpy as sc
+import zarr
 
 import ian
 from helpers import assert_same, blobs, cloud, contents, fitted, pairs
+from napari_plugin.driving import MARKS, choose_columns, squares, stale
 
-pytest.importorskip("napari", reason="napari is not installed")
-pytest.importorskip("pytestqt", reason="pytest-qt is not installed")
-pytest.importorskip("qtpy.QtWidgets", reason="there is no Qt", exc_type=ImportError)
-if sys.platform == "linux" and not os.environ.get("DISPLAY"):
-    pytest.skip("there is no display; use xvfb-run", allow_module_level=True)
-
+# isort: split
 from qtpy.QtWidgets import QAbstractButton, QAbstractSpinBox, QComboBox, QFileDialog, QListWidget
 
-from ian.napari import _widget
 from ian.napari._reader import get_reader
 
-pytestmark = pytest.mark.xdist_group("napari")
+pytestmark = MARKS
 SPIRAL = ian.datasets.spiral().X
-
-
-@pytest.fixture
-def viewer(qapp):
-    import napari
-
-    viewer = napari.Viewer(show=False)
-    yield viewer
-    viewer.close()
-
-
-@pytest.fixture
-def errors(monkeypatch):
-    monkeypatch.setattr(_widget, "show_error", (found := []).append)
-    monkeypatch.setattr(_widget, "show_info", print)
-    return found
-
-
-@pytest.fixture
-def widget(viewer, errors):
-    yield (widget := viewer.window.add_plugin_dock_widget("scanpy-ian")[1])
-    widget.cancel()
-
-
-@pytest.fixture
-def press(widget, qtbot):
-    def press(button):
-        button.click()
-        qtbot.waitUntil(lambda: widget.job is None or widget.step is not None, timeout=180_000)
-
-    return press
 
 
 def shown(viewer, name):
@@ -83,6 +45,12 @@ def test_points_in_tight_clusters_are_large_enough_to_see(viewer, tmp_path):
     assert 100 / 200 < layer.size[0] < 100 / 20
 
 
+def test_a_plain_zarr_image_opens_even_if_our_reader_is_the_chosen_one(viewer, tmp_path):
+    zarr.save_array(str(tmp_path / "image.zarr"), pixels := cloud(20, 30))
+    (layer,) = viewer.open(tmp_path / "image.zarr", plugin="scanpy-ian")
+    np.testing.assert_array_equal(layer.data, pixels)
+
+
 def test_the_reader_leaves_other_files_alone(tmp_path):
     (tmp_path / "image.zarr").mkdir()
     (tmp_path / "image.zarr" / ".zattrs").write_text("{}")
@@ -100,13 +68,12 @@ def test_sample_data(name):
     assert (kind, len(points)) == ("points", getattr(ian.datasets, name)().n_obs)
 
 
-def test_a_run_merges_its_results_and_keeps_the_users_columns(viewer, widget, press, errors):
+def test_a_run_merges_its_results_and_keeps_the_users_columns(viewer, widget, press):
     layer = viewer.add_points(
         SPIRAL, name="s", features={"ian_scale": np.arange(200), "note": ["a"] * 200}
     )
     for _ in range(2):
         press(widget.run_button)
-    assert not errors
     assert shown(viewer, "s graph") == {(i, i + 1) for i in range(199)}
     assert shown(viewer, "s pruned") == pairs(ian.IAN().fit(SPIRAL).pruned_)
     assert layer.features["ian_scale"].tolist() == list(range(200))
@@ -117,49 +84,35 @@ def test_a_run_merges_its_results_and_keeps_the_users_columns(viewer, widget, pr
 def test_feature_columns_are_standardised(viewer, widget, press):
     X = cloud(200, 2)
     viewer.add_points(cloud(200, 2, seed=2), name="p", features={"a": 1000 * X[:, 0], "b": X[:, 1]})
-    widget.source_box.setCurrentText("Feature columns")
-    for row in (0, 1):
-        widget.columns_list.item(row).setSelected(True)
+    choose_columns(widget, "a", "b")
     press(widget.run_button)
     assert shown(viewer, "p graph") == pairs(fitted(X / X.std(axis=0)))
     assert "a, b (standardised)" in widget.status.text()
 
 
 @pytest.fixture
-def save(widget, press, tmp_path, monkeypatch):
-    def save():
-        monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *a: (str(tmp_path / a[2]), ""))
-        press(widget.save_button)
-        (path,) = tmp_path.glob("*_ian.h5ad")
-        return ad.read_h5ad(path)
-
-    return save
-
-
-@pytest.fixture
-def blood(viewer, widget, tmp_path):
-    sc.datasets.pbmc68k_reduced().write_h5ad(tmp_path / "blood.h5ad")
-    return viewer.open(tmp_path / "blood.h5ad", plugin="scanpy-ian")[-1]
+def blood(opened):
+    return opened(sc.datasets.pbmc68k_reduced(), "blood")
 
 
 @pytest.mark.parametrize("source", [None, "Positions"])
-def test_open_run_and_save_loses_nothing(blood, widget, press, save, errors, source):
+def test_open_run_and_save_loses_nothing(blood, widget, press, save, source):
     before = blood.metadata["adata"].copy()
     widget.source_box.setCurrentText(source)
+    widget.connected_check.setChecked(True)
     press(widget.run_button)
     assert ("2-D positions" if source else "obsm['X_pca']") in widget.status.text()
     saved = save()
-    assert not errors
     assert_same(contents(blood.metadata["adata"])["obsm"], contents(before)["obsm"])
     assert_same(saved.X, before.X)
     assert_same(saved.raw.X, before.raw.X)
     assert_same(saved.obsp["ian_previous_distances"], before.obsp["distances"])
     pd.testing.assert_frame_equal(saved.obs[before.obs.columns], before.obs)
     assert set(before.obsm) <= set(saved.obsm)
-    ian.tl.mle(saved)
+    assert ian.get.kernel(saved).shape == (700, 700)
 
 
-def test_cells_open_upright_and_coloured_and_a_group_can_be_the_start(blood, widget, press, errors):
+def test_cells_open_upright_and_coloured_and_a_group_can_be_the_start(window, blood, widget, press):
     adata = blood.metadata["adata"]
     np.testing.assert_allclose(blood.data, adata.obsm["X_umap"][:, ::-1] * [-1, 1])
     assert widget.colour_box.currentText() == "bulk_labels"
@@ -167,14 +120,12 @@ def test_cells_open_upright_and_coloured_and_a_group_can_be_the_start(blood, wid
     press(widget.run_button)
     widget.start_box.setCurrentText("CD34+")
     press(widget.pseudotime_button)
-    assert (
-        (blood.features["ian_pseudotime"] == 0) == (blood.features["bulk_labels"] == "CD34+")
-    ).all()
+    assert set(blood.features["bulk_labels"][blood.features["ian_pseudotime"] == 0]) == {"CD34+"}
+    assert widget.start_box.currentText() == "CD34+"
     widget.colour("CD79A")
     values = adata[:, "CD79A"].X.ravel()
     assert blood.face_color[values.argmax(), 1] > blood.face_color[values.argmin(), 1]
     assert widget.legend.figure.axes[0].get_xlabel() == "CD79A"
-    assert not errors
 
 
 def test_counts_open_as_their_pca_and_batches_can_be_joined(viewer, widget, press, tmp_path):
@@ -196,7 +147,7 @@ def test_counts_open_as_their_pca_and_batches_can_be_joined(viewer, widget, pres
     assert layer.features["ian_batch_match"].mean() > 0.8
 
 
-def test_a_solid_sample_opens_in_three_dimensions(viewer):
+def test_a_solid_sample_opens_in_three_dimensions(window, viewer):
     viewer.open_sample("scanpy-ian", "tiara")
     assert viewer.dims.ndisplay == 3
 
@@ -217,42 +168,13 @@ def test_a_rerun_renews_the_colours_and_each_layer_has_its_own_status(viewer, wi
     press(widget.cluster_button)
     assert not viewer.layers["a graph"].visible
     press(widget.run_button)
-    assert "ian_leiden" not in layer.features
-    assert (layer.face_color == 1).all()
+    assert viewer.layers["a graph"].visible
+    assert not stale(layer)
     viewer.add_points(SPIRAL, name="b")
     assert (widget.layer_box.currentText(), widget.status.text()) == ("b", "Press Run, or Step.")
     assert not widget.axes.patches
     viewer.layers.selection.active = layer
     assert "150 cells" in widget.status.text()
-
-
-@pytest.mark.parametrize(
-    "edit",
-    [
-        lambda layer: layer.add([[9, 9]]),
-        lambda layer: (setattr(layer, "selected_data", {3}), layer.remove_selected()),
-        lambda layer: setattr(layer, "data", layer.data[::-1] * 2),
-        lambda layer: setattr(layer, "scale", [1, 5]),
-    ],
-    ids=["added", "deleted", "moved", "stretched"],
-)
-def test_an_edit_takes_the_results_away(viewer, widget, press, edit):
-    layer = viewer.add_points(cloud(100, 2), name="s", features={"mine": np.arange(100)})
-    press(widget.run_button)
-    widget.colour("ian_degree")
-    edit(layer)
-    assert list(layer.features) == ["mine"]
-    assert len(viewer.layers["s graph"].data) == 0
-    assert (layer.face_color == 1).all()
-    assert "out of date" in widget.status.text()
-
-
-def test_a_files_edges_go_with_its_points_even_without_the_widget(viewer, tmp_path):
-    fitted(ian.datasets.spiral()).write_h5ad(tmp_path / "s.h5ad")
-    edges, layer = viewer.open(tmp_path / "s.h5ad", plugin="scanpy-ian")
-    layer.selected_data = {3}
-    layer.remove_selected()
-    assert len(edges.data) == 0
 
 
 def test_the_edges_follow_their_layer_and_spare_the_users(viewer, widget, press):
@@ -275,14 +197,8 @@ def test_no_edge_joins_two_frames(viewer, widget, press):
     assert "3 separate frames" in widget.status.text()
 
 
-def squares(ndim):
-    """Return a grid of objects with scattered labels, and the labels in the grid's order."""
-    labels = 2 * np.random.default_rng(0).permutation(4**ndim).reshape((4,) * ndim) + 1
-    return np.kron(labels, np.pad(np.ones((3,) * ndim, int), 1)), labels
-
-
 @pytest.mark.parametrize("ndim", [2, 3])
-def test_labels_get_the_graph_of_their_centroids(viewer, widget, press, save, errors, ndim):
+def test_labels_get_the_graph_of_their_centroids(viewer, widget, press, save, ndim):
     image, labels = squares(ndim)
     layer = viewer.add_labels(image, name="cells")
     press(widget.run_button)
@@ -296,11 +212,10 @@ def test_labels_get_the_graph_of_their_centroids(viewer, widget, press, save, er
     )
     assert save().obs["label"].tolist() == sorted(labels.flat)
     layer.paint((1,) * ndim, 999)
-    assert "ian_degree" not in layer.features
-    assert not errors
+    assert {"ian_degree", "ian_geodesic"} <= stale(layer)
 
 
-def test_labels_are_matched_to_their_features_or_measured(viewer, widget, press, errors):
+def test_labels_are_matched_to_their_features_or_measured(viewer, widget, press):
     image, labels = squares(2)
     values = np.random.default_rng(1).permutation(16)
     viewer.add_image(np.kron(values.reshape(4, 4), np.ones((5, 5))), name="stain")
@@ -311,10 +226,9 @@ def test_labels_are_matched_to_their_features_or_measured(viewer, widget, press,
         press(widget.run_button)
         assert layer.features["ian_degree"].tolist() == [1 if v in (0, 15) else 2 for v in values]
     assert layer.features["intensity_mean"].tolist() == values.tolist()
-    assert not errors
 
 
-def test_labels_that_recur_in_frames_are_separate_objects(viewer, widget, press, errors):
+def test_labels_that_recur_in_frames_are_separate_objects(window, viewer, widget, press):
     image = squares(2)[0]
     layer = viewer.add_labels(np.stack([image, image[::-1], image]), name="film")
     widget.time_check.setChecked(True)
@@ -322,7 +236,6 @@ def test_labels_that_recur_in_frames_are_separate_objects(viewer, widget, press,
     widget.colour("ian_degree")
     assert layer.features.groupby("frame")["ian_degree"].sum().tolist() == [48] * 3
     assert len(np.unique(viewer.layers["film colours"].data)) == 49
-    assert not errors
 
 
 def test_a_threshold_can_be_kept_and_pruned_edges_end_hidden(viewer, widget, press):
@@ -343,7 +256,7 @@ def test_every_control_has_a_tooltip(widget):
     assert all(control.toolTip() for control in controls)
 
 
-def test_stepping_with_a_threshold(viewer, widget, press):
+def test_stepping_with_a_threshold(window, viewer, widget, press):
     viewer.add_points(SPIRAL, name="s")
     steps = ian.IAN().steps(SPIRAL)
     for iteration in range(2):
@@ -376,7 +289,7 @@ def test_removing_the_layer_cancels_its_run(viewer, widget, press):
     assert widget.job is None
 
 
-def test_colours_geodesics_and_saving(viewer, widget, press, errors, tmp_path, monkeypatch):
+def test_colours_geodesics_and_saving(viewer, widget, press, tmp_path, monkeypatch):
     fitted(ian.datasets.spiral()).write_h5ad(tmp_path / "s.h5ad")
     layer = viewer.open(tmp_path / "s.h5ad", plugin="scanpy-ian")[-1]
     press(widget.dimension_button)
@@ -393,7 +306,6 @@ def test_colours_geodesics_and_saving(viewer, widget, press, errors, tmp_path, m
     saved = ad.read_h5ad(tmp_path / "out.h5ad")
     assert {"mine", "dimension", "ian_dimension", "ian_geodesic"} <= set(saved.obs)
     ian.tl.isomap(saved)
-    assert not errors
 
 
 def test_errors_become_notifications(viewer, widget, press, errors):
@@ -405,5 +317,6 @@ def test_errors_become_notifications(viewer, widget, press, errors):
     press(widget.geodesic_button)
     layer.add([[9, 9]])
     press(widget.cluster_button)
-    expected = ["no Points or Labels", "three distinct cells", "Nothing is selected", "has changed"]
+    expected = ["no Points or Labels", "three distinct cells", "Nothing is selected", "out of date"]
     assert all(words in error for words, error in zip(expected, errors, strict=True))
+    errors.clear()

@@ -15,11 +15,11 @@ from matplotlib.lines import Line2D
 from ..core.base import Array
 from ..pl._canvas import palette
 
-_GREY = "0.45"
+GREY = "0.45"
 _LISTED = 20
 
 
-@dataclass
+@dataclass(eq=False)
 class Colouring:
     """The colours of one column or gene."""
 
@@ -40,23 +40,28 @@ class Colouring:
             low, high = np.quantile(known, [0.005, 0.995])
             low, high = (low, high) if low < high else (known.min(), max(known.max(), low + 1))
             colours = colormaps["viridis"]((numbers.clip(low, high) - low) / (high - low))
-            colours[~np.isfinite(numbers)] = to_rgba_array(_GREY)
+            colours[~np.isfinite(numbers)] = to_rgba_array(GREY)
             return cls(name, colours, limits=(float(low), float(high)))
+        if values.dtype == object:
+            values = values.astype(str).where(values.notna())
         groups = pd.Categorical(values)
         known = palette(AnnData() if adata is None else adata, name, len(groups.categories))
-        swatches = to_rgba_array([*known, _GREY])
+        swatches = to_rgba_array([*known, GREY])
         return cls(name, swatches[groups.codes], groups, swatches[:-1])
 
-    def draw(self, figure: Figure) -> None:
+    def draw(self, figure: Figure, *, stale: bool = False) -> None:
         """Fill a figure with the legend, or the colour bar."""
+        if stale:
+            style = {"color": "tab:red", "fontsize": 8, "fontweight": "bold"}
+            figure.text(0.99, 0.98, "out of date", style, ha="right", va="top")
         if self.groups is None or self.swatches is None:
             bar = ScalarMappable(Normalize(*self.limits), "viridis")
             ax = figure.add_axes((0.06, 0.62, 0.88, 0.2))
             figure.colorbar(bar, ax, orientation="horizontal", label=self.name)
             return
         names = [text[:24] for text in map(str, self.groups.categories[:_LISTED])]
-        style: dict[str, Any] = {"marker": "o", "linestyle": "", "markersize": 5}
-        dots = [Line2D([], [], color=colour, **style) for colour in self.swatches[:_LISTED]]
+        dot: dict[str, Any] = {"marker": "o", "linestyle": "", "markersize": 5}
+        dots = [Line2D([], [], color=colour, **dot) for colour in self.swatches[:_LISTED]]
         more = len(self.swatches) - len(names)
         figure.legend(
             dots,

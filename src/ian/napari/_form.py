@@ -1,22 +1,31 @@
 """Filling the controls in for the chosen layer, and reading the user's choices from them."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
+import pandas as pd
 from napari.layers import Image
+from qtpy.QtCore import QTimer
 
 from .._anndata import keys
-from ._analysis import ANNDATA, FEATURES, MEASURED, POSITIONS, Choice, without_ours
-from ._cells import FRAME, LABEL, is_labels, looks_timed
+from .._anndata.source import Source, has_x
+from ._cells import FRAME, LABEL, POINTER, is_labels
+from ._inputs import ANNDATA, FEATURES, MEASURED, POSITIONS, Choice, default_data
 from ._job import Job
-from ._layers import ADATA, DRAWN_FOR, categories_in
+from ._layers import DRAWN_FOR, INPUT, OUT_OF_DATE, categories_in, tables_in
 from ._panel import Panel, refill
-from ._scene import Scene, Shown
+from ._points import Points
+from ._scene import Scene
+from ._shown import Shown
 
 AUTOMATIC, NONE, SELECTION = "automatic", "none", "the selection"
+#: Milliseconds between looks at the layer. napari's table of features edits it without an event.
+_POLL = 700
 
 
 class Form(Panel):
-    """Controls that follow the active layer."""
+    """Controls that follow the active layer, and remember what was chosen for each."""
 
     def __init__(self, viewer: Any) -> None:
         super().__init__()
@@ -26,55 +35,110 @@ class Form(Panel):
         self.shown: Shown | None = None
         self.job: Job | None = None
         self.step: Any = None
+        #: The entries of the Data box.
+        self._data: dict[str, Source] = {}
+        self._kept: dict[str, tuple[Any, Any]] = {}
         self.layer_box.activated.connect(self._activate)
-        self.source_box.currentTextChanged.connect(self.refresh)
+        for signal in (
+            *(box.currentTextChanged for box in (self.source_box, self.rep_box, self.batch_box)),
+            self.columns_list.itemSelectionChanged,
+            self.standardise_check.toggled,
+            self.time_check.toggled,
+        ):
+            signal.connect(self._choose)
+        self.image_box.currentTextChanged.connect(self._choose_image)
+        self.start_box.currentTextChanged.connect(self._choose_start)
         self.viewer.layers.selection.events.active.connect(self.refresh)
         scene.listeners.append(listener := self.refresh)
         self.destroyed.connect(lambda: scene.listeners.remove(listener))
+        self.timer = QTimer(self, interval=_POLL)
+        self.timer.timeout.connect(self._look)
+        self.timer.start()
         self.refresh()
 
+    def _look(self) -> None:
+        for shown in list(self.scene.shown.values()):
+            watched = shown is self.shown and shown.work.in_use and not shown.work.heavy
+            if shown.waiting or watched:
+                shown.sync()
+
     def choice(self) -> Choice:
-        """Return what the controls say to run on."""
-        rep, batch, image = (
-            b.currentText() for b in (self.rep_box, self.batch_box, self.image_box)
+        """Return what the controls say to run on. What they hide is left out."""
+        said = self._said()
+        return replace(
+            said,
+            data=self._data.get(self.rep_box.currentText()) if said.source == ANNDATA else None,
+            columns=said.columns if said.source == FEATURES else (),
+            timed=said.timed and said.source != ANNDATA,
+            batches=() if said.source == POSITIONS else said.batches,
+            slides=said.batches if said.source == POSITIONS else (),
+            image=said.image if said.source == MEASURED else None,
         )
-        source = self.source_box.currentText()
+
+    def _said(self) -> Choice:
+        rep, batch, image = (
+            box.currentText() for box in (self.rep_box, self.batch_box, self.image_box)
+        )
         return Choice(
-            source,
-            None if rep == AUTOMATIC else rep,
+            self.source_box.currentText(),
+            self._data.get(rep) if self.rep_box.currentIndex() else None,
             tuple(item.text() for item in self.columns_list.selectedItems()),
             self.standardise_check.isChecked(),
-            self.time_check.isChecked() and source != ANNDATA,
-            None if batch == NONE or source == POSITIONS else batch,
-            self.viewer.layers[image] if image in self._images() else None,
+            self.time_check.isChecked(),
+            (batch,) if self.batch_box.currentIndex() > 0 else (),
+            image=self.viewer.layers[image] if image in self._images() else None,
         )
+
+    def _choose(self, *_: object) -> None:
+        if self.shown is not None:
+            self.shown.choice = self._said()
+            self.refresh()
+
+    def _choose_image(self, name: str) -> None:
+        if self.shown is not None:
+            self.shown.without_image = name == NONE
+            self._choose()
+
+    def _choose_start(self, name: str) -> None:
+        if self.shown is not None:
+            self.shown.start = name if self.start_box.currentIndex() > 0 else None
+
+    def _once(self, name: str, key: Any, compute: Callable[[], Any]) -> Any:
+        """Repeat slow work only if its key has changed."""
+        if name not in self._kept or self._kept[name][0] != key:
+            self._kept[name] = key, compute()
+        return self._kept[name][1]
 
     def refresh(self, *_: object) -> None:
         """Bring every control in line with the viewer."""
         before, self.shown = self.shown, self._current()
         shown, idle, paused = self.shown, self.job is None, self.step is not None
-        refill(
-            self.layer_box,
-            [layer.name for layer in self.scene.shown],
-            shown.layer.name if shown else None,
-        )
-        if shown is not None:
-            self._fill_inputs(shown.layer, new=shown is not before)
+        if shown is not before:
+            self._kept.clear()
+        names = [layer.name for layer in self.scene.shown]
+        refill(self.layer_box, names, shown.layer.name if shown else None)
+        if shown is not None and idle:
+            self._fill_inputs(shown)
         source = self.source_box.currentText() if shown else ""
         for field, visible in (
+            (self.basis_box, shown is not None and self.basis_box.count() > 1),
             (self.rep_box, source == ANNDATA),
             (self.image_box, source == MEASURED),
             (self.columns_list, source == FEATURES),
             (self.standardise_check, source in (FEATURES, MEASURED)),
             (self.time_check, bool(shown and shown.layer.ndim > 2) and source != ANNDATA),
-            (self.batch_box, source != POSITIONS and self.batch_box.count() > 1),
+            (self.batch_box, shown is not None),
         ):
             self.show_row(field, visible)
+        self.name_batches(apart=source == POSITIONS)
         if idle:
             self._show_results(shown)
+        if paused:
+            self._kept.pop("ratios", None)
+        self.mark_ratios(stale=idle and shown is not None and shown.work.fault is not None)
         for control in (self.run_button, self.step_button):
             control.setEnabled(idle or paused)
-        for control in (self.layer_box, self.tabs.widget(0)):
+        for control in (self.inputs, self.tabs.widget(0)):
             control.setEnabled(idle)
         self.cancel_button.setEnabled(not idle)
         self.threshold_spin.setEnabled(paused)
@@ -86,7 +150,7 @@ class Form(Panel):
         if self.job is None and active is not None:
             token = active.metadata.get(DRAWN_FOR, [None])[0]
             for shown in known:
-                if shown.layer is active or shown.token == token:
+                if shown.layer is active or shown.work.token == token:
                     return shown
         return self.shown if self.shown in known else next(reversed(known), None)
 
@@ -101,42 +165,89 @@ class Form(Panel):
         shape = tuple(layer.level_shapes[0])
         return [each.name for each in images if tuple(each.level_shapes[0][: each.ndim]) == shape]
 
-    def _fill_inputs(self, layer: Any, *, new: bool) -> None:
-        features = without_ours(layer).drop(columns=[LABEL, "index"], errors="ignore")
-        columns = [str(name) for name in features.select_dtypes("number") if name != FRAME]
-        adata = None if is_labels(layer) else layer.metadata.get(ADATA)
+    def _fill_inputs(self, shown: Shown) -> None:
+        """Show the layer's own choices, as far as they can still be met."""
+        layer, adata, roster = shown.layer, shown.work.sheet.adata, shown.work.sheet.roster
+        choice = shown.choice or _first_choice(shown)
+        hidden = [OUT_OF_DATE, *shown.work.ours, *(LABEL, POINTER, FRAME) * is_labels(layer)]
+        features = layer.features.drop(columns=hidden, errors="ignore")
+        columns = [str(name) for name in features.select_dtypes("number")]
         sources = [ANNDATA] * (adata is not None) + [POSITIONS] + [FEATURES] * bool(columns)
-        refill(self.source_box, sources + [MEASURED] * is_labels(layer), "" if new else None)
-        refill(self.rep_box, [AUTOMATIC, "X", *getattr(adata, "obsm", ())], "" if new else None)
-        refill(self.batch_box, [NONE, *categories_in(features)], "" if new else None)
-        refill(self.image_box, [*self._images(), NONE])
-        chosen = () if new else [item.text() for item in self.columns_list.selectedItems()]
-        self.columns_list.clear()
-        for row, name in enumerate(columns):
-            self.columns_list.addItem(name)
-            self.columns_list.item(row).setSelected(name in chosen)
-        if new:
-            self.time_check.setChecked(looks_timed(layer, self.viewer.dims.axis_labels))
+        refill(self.source_box, sources + [MEASURED] * is_labels(layer), choice.source)
+        groups = self._groups("features", features)
+        if adata is not None:
+            had = roster.ever_had if isinstance(roster, Points) else ()
+            groups = groups + self._groups("obs", adata.obs.drop(columns=[*had], errors="ignore"))
+        batch = next((name for name in choice.batches if name in {*groups, *features}), NONE)
+        refill(self.batch_box, list(dict.fromkeys([NONE, *groups, batch])), batch)
+        self._fill_data(shown, choice.data)
+        image = NONE if shown.without_image else getattr(choice.image, "name", "")
+        refill(self.image_box, [*self._images(), NONE], image)
+        self.list_columns(columns, choice.columns)
+        for box, state in (
+            (self.standardise_check, choice.standardise),
+            (self.time_check, choice.timed),
+        ):
+            box.blockSignals(True)
+            box.setChecked(state)
+            box.blockSignals(False)
+
+    def _groups(self, name: str, table: pd.DataFrame) -> list[str]:
+        sample = table.iloc[:: 1 + len(table) // 200].astype(str).to_numpy().tolist()
+        return self._once(name, (list(table), len(table), sample), lambda: categories_in(table))
+
+    def _fill_data(self, shown: Shown, chosen: Source | None) -> None:
+        adata, roster, self._data = shown.work.sheet.adata, shown.work.sheet.roster, {}
+        bases: list[str] = []
+        if adata is not None and isinstance(roster, Points):
+            joining, tables = self.batch_box.currentIndex() > 0, tables_in(adata)
+            key = id(adata), tables, list(adata.obsp), joining
+            usual = self._once("data", key, lambda: default_data(adata, joining=joining))
+            name = "a new PCA of X" if not usual.exists(adata) else usual.key or "X"
+            if usual.n_pcs and usual.exists(adata):
+                name += f", {usual.n_pcs} columns"
+            self._data = {f"{AUTOMATIC}: {name}": usual}
+            self._data |= {"X": Source("X")} if has_x(adata) else {}
+            self._data |= {key: Source("obsm", key) for key in tables if key != INPUT}
+            wide = [key for key in tables if key != INPUT and adata.obsm[key].shape[1] > 1]
+            bases = list(dict.fromkeys([*wide, *roster.bases()]))
+        names = [name for name, source in self._data.items() if source == chosen]
+        refill(self.rep_box, list(self._data), names[-1] if names else "")
+        refill(self.basis_box, bases, getattr(roster, "basis", ""))
 
     def _show_results(self, shown: Shown | None) -> None:
-        colouring = shown.colouring if shown else None
+        colouring, analysis = (shown.colouring, shown.analysis) if shown else (None, None)
         self.status.setText(shown.status if shown else "Open an AnnData, or add points or labels.")
-        names = [str(name) for name in shown.layer.features] if shown else []
-        if (
-            shown is not None
-            and (adata := shown.adata) is not None
-            and ADATA in shown.layer.metadata
-        ):
-            names += list(
-                adata.var_names if adata.raw is None else adata.var_names.union(adata.raw.var_names)
+        names, groups, start = [], [], None
+        if shown is not None:
+            genes = self._once("genes", id(shown.work.sheet.adata), shown.painter.genes)
+            names, groups, start = (
+                shown.work.sheet.names() + genes,
+                shown.group_names(),
+                shown.start,
             )
-        refill(self.colour_box, ["", *names], colouring.name if colouring else "")
-        groups = getattr(colouring and colouring.groups, "categories", ())
-        refill(self.start_box, [SELECTION, *map(str, groups)])
-        self.draw_legend(colouring)
-        if shown is None or shown.analysis is None:
+        name = colouring.name if colouring else ""
+        # The box is left alone while nothing changes: the user may be typing in it.
+        self._once("colours", (names, name), lambda: refill(self.colour_box, ["", *names], name))
+        refill(self.start_box, [SELECTION, *groups], start or SELECTION)
+        stale = shown is not None and name in shown.work.stale
+        self._once("legend", (colouring, stale), lambda: self.draw_legend(colouring, stale=stale))
+        self._once("ratios", analysis, lambda: self._show_ratios(analysis))
+
+    def _show_ratios(self, analysis: Any) -> None:
+        ratios = None if analysis is None else analysis.own().obs.get(keys.Keys()["volume_ratio"])
+        if ratios is None:
             self.draw_ratios(None)
         else:
-            adata = shown.analysis.adata
-            ratios = adata.obs[keys.Keys()["volume_ratio"]].to_numpy()
-            self.draw_ratios(ratios, adata.uns[keys.DEFAULT]["history"]["threshold"][-1])
+            self.draw_ratios(ratios.to_numpy(), analysis.stored.record["history"]["threshold"][-1])
+
+
+def _first_choice(shown: Shown) -> Choice:
+    """Start from what the layer's graph was made with, so that Run repeats it."""
+    if shown.analysis is None:
+        return Choice(timed=shown.timed)
+    last = shown.analysis.read.choice
+    data = last.data and Source(last.data.slot, last.data.key)
+    usual = data is None or data.key in keys.LOADINGS
+    samples = last.slides if last.source == POSITIONS else last.batches
+    return replace(last, data=None if usual else data, batches=samples)

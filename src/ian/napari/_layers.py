@@ -17,13 +17,22 @@ from ._colours import Colouring
 
 LayerData = tuple[Any, dict[str, Any], str]
 
-#: The keys of `layer.metadata`: napari-spatialdata's for the AnnData; the features that we wrote,
-#: each under the name of its column of `obs`; the cells' first places, and what colours them.
-ADATA, OURS, PLACES, COLOUR = "adata", "ian_features", "ian_places", "ian_colour"
+#: The keys of `layer.metadata`: napari-spatialdata's for the AnnData; the embedding that the
+#: reader showed, and what it coloured the cells by.
+ADATA, BASIS, COLOUR = "adata", "ian_basis", "ian_colour"
 #: What ties the layers that we draw to the layer of their cells, whatever they are called.
 TOKEN, DRAWN_FOR = "ian_token", "ian_drawn_for"
-#: The PCA that is made for a file with nothing else to show, and the column of our clusters.
-PCA, CLUSTERS = "X_ian_pca", "ian_leiden"
+#: In `obsm`: the PCA for a file with nothing else to show, and an input that was the layer's.
+PCA, INPUT = "X_ian_pca", "X_ian_input"
+#: In `obs`: our clusters, each cell's frame, and the names of the results that are out of date.
+CLUSTERS, SLIDE, OUT_OF_DATE = "ian_leiden", "ian_frame", "ian_out_of_date"
+#: In `uns`: what a saved file notes for its next opening, and the points that have no data.
+NOTES, ADDED = "ian_napari", "ian_added_points"
+#: The end of the name under which an edit is saved beside the original.
+EDITED = "_edited"
+_OPTIONAL = keys.SMALL_GROUP, keys.MATCH, keys.POPULATION, keys.LIBRARY
+_ORDERED = [keys.Keys()[name] for name in (*keys.COLUMNS, *_OPTIONAL)]
+GRAPH_COLUMNS = frozenset(_ORDERED)
 MAX_EDGES = 500_000
 
 
@@ -36,20 +45,19 @@ def layers_of(adata: AnnData, name: str) -> list[LayerData]:
                 graphs.append(load.find(adata, key, whole=False))
             except ValueError as error:
                 warnings.warn(f"The graph {key!r} is not shown. {error}", UserWarning, stacklevel=2)
-    points, token = _places(adata, graphs[0] if graphs else None), uuid4().hex
+    (basis, points), token = _places(adata, graphs[0] if graphs else None), uuid4().hex
     layers: list[LayerData] = []
     for stored in graphs:
         kind = "graph" if stored.names.key == keys.DEFAULT else stored.names.key
         pairs = layout.edges(adata.obsp[stored.names[keys.DISTANCES]], MAX_EDGES)[0]
         own = {"name": f"{name} {kind}", "metadata": {DRAWN_FOR: (token, kind)}}
         layers.append((vectors(points, pairs), edge_style(points, len(pairs)) | own, "vectors"))
-    ours = {c: c for c in columns_of(adata)} if keys.is_graph(adata.uns.get(keys.DEFAULT)) else {}
     column = _cell_types(adata.obs)
     colours = "white" if column is None else Colouring.of(adata.obs[column], adata).colours
     options = {
         "name": name,
-        "features": adata.obs.reset_index(drop=True),
-        "metadata": {ADATA: adata, OURS: ours, PLACES: points.copy(), COLOUR: column, TOKEN: token},
+        "features": adata.obs.reset_index(drop=True).copy(),
+        "metadata": {ADATA: adata, BASIS: basis, COLOUR: column, TOKEN: token},
         "size": 0.8 * spacing(points),
         "border_width": 0,
         "face_color": colours,
@@ -58,8 +66,8 @@ def layers_of(adata: AnnData, name: str) -> list[LayerData]:
     return [*layers, (points, options, "points")]
 
 
-def _places(adata: AnnData, stored: load.Stored | None) -> Array:
-    """Return the cells' places, in napari's order of axes."""
+def _places(adata: AnnData, stored: load.Stored | None) -> tuple[str, Array]:
+    """Choose an embedding, and return its name and the cells' places."""
     try:
         name, points = layout.coordinates(
             adata, "spatial" if "spatial" in adata.obsm else None, stored
@@ -69,10 +77,36 @@ def _places(adata: AnnData, stored: load.Stored | None) -> Array:
             raise
         name = "X"
     if name == "X" and adata.n_vars > 3:
-        points = _add_pca(adata)[:, :2]
+        name, points = PCA, _add_pca(adata)[:, :2]
+    if name + EDITED in adata.obsm:
+        name, points = layout.coordinates(adata, name + EDITED)
+    return name, (points * _upright(name, points.shape[1]))[:, ::-1].astype(float)
+
+
+def places_in(adata: AnnData, basis: str, ndim: int) -> Array:
+    """Return the cells' places in an embedding, for a layer with `ndim` axes."""
+    points = layout.coordinates(adata, basis)[1][:, :ndim]
+    points = np.pad(points, [(0, 0), (0, ndim - points.shape[1])])
+    return (points * _upright(basis, ndim))[:, ::-1]
+
+
+def as_embedding(points: Array, basis: str) -> Array:
+    """Turn places in napari back into the columns of an embedding."""
+    return points[:, ::-1] * _upright(basis, points.shape[1])
+
+
+def _upright(basis: str, ndim: int) -> Array:
     # napari's last axis runs across the screen, and the one before it down, as in an image.
-    upright = np.where(np.arange(points.shape[1]) == 1, 1 if name == "spatial" else -1, 1)
-    return (points * upright)[:, ::-1].astype(float)
+    return np.where(np.arange(ndim) == 1, 1 if "spatial" in basis.lower() else -1, 1)
+
+
+def tables_in(adata: AnnData) -> list[str]:
+    """List the entries of `obsm` that are tables of numbers."""
+    kinds = {
+        key: getattr(v, "dtypes", [getattr(v, "dtype", object)]) for key, v in adata.obsm.items()
+    }
+    numeric = (key for key in kinds if all(map(pd.api.types.is_numeric_dtype, kinds[key])))
+    return [key for key in numeric if len(adata.obsm[key].shape) == 2]
 
 
 def _add_pca(adata: AnnData) -> Array:
@@ -94,13 +128,15 @@ def _add_pca(adata: AnnData) -> Array:
 
 
 def categories_in(table: pd.DataFrame) -> list[str]:
-    """List the columns that sort the cells into a few groups."""
-    return [
-        str(name)
-        for name, column in table.items()
-        if not pd.api.types.is_float_dtype(column)
-        and 1 < column.astype(str).nunique() <= min(200, len(column) // 2)
-    ]
+    """List the columns that sort the cells into groups."""
+    found = []
+    for name, column in table.items():
+        fractions = pd.api.types.is_float_dtype(column) and (column.dropna() % 1 != 0).any()
+        named = isinstance(column.dtype, pd.CategoricalDtype)
+        most = len(column) // 2 if named else min(200, len(column) // 2)
+        if not fractions and 1 < (column if named else column.astype(str)).nunique() <= most:
+            found.append(str(name))
+    return found
 
 
 def _cell_types(obs: pd.DataFrame) -> str | None:
@@ -117,12 +153,10 @@ def _cell_types(obs: pd.DataFrame) -> str | None:
     return None
 
 
-def columns_of(adata: AnnData) -> list[str]:
-    """Return the columns of `obs` that IAN has written."""
-    names = keys.Keys()
-    optional = keys.SMALL_GROUP, keys.MATCH, keys.POPULATION
-    own = [names[name] for name in (*keys.COLUMNS, *optional, *keys.RESULTS)]
-    return [name for name in (*own, CLUSTERS) if name in adata.obs]
+def graph_columns(adata: AnnData) -> list[str]:
+    """Return the columns of `obs` that belong to the graph."""
+    apart = "library_key" in adata.uns[keys.DEFAULT]
+    return [name for name in _ORDERED[: None if apart else -1] if name in adata.obs]
 
 
 def vectors(points: Array, pairs: Array) -> Array:
@@ -148,6 +182,8 @@ def spacing(points: Array) -> float:
     what it would be if the points were spread evenly.
     """
     points = points[np.isfinite(points).all(axis=1)]
+    if len(points) < 3:
+        return 1.0
     gaps = KDTree(points).query(points[:: 1 + len(points) // 1000], 3)[0][:, 2]
     gaps = gaps[np.isfinite(gaps) & (gaps > 0)]
     if not len(gaps):

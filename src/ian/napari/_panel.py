@@ -25,6 +25,8 @@ from ..pl._diagnostics import histogram
 from ._colours import Colouring
 
 W = TypeVar("W", bound=QWidget)
+_JOIN = "Join like cells across the samples that this column names"
+_APART = "Give each slide that this column names a graph of its own"
 
 
 class Panel(QWidget):
@@ -33,7 +35,9 @@ class Panel(QWidget):
     def __init__(self) -> None:
         super().__init__()
         column = QVBoxLayout(self)
-        column.addLayout(self._inputs())
+        self.inputs = QWidget()
+        self.inputs.setLayout(self._inputs())
+        column.addWidget(self.inputs)
         self.run_button = _button("Run", "Find each cell's neighbours")
         self.step_button = _button(
             "Step", "Pause before each round of pruning, with its edges in red"
@@ -53,8 +57,9 @@ class Panel(QWidget):
 
     def _inputs(self) -> QFormLayout:
         self.layer_box = _box("The Points or Labels layer whose cells are analysed")
+        self.basis_box = _box("The embedding on which the cells are shown")
         self.source_box = _box("What makes two cells neighbours: being near, or being alike")
-        self.rep_box = _box("The part of the AnnData to use. Automatic is usually its PCA")
+        self.rep_box = _box("The part of the AnnData to use")
         self.image_box = _box("The image in which each object's brightness is measured")
         self.columns_list = _tip(QListWidget(), "The measurements in which cells are compared")
         self.columns_list.setSelectionMode(QAbstractItemView.SelectionMode.MultiSelection)
@@ -66,10 +71,12 @@ class Panel(QWidget):
         self.time_check = _tip(
             QCheckBox("First axis is time"), "Treat each frame or slide apart, and not as depth"
         )
-        self.batch_box = _box("Join like cells across the samples that this column names")
+        self.batch_box = _box(_JOIN)
         self.form = QFormLayout()
+        self.form.setContentsMargins(0, 0, 0, 0)
         for title, field in (
             ("Layer", self.layer_box),
+            ("Show on", self.basis_box),
             ("Input", self.source_box),
             ("Data", self.rep_box),
             ("Image", self.image_box),
@@ -128,6 +135,22 @@ class Panel(QWidget):
         field.setVisible(visible)
         self.form.labelForField(field).setVisible(visible)
 
+    def name_batches(self, *, apart: bool) -> None:
+        """Say what the column of samples is for: places on two slides are never joined."""
+        self.form.labelForField(self.batch_box).setText("Slides" if apart else "Batches")
+        self.batch_box.setToolTip(_APART if apart else _JOIN)
+
+    def list_columns(self, names: list[str], chosen: tuple[str, ...]) -> None:
+        """Fill the list of columns, and select some."""
+        listing = self.columns_list
+        listing.blockSignals(True)
+        if names != [listing.item(row).text() for row in range(listing.count())]:
+            listing.clear()
+            listing.addItems(names)
+        for row, name in enumerate(names):
+            listing.item(row).setSelected(name in chosen)
+        listing.blockSignals(False)
+
     def draw_ratios(self, ratios: Array | None, threshold: float = 2.75) -> None:
         """Draw the histogram, or clear it, and show its threshold in the spin box."""
         self.axes.clear()
@@ -140,11 +163,17 @@ class Panel(QWidget):
         self.threshold_spin.setValue(threshold)
         self.threshold_spin.blockSignals(False)
 
-    def draw_legend(self, colouring: Colouring | None) -> None:
+    def mark_ratios(self, *, stale: bool) -> None:
+        """Say above the histogram whether it is out of date."""
+        if self.axes.get_title() != (title := "out of date" * stale):
+            self.axes.set_title(title, color="tab:red", fontsize=8, fontweight="bold")
+            self.canvas.draw_idle()
+
+    def draw_legend(self, colouring: Colouring | None, *, stale: bool) -> None:
         """Draw the legend or the colour bar, or clear it."""
         self.legend.figure.clear()
         if colouring is not None:
-            colouring.draw(self.legend.figure)
+            colouring.draw(self.legend.figure, stale=stale)
         self.legend.setVisible(colouring is not None)
         self.legend.draw_idle()
 
@@ -153,9 +182,12 @@ def refill(box: QComboBox, items: list[str], chosen: str | None = None) -> None:
     """Replace the items of a box, and keep its choice if that is still there."""
     chosen = box.currentText() if chosen is None else chosen
     box.blockSignals(True)
-    box.clear()
-    box.addItems(items)
-    box.setCurrentIndex(items.index(chosen) if chosen in items else 0)
+    if items != [box.itemText(row) for row in range(box.count())]:
+        box.clear()
+        box.addItems(items)
+    # Setting it again would move the highlight in a list that is open.
+    if (index := items.index(chosen) if chosen in items else 0) != box.currentIndex():
+        box.setCurrentIndex(index)
     box.blockSignals(False)
 
 

@@ -6,22 +6,20 @@ from pathlib import Path
 from typing import Any
 
 import napari
-import numpy as np
-from anndata import AnnData
+import pandas as pd
 from napari.utils.notifications import show_error, show_info
 from qtpy.QtWidgets import QFileDialog
 
 from .. import tl
 from .._anndata import keys, layout
-from .._anndata.recipe import Recipe
 from ..core.base import Array
 from ..core.step import Step
-from ..pp._neighbors import add_graph
+from . import _saving
 from ._analysis import Analysis
 from ._form import Form
 from ._job import Job
-from ._layers import CLUSTERS, MAX_EDGES, OURS
-from ._scene import Shown
+from ._layers import CLUSTERS, MAX_EDGES
+from ._shown import Shown
 
 _NAMES = keys.Keys()
 
@@ -30,16 +28,18 @@ class IanWidget(Form):
     """Runs IAN on a Points or a Labels layer, whole or one iteration at a time."""
 
     def __init__(self, napari_viewer: "napari.Viewer") -> None:
-        #: What the job works on, the layer's edits at its start, and what to do at its end.
-        self._running: tuple[Shown, Analysis, int, Callable[[], None]] | None = None
+        #: What the job works on, and what to do at its end.
+        self._running: tuple[Shown, Analysis, Callable[[], None]] | None = None
         super().__init__(napari_viewer)
         for signal, action in (
             (self.run_button.clicked, partial(self.advance, pausing=False)),
             (self.step_button.clicked, partial(self.advance, pausing=True)),
             (self.cancel_button.clicked, self.cancel),
-            (self.colour_box.activated, lambda: self.colour(self.colour_box.currentText())),
+            (self.basis_box.currentTextChanged, self._embed),
+            (self.colour_box.activated, self._colour_typed),
+            (self.colour_box.lineEdit().editingFinished, self._colour_typed),
             (self.cluster_button.clicked, self.clusters),
-            (self.dimension_button.clicked, partial(self._compute, _NAMES["dimension"], tl.ncd)),
+            (self.dimension_button.clicked, self.dimension),
             (self.pseudotime_button.clicked, partial(self._from_start, "pseudotime")),
             (self.geodesic_button.clicked, partial(self._from_start, "geodesic")),
             (self.save_button.clicked, self.save),
@@ -49,44 +49,49 @@ class IanWidget(Form):
         self.canvas.mpl_connect("button_press_event", self._click)
 
     def refresh(self, *_: object) -> None:
-        """Drop a job whose layer has gone or changed, and update the controls."""
-        if self._running is not None:
-            shown, _analysis, edits, _then = self._running
-            if shown.layer not in self.scene.shown or shown.edits != edits:
-                self.cancel("The layer changed during the run. Press Run again.")
+        """Drop a job whose layer has gone, and update the controls."""
+        if self._running is not None and self._running[0].layer not in self.scene.shown:
+            self.cancel()
         super().refresh()
 
     def _chosen(self) -> Shown:
+        """Return the layer to act on, checked once more for changes that came with no event."""
         if self.shown is None:
             msg = "There is no Points or Labels layer. Open an AnnData, or File > Open Sample."
             raise ValueError(msg)
+        self.shown.sync()
         return self.shown
 
-    def _analysis(self) -> Analysis:
-        if (analysis := self._chosen().analysis) is None:
-            msg = "This layer has no graph, or it has changed since. Press Run."
+    def _analysis(self) -> tuple[Shown, Analysis]:
+        shown = self._chosen()
+        if shown.analysis is None:
+            msg = "This layer has no graph yet. Press Run."
             raise ValueError(msg)
-        return analysis
+        if shown.work.fault is not None:
+            msg = f"The graph is out of date: {shown.work.fault}. Press Run."
+            raise ValueError(msg)
+        return shown, shown.analysis
 
     def _start(
         self,
+        shown: Shown,
         analysis: Analysis,
         work: Callable[[Job], Any],
         then: Callable[[], None],
         pausing: bool,
     ) -> None:
-        shown = self._chosen()
-        self._running = shown, analysis, shown.edits, then
+        self._running = shown, analysis, then
         self.job = job = Job(work, pausing=pausing)
         job.stepped.connect(self._stepped)
         job.finished.connect(self._finished)
         job.failed.connect(self._failed)
         self.destroyed.connect(job.cancel)
+        shown.note = ""
         self.status.setText("Working…")
         self.refresh()
         job.worker.start()
 
-    def _stop(self) -> tuple[Shown, Analysis, int, Callable[[], None]]:
+    def _stop(self) -> tuple[Shown, Analysis, Callable[[], None]]:
         assert self._running is not None
         running, self._running, self.job, self.step = self._running, None, None, None
         return running
@@ -94,12 +99,7 @@ class IanWidget(Form):
     def _finished(self) -> None:
         if self.sender() is not self.job or self.job is None:
             return
-        shown, analysis, _, then = self._stop()
-        if analysis.fits(shown.layer):
-            _notifying(partial(shown.keep, analysis))
-            _notifying(then)
-        else:
-            shown.forget()
+        _notifying(self._stop()[2])
         self.refresh()
 
     def _failed(self, error: Exception) -> None:
@@ -113,9 +113,9 @@ class IanWidget(Form):
             return
         self.job.cancel()
         shown = self._stop()[0]
-        shown.status = text
+        shown.note = text
         if shown.layer in self.scene.shown:
-            shown.draw_graph()
+            shown.pause(None)
         self.refresh()
 
     def advance(self, *, pausing: bool) -> None:
@@ -126,37 +126,44 @@ class IanWidget(Form):
             self.refresh()
             self.job.resume(pausing=pausing)
             return
-        shown = self._chosen()
+        shown = self._checked_inputs()
         analysis = Analysis.of(shown.layer, self.choice())
-        recipe = Recipe.of(
-            mode=self.mode_box.currentText(),
-            n_stds=self.stds_spin.value(),
-            keep_connected=self.connected_check.isChecked(),
-            **analysis.input,
-        )
-
-        def work(job: Job) -> None:
-            add_graph(adata := analysis.own(), recipe, callback=job.on_step)
-            adata.obs = adata.obs.drop(columns=CLUSTERS, errors="ignore")
+        options = {
+            "mode": self.mode_box.currentText(),
+            "n_stds": self.stds_spin.value(),
+            "keep_connected": self.connected_check.isChecked(),
+        }
 
         def report() -> None:
-            obs, history = analysis.adata.obs, analysis.adata.uns[_NAMES.key]["history"]
-            shown.status = (
+            shown.keep(analysis)
+            obs, history = analysis.own().obs, analysis.stored.record["history"]
+            added = len(shown.work.sheet.cells(analysis.cells.lead)) - len(analysis.cells)
+            shown.about = (
                 f"Used {analysis}. Typical neighbours: {obs[_NAMES['degree']].median():.0f}. "
                 f"Edges pruned: {history['n_pruned'].sum():,}. "
                 f"Separate parts: {obs[_NAMES['component']].nunique()}."
-            )
+            ) + f" Added points have no data, and were left out: {added:,}." * (added > 0)
             self.tabs.setCurrentIndex(0)
 
-        self._start(analysis, work, report, pausing)
+        self._start(
+            shown, analysis, lambda job: analysis.run(job.on_step, **options), report, pausing
+        )
+
+    def _checked_inputs(self) -> Shown:
+        """Refuse to run on anything else than what the controls named when Run was pressed."""
+        named, shown = self.choice(), self._chosen()
+        if (now := self.choice()) != named:
+            msg = f"The layer has just changed, and Input is now {now.source!r}. Check it, and Run."
+            raise ValueError(msg)
+        shown.choice = self._said()
+        return shown
 
     def _stepped(self, step: Step, paused: bool) -> None:
         if self.sender() is not self.job or self._running is None:
             return
         self._describe(step)
         if paused:
-            self.step, (shown, analysis, *_) = step, self._running
-            shown.draw_edges("graph", analysis.cells.points, layout.edges(step.graph, MAX_EDGES)[0])
+            self.step = step
             self._set_threshold(None)
             self.tabs.setCurrentIndex(1)
             self.refresh()
@@ -175,73 +182,98 @@ class IanWidget(Form):
             step.threshold = value
         self._describe(step)
         self.draw_ratios(step.volume_ratios, step.threshold)
-        self._running[0].draw_edges("pruned", self._running[1].cells.points, step.pruned)
+        shown, analysis, _ = self._running
+        pairs = {"graph": layout.edges(step.graph, MAX_EDGES)[0], "pruned": step.pruned}
+        shown.pause((analysis.cells, pairs))
 
     def _click(self, event: Any) -> None:
         if event.xdata is not None and event.xdata > 0:
             self._set_threshold(float(event.xdata))
 
-    def colour(self, name: str) -> None:
-        """Colour the cells by a feature or a gene."""
-        if name:
-            self._chosen().colour(name)
-        self.refresh()
+    def _embed(self) -> None:
+        basis = self.basis_box.currentText()
+        try:
+            self._chosen().embed(basis)
+        finally:
+            self.refresh()
 
-    def _compute(self, column: str, tool: Callable[[AnnData], object]) -> None:
+    def _colour_typed(self) -> None:
+        colouring = self.shown and self.shown.colouring
+        if (name := self.colour_box.currentText().strip()) != (colouring.name if colouring else ""):
+            self.colour(name)
+
+    def colour(self, name: str) -> None:
+        """Colour the cells by a feature or a gene. The box goes on naming what is shown."""
+        shown = self._chosen()
+        try:
+            shown.colour(name)
+            shown.note = ""
+        except ValueError as error:
+            shown.note = str(error)
+            raise
+        finally:
+            self.refresh()
+            self.colour_box.setEditText(shown.colouring.name if shown.colouring else "")
+
+    def _compute(self, column: str, tool: Callable[[Analysis], object], start: Any = None) -> None:
         """Run a tool, and colour the cells by its result."""
-        shown, analysis = self._chosen(), self._analysis()
+        shown, analysis = self._analysis()
 
         def paint() -> None:
-            shown.colour(shown.layer.metadata[OURS][column])
+            outputs = analysis.own().uns.get(column, {}).get("outputs", [column])
+            name = shown.add([analysis.result(each, start=start) for each in outputs])
+            shown.note = f"Your {column} is kept, so the new one is {name}." * (name != column)
 
-        self._start(analysis, lambda _: tool(analysis.own()), paint, pausing=False)
+        self._start(shown, analysis, lambda _: tool(analysis), paint, pausing=False)
 
     def clusters(self) -> None:
         """Find Leiden's clusters."""
-        import scanpy as sc
+        self._compute(CLUSTERS, partial(Analysis.cluster, resolution=self.resolution_spin.value()))
 
-        options = {
-            "resolution": self.resolution_spin.value(),
-            "flavor": "igraph",
-            "n_iterations": 2,
-        }
-
-        def leiden(adata: AnnData) -> None:
-            weights = adata.obsp[_NAMES[keys.CONNECTIVITIES]]
-            sc.tl.leiden(adata, adjacency=weights, key_added=CLUSTERS, **options)
-
-        self._compute(CLUSTERS, leiden)
+    def dimension(self) -> None:
+        """Estimate the dimension at each cell."""
+        self._compute(_NAMES["dimension"], lambda analysis: tl.ncd(analysis.own()))
 
     def _from_start(self, name: str) -> None:
-        self._analysis()
-        self._compute(_NAMES[name], partial(getattr(tl, name), source=self._sources()))
+        shown, analysis = self._analysis()
+        chosen, start = self._sources(shown, analysis)
+        tool = partial(getattr(tl, name), source=chosen)
+        self._compute(_NAMES[name], lambda analysis: tool(analysis.own()), start)
 
-    def _sources(self) -> Array:
-        shown, group = self._chosen(), self.start_box.currentIndex() - 1
-        if group >= 0 and shown.colouring is not None and shown.colouring.groups is not None:
-            return shown.colouring.groups.codes == group
-        if (labels := shown.cells.labels) is None:
-            chosen = np.isin(np.arange(len(shown.cells)), list(shown.layer.selected_data))
+    def _sources(
+        self, shown: Shown, analysis: Analysis
+    ) -> tuple[Array, tuple[str, pd.Index] | None]:
+        """Return the cells to start from, and the group that they are, if any."""
+        cells, sheet, group = analysis.cells, shown.work.sheet, None
+        if self.start_box.currentIndex() > 0 and shown.groups is not None:
+            column = sheet.column(shown.groups, cells)
+            assert column is not None
+            chosen = (column.astype(object).map(str) == self.start_box.currentText()).to_numpy()
+            group = shown.groups, cells.keys[chosen]
+        elif cells.labels is None:
+            chosen = cells.keys.isin(sheet.cells().keys[sorted(shown.layer.selected_data)])
         else:
-            chosen = labels == shown.layer.selected_label
+            chosen = cells.labels == shown.layer.selected_label
         if not chosen.any():
             msg = (
                 "Nothing is selected. Select points, pick a label, or choose a group to start from."
             )
             raise ValueError(msg)
-        return chosen
+        return chosen, group
 
     def save(self) -> None:
-        """Ask for a file, and write the whole AnnData there."""
-        analysis, layer = self._analysis(), self._chosen().layer
+        """Ask for a file, and write the cells there with all their features and results."""
+        shown = self._chosen()
         name, _ = QFileDialog.getSaveFileName(
-            self, "Save", f"{layer.name}_ian.h5ad", "AnnData (*.h5ad)"
+            self, "Save", f"{shown.layer.name}_ian.h5ad", "AnnData (*.h5ad)"
         )
         if name:
             path = Path(name if name.endswith(".h5ad") else f"{name}.h5ad")
+            shown.work.follow()
+            shown.sync()
             # The dialog has confirmed only the name that it returned.
-            analysis.save(layer, path, overwrite=path == Path(name))
-            show_info(f"Saved {path}")
+            notes = _saving.save(shown.work, shown.timed, path, overwrite=path == Path(name))
+            show_info(" ".join([f"Saved {path}.", *notes]))
 
 
 def _notifying(action: Callable[[], object], *_: object) -> None:

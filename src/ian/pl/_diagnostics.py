@@ -52,7 +52,10 @@ def histogram(ax: Axes, ratios: Array, threshold: float, bins: int) -> None:
         ax.set_xscale("log")
         ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         ax.xaxis.set_minor_formatter(NullFormatter())
-    ax.hist(parts, edges.tolist(), stacked=True, color=["tab:blue", "tab:red"])
+    below, above = (np.histogram(part, edges)[0] for part in parts)
+    for counts, bottom, colour in ((below, 0 * below, "tab:blue"), (above, below, "tab:red")):
+        bars = (each[counts > 0] for each in (edges[:-1], counts, np.diff(edges), bottom))
+        ax.bar(*bars, align="edge", color=colour)
     ax.axvline(threshold, color="tab:red", linestyle="--", label=f"threshold {threshold:.2f}")
     ax.set_ylim(0.7, 3 * max(1, ax.get_ylim()[1]))
     ax.set(xlabel="volume ratio", ylabel="cells", xlim=(edges[0], right), yscale="log")
