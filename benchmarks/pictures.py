@@ -136,6 +136,9 @@ def plugin():
     press(panel.run_button)
     viewer.layers["nuclei graph"].visible = False
     press(panel.cluster_button, "measured")
+    viewer.layers["nuclei"].brush_size = 20
+    viewer.layers["nuclei"].paint((215, 225), 999)
+    press(None, "stale")
     viewer.layers.clear()
     with tempfile.TemporaryDirectory() as folder:
         sc.datasets.pbmc68k_reduced().write_h5ad(f"{folder}/pbmc.h5ad")

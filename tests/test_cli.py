@@ -11,6 +11,7 @@ import zarr
 
 from helpers import cloud, fitted, pairs
 from ian._cli import main
+from ian._demo import by_type
 
 
 @pytest.fixture
@@ -91,7 +92,15 @@ def test_warnings_reach_the_user(cells, capsys):
 def test_demo(tmp_path, capsys):
     assert main(["demo", "-o", str(tmp_path)]) == 0
     assert "700 cells" in capsys.readouterr().out
-    assert ad.read_h5ad(tmp_path / "ian_demo.h5ad").uns["ian"]["converged"]
+    adata = ad.read_h5ad(tmp_path / "ian_demo.h5ad")
+    assert adata.uns["ian"]["converged"]
+    # What the picture shows: 13 progenitors are too few for 15 neighbours, and get fewer.
+    progenitors = by_type(adata.obsp["connectivities"], adata.obs["bulk_labels"]).loc["CD34+"]
+    rows = adata.obsp["connectivities"][
+        (chosen := (adata.obs["bulk_labels"] == "CD34+").to_numpy())
+    ]
+    assert progenitors["neighbours"] < 13
+    assert progenitors["leaving"] == pytest.approx(100 * rows[:, ~chosen].sum() / rows.sum(), 1e-4)
     assert (tmp_path / "ian_demo.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -268,7 +268,7 @@ class Session:
         for column, (_, values, _) in self.results.items():
             for name, value in read(column).items():
                 expected = values.get(name, np.nan)
-                assert value == expected or (pd.isna(value) and pd.isna(expected)), (column, name)
+                assert pd.isna(expected) if pd.isna(value) else value == expected, (column, name)
 
     def check(self):
         places = self.world.places

@@ -7,7 +7,7 @@ from matplotlib.collections import EllipseCollection, LineCollection, PathCollec
 from scipy.sparse import csr_matrix
 
 import ian
-from helpers import assert_same, contents, fitted, pairs
+from helpers import assert_same, cloud, contents, fitted, pairs
 
 
 @pytest.fixture
@@ -82,6 +82,59 @@ def test_convergence_draws_the_history(ray):
         assert_same(panel.lines[0].get_ydata(), ray.uns["ian"]["history"][key])
 
 
+def words(axes):
+    return " ".join(text.get_text() for ax in np.ravel(axes) for text in ax.texts).replace(
+        "\n", " "
+    )
+
+
+def test_one_iteration_is_told_in_words():
+    grid = fitted(np.indices((8, 8)).reshape(2, -1).T.astype(float))
+    panels = ian.pl.convergence(grid, show=False)
+    assert not any(panel.lines or panel.axison for panel in panels)
+    for said in (words(panels), words(ian.pl.volume_ratios(grid, show=False))):
+        assert "No edge had to be pruned" in said
+        assert "nothing to act on" in said
+    plt.close("all")
+
+
+def test_the_caption_tells_a_stopped_run_from_a_finished_one(ray):
+    pruned = ray.obsp["ian_pruned"].nnz // 2
+    assert f"Edges pruned: {pruned}." in words(ian.pl.convergence(ray, show=False))
+    with pytest.warns(UserWarning, match="reached its limit"):
+        spiral = fitted(ian.datasets.spiral(), max_iter=1)
+    for plot in (ian.pl.convergence, ian.pl.volume_ratios):
+        assert "higher max_iter" in words(plot(spiral, show=False))
+    islands = fitted(np.vstack([cloud(80, 2), cloud(80, 2) + 50]), keep_connected=True)
+    assert "keep_connected" in words(ian.pl.volume_ratios(islands, show=False))
+
+
+def darkness(adata):
+    """Return the ink of the edges alone, in the middle of the picture."""
+    ax = ian.pl.graph(adata, "flat", size=0, show=False)
+    ax.figure.canvas.draw()
+    pixels = np.asarray(ax.figure.canvas.buffer_rgba())[170:270, 200:300, 0]
+    plt.close("all")
+    return 1 - pixels.mean() / 255
+
+
+@pytest.mark.parametrize(("n", "d"), [(1200, 30), (6000, 2)], ids=["dense", "tissue"])
+def test_edges_are_neither_a_slab_nor_invisible(n, d):
+    adata = fitted(X := np.random.default_rng(0).random((n, d)), keep_connected=True)
+    adata.obsm["flat"] = X[:, :2]
+    assert 0.12 < darkness(adata) < 0.4
+
+
+def test_a_group_of_sources_is_drawn_as_red_cells_with_a_legend(ray):
+    ian.tl.geodesic(ray, source := (ray.obs["part"] == "tail").to_numpy())
+    ray.obs.loc[ray.obs_names[~source][0], "ian_geodesic"] = np.inf
+    cells, red = drawn(ax := ian.pl.geodesic(ray, size=9, show=False), PathCollection)
+    np.testing.assert_allclose(red.get_offsets(), ray.X[source])
+    assert (set(red.get_sizes()), set(red.get_linewidths())) == ({cells.get_sizes()[0]}, {0})
+    labels = [text.get_text() for text in ax.get_legend().texts]
+    assert labels == [f"source: {source.sum()} cells", "not reached: 1 cell"]
+
+
 def test_dimension_by_group_marks_the_medians(ray):
     ax = ian.pl.dimension(ray, groupby="part", color="ian_dimension", show=False)
     medians = ray.obs.groupby("part", observed=True)["ian_dimension"].median()
@@ -89,8 +142,10 @@ def test_dimension_by_group_marks_the_medians(ray):
 
 
 def test_dimension_by_group_draws_the_comparison_at_equal_sizes(ray):
-    ax = ian.pl.dimension(ray, groupby="part", n_cells=20, show=False)
-    table = ian.get.dimension_by_group(ray, "part", n_cells=20)
+    with pytest.warns(UserWarning, match="too few cells"):
+        ax = ian.pl.dimension(ray, groupby="part", n_cells=20, show=False)
+    with pytest.warns(UserWarning, match="too few cells"):
+        table = ian.get.dimension_by_group(ray, "part", n_cells=20)
     np.testing.assert_allclose([line.get_xdata() for line in ax.lines[::2]], table[["low", "high"]])
     assert "20 cells" in ax.get_xlabel()
 

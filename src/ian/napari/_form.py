@@ -206,13 +206,18 @@ class Form(Panel):
             name = "a new PCA of X" if not usual.exists(adata) else usual.key or "X"
             if usual.n_pcs and usual.exists(adata):
                 name += f", {usual.n_pcs} columns"
+            if usual.metric not in ("euclidean", "precomputed"):
+                name += f", {usual.metric}"
             self._data = {f"{AUTOMATIC}: {name}": usual}
             self._data |= {"X": Source("X")} if has_x(adata) else {}
             self._data |= {key: Source("obsm", key) for key in tables if key != INPUT}
             wide = [key for key in tables if key != INPUT and adata.obsm[key].shape[1] > 1]
             bases = list(dict.fromkeys([*wide, *roster.bases()]))
-        names = [name for name, source in self._data.items() if source == chosen]
-        refill(self.rep_box, list(self._data), names[-1] if names else "")
+        # A file's graph may have used an entry with a width or a metric, as "automatic" does.
+        place = chosen and (chosen.slot, chosen.key)
+        near = [name for name, each in self._data.items() if (each.slot, each.key) == place]
+        exact = [name for name in near if self._data[name] == chosen]
+        refill(self.rep_box, list(self._data), [*exact[-1:], *near, ""][0])
         refill(self.basis_box, bases, getattr(roster, "basis", ""))
 
     def _show_results(self, shown: Shown | None) -> None:
@@ -247,7 +252,5 @@ def _first_choice(shown: Shown) -> Choice:
     if shown.analysis is None:
         return Choice(timed=shown.timed)
     last = shown.analysis.read.choice
-    data = last.data and Source(last.data.slot, last.data.key)
-    usual = data is None or data.key in keys.LOADINGS
     samples = last.slides if last.source == POSITIONS else last.batches
-    return replace(last, data=None if usual else data, batches=samples)
+    return replace(last, batches=samples)

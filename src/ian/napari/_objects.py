@@ -101,12 +101,14 @@ class Objects:
 
 
 def object_names(cells: Cells) -> pd.DataFrame:
-    """Return the features that name these objects. Points have none."""
+    """Return the features that name these objects. Points have only their frame."""
     names = pd.DataFrame(index=range(len(cells)))
     if cells.labels is not None:
         names[LABEL] = cells.labels
         if cells.lead:
             names[FRAME] = cells.keys.to_numpy().imag.astype(int)
+    elif cells.lead:
+        names[FRAME] = cells.points[:, 0]
     return names
 
 

@@ -77,7 +77,7 @@ class Points:
         else:
             keys = self._by_place(points)
         if len(left := np.flatnonzero(~np.isin(old.keys, keys))):
-            gone = old.features.iloc[left].set_axis(old.keys[left])
+            gone = old.features.iloc[left].set_axis(old.keys[left]).astype(object)
             earlier = self._deleted[~self._deleted.index.isin(gone.index)]
             self._deleted = pd.concat([earlier, gone]) if len(earlier) else gone
         more = keys.max(initial=-1) + 1 - len(self._rows)
@@ -183,7 +183,8 @@ def _matches(points: Array, known: Array) -> Array:
 
 def _overlaid(column: pd.Series, known: pd.Series, rows: Array) -> pd.Series:
     """Put the given rows of `known` in a column, and keep its type if that can hold them."""
-    values = column.astype(object).mask(rows >= 0, known.to_numpy(object)[rows])
+    both = np.where(rows >= 0, known.to_numpy(object)[rows], column.to_numpy(object))
+    values = pd.Series(both, column.index, object)
     if isinstance(column.dtype, pd.CategoricalDtype):
         more = pd.Index(values.dropna().unique()).difference(column.cat.categories, sort=False)
         return values.astype(column.cat.add_categories(more).dtype if len(more) else column.dtype)

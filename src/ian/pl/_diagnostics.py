@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from anndata import AnnData
@@ -28,13 +29,15 @@ def volume_ratios(
 ) -> Axes | None:
     """Draw the histogram of the last iteration's volume ratios, and its threshold.
 
-    Isolated cells are left out. The other parameters are those of :func:`graph`.
+    A caption says whether anything needs to be done. Isolated cells are left out. The other
+    parameters are those of :func:`graph`.
     """
     adata, names, record = load.find(adata, neighbors_key, whole=False)
     checks.whole_number("bins", bins, 1)
     ratios = adata.obs[names["volume_ratio"]].to_numpy()
-    ax = new_axes(ax, (5.2, 3.4))
+    ax = new_axes(ax, (5.2, 4))
     histogram(ax, ratios, record["history"]["threshold"][-1], bins)
+    _caption(ax, f"A high ratio marks a cell with an edge across a gap. {_in_words(record)}")
     return finish(ax, show, "ian_volume_ratios", save, title)
 
 
@@ -76,25 +79,36 @@ def convergence(
 ) -> list[Axes] | None:
     """Draw the coverage, the threshold and the pruning over the iterations, in three panels.
 
+    A caption says what happened. A run of one iteration has no curves, and gets only the words.
     `ax` is three axes, or one to divide. The other parameters are those of :func:`graph`.
     """
     from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-    history = load.find(adata, neighbors_key, whole=False).record["history"]
+    record = load.find(adata, neighbors_key, whole=False).record
+    history, n = record["history"], len(record["history"]["c"])
     if isinstance(ax, Sequence | np.ndarray):
         if len(axes := list(ax)) != 3:
             msg = f"`ax` holds {len(axes)} axes. Pass three, or a single one."
             raise ValueError(msg)
     else:
-        frame = new_axes(ax, (5.2, 5))
+        frame = new_axes(ax, (5.2, 5.5 if n > 1 else 1.7))
         frame.set_axis_off()
         axes = [frame.inset_axes((0, bottom, 1, 0.3)) for bottom in (0.7, 0.35, 0)]
+    if n == 1:
+        for panel in axes:
+            panel.set_axis_off()
+        numbers = (
+            f"The threshold was {history['threshold'][0]:.2f}, the median volume ratio "
+            f"{history['median_ratio'][0]:.2f}, and the coverage C {history['c'][0]:.2f}."
+        )
+        words = f"There was one iteration, so there is no curve. {_in_words(record)} {numbers}"
+        axes[0].text(0, 1, _wrapped(axes[0], words, 10), fontsize=10, va="top")
+        return finish(axes, show, "ian_convergence", save, title)
     panels: dict[str, dict[str, str | None]] = {
         "coverage, C": {"c": None},
         "volume ratio": {"threshold": "threshold", "median_ratio": "median"},
         "count": {"n_outliers": "outliers", "n_pruned": "edges pruned"},
     }
-    n = len(history["c"])
     for panel, (quantity, lines) in zip(axes, panels.items(), strict=True):
         for (key, label), colour in zip(lines.items(), ("tab:blue", "tab:orange"), strict=False):
             panel.plot(
@@ -108,7 +122,48 @@ def convergence(
             panel.legend(frameon=False, fontsize="small", loc="upper right", ncols=2)
     axes[0].set_ylim(min(0.45, history["c"].min() - 0.05), 1.05)
     axes[1].set_ylim(0, 1.45 * axes[1].get_ylim()[1])
-    axes[2].set_yscale("symlog", linthresh=1, linscale=0.3)
+    axes[2].set_yscale("symlog", linthresh=1, linscale=0.6)
     axes[2].yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-    axes[2].set(xlabel="iteration", ylim=(-0.2, 8 * max(1, history["n_outliers"].max())))
+    most = max(1, history["n_outliers"].max(), history["n_pruned"].max())
+    axes[2].set(xlabel="iteration", ylim=(-0.2, 8 * most**1.3))
+    _caption(axes[2], _in_words(record))
     return finish(axes, show, "ian_convergence", save, title)
+
+
+def _in_words(record: Mapping[str, Any]) -> str:
+    """Say what the pruning did, and whether the user needs to act."""
+    history = record["history"]
+    pruned, left = int(history["n_pruned"].sum()), int(history["n_outliers"][-1])
+    done = f"Edges pruned: {pruned:,}."
+    if not record["converged"]:
+        return (
+            f"The run was stopped before it had finished, so false edges may remain. {done} Cells "
+            f"still above the threshold: {left:,}. Run it again with a higher max_iter."
+        )
+    if not pruned:
+        done = "No edge had to be pruned: the first graph is the final one."
+    elif record.get("n_small_groups") and "library_key" not in record:
+        if (first := history["n_pruned"][0]) > history["n_outliers"][0]:
+            done += f" The first {first:,} led out of small, separate groups of cells."
+    if not left:
+        return f"{done} No cell is above the threshold, so there is nothing to act on."
+    connected = record["params"].get("keep_connected")
+    why = "keep_connected forbids the cut" if connected else "the run's rule for ending allows it"
+    return (
+        f"{done} Cells that stay above the threshold, as {why}: {left:,}. Colour a plot by the "
+        "volume ratio to see whether they join groups that should be apart."
+    )
+
+
+def _wrapped(ax: Axes, text: str, size: float) -> str:
+    """Break a text into lines that are about as wide as the axes."""
+    width = 72 * ax.get_window_extent().width / ax.figure.dpi
+    return textwrap.fill(text, max(20, int(width / (0.5 * size))))
+
+
+def _caption(ax: Axes, text: str) -> None:
+    place: dict[str, Any] = {
+        "xycoords": (ax.transAxes, ax.xaxis.label),
+        "textcoords": "offset points",
+    }
+    ax.annotate(_wrapped(ax, text, 9), (0, 0), (0, -6), fontsize=9, va="top", color="0.25", **place)

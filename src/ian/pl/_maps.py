@@ -10,11 +10,15 @@ from anndata import AnnData
 
 from .._anndata import keys, layout, load
 from ..core.base import Array, checks
+from . import _ink
 from ._canvas import result_column, robust_limits
 from ._panels import Panel, Panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+#: Edges beside black cells, and the most sources that get a star each.
+_BLUE, _FEW = "#3a76af", 10
 
 
 def graph(
@@ -32,6 +36,9 @@ def graph(
 ) -> Any:
     """Draw the graph.
 
+    Edges are fainter where they crowd each other, so that the cells show. Where that is not
+    enough, some are left out, and the title says how many are drawn.
+
     Parameters
     ----------
     adata
@@ -47,7 +54,7 @@ def graph(
     pruned
         Add the pruned edges, in red.
     max_edges
-        Draw a random sample of this many edges if there are more.
+        The most edges to draw. If there are more, they are a random sample.
     neighbors_key
         The graph to draw.
     ax
@@ -64,20 +71,33 @@ def graph(
     panels = Panels(stored, basis, color, ax, style)
     matrix = adata.obsp[stored.names[keys.CONNECTIVITIES if weighted else keys.DISTANCES]]
     pairs, values = layout.edges(matrix, max_edges)
-    ink = float(np.clip(45 / np.sqrt(len(pairs) + 1), 0.12, 0.9))
-    alpha = ink * (values / np.quantile(values, 0.9)).clip(0, 1) if weighted and len(pairs) else ink
-    notes = [f"{len(pairs):,} of {matrix.nnz // 2:,} edges"] if matrix.nnz // 2 > max_edges else []
+    weights = np.ones(len(pairs))
+    if weighted and len(pairs):
+        weights = (values / np.quantile(values, 0.9)).clip(0, 1)
+    removed = adata.obsp.get(stored.names["pruned"]) if pruned else None
+    kind, total, titles, gaps = (
+        "weighted graph" if weighted else "neighbours",
+        matrix.nnz // 2,
+        [],
+        [],
+    )
     for panel in panels.all:
-        _lines(panel, pairs, color="0.3", alpha=alpha, linewidth=0.15 + 0.7 * ink, zorder=1)
-    if pruned and (removed := adata.obsp.get(stored.names["pruned"])) is not None:
-        gone = layout.edges(removed, max_edges)[0]
-        ink = float(np.clip(12 / np.sqrt(len(gone) + 1), 0.25, 0.9))
-        notes.append(f"{removed.nnz // 2:,} edges pruned")
-        for panel in panels.all:
-            _lines(panel, gone, color="tab:red", alpha=ink, linewidth=0.3 + 0.7 * ink, zorder=4)
-    kind = "weighted graph" if weighted else "neighbours"
-    titles = [", ".join([panel.color or kind, *notes]) for panel in panels.all]
-    size = np.clip(6000 / adata.n_obs, 0.15, 10) * (1 if color is None else 3)
+        places, side = _ink.on_paper(panel.ax, panel.points)
+        chosen, alpha, width = _ink.ink(places, side, pairs, weights)
+        colour = _BLUE if panel.color is None else "0.3"
+        _lines(panel, pairs[chosen], color=colour, alpha=alpha, linewidth=width, zorder=1)
+        notes = [f"{chosen.sum():,} of {total:,} edges"] * bool(chosen.sum() < total)
+        if removed is not None:
+            gone = layout.edges(removed, max_edges)[0]
+            chosen, alpha, _ = _ink.ink(places, side, gone, np.ones(len(gone)))
+            red = {"color": "tab:red", "alpha": alpha, "linewidth": 0.2 + width, "zorder": 4}
+            _lines(panel, gone[chosen], **red)
+            notes.append(f"{removed.nnz // 2:,} {'pruned' if notes else 'edges pruned'}")
+        titles.append(", ".join([panel.color or kind, *notes]))
+        gaps.append(_ink.spacing(places, side))
+    # The dots leave most of the room between them to the edges, as long as they can be seen.
+    least = np.clip(8000 / adata.n_obs, 0.2, 1.5)
+    size = np.clip((0.4 * min(gaps)) ** 2, least, 10) * (1 if color is None else 3)
     panels.draw_cells(size, titles, {stored.names["degree"]: "neighbours"})
     return panels.finish(show, "ian_graph")
 
@@ -155,8 +175,8 @@ def geodesic(
 ) -> Any:
     """Draw the result of :func:`ian.tl.geodesic`, with the source in red and unreached cells grey.
 
-    `color` names a result that was stored with `key_added`. The other parameters are those of
-    :func:`graph`.
+    A few source cells get a star each, and a group is drawn as red cells. `color` names a result
+    that was stored with `key_added`. The other parameters are those of :func:`graph`.
     """
     stored = load.find(adata, neighbors_key, whole=False)
     adata = stored.adata
@@ -168,8 +188,37 @@ def geodesic(
     titles = ["geodesic distance" if p.color == default else str(p.color) for p in panels.all]
     panels.draw_cells(None, titles, {default: "distance from the source"})
     for panel in panels.all:
-        sources = panel.points[adata.obs[panel.color].to_numpy() == 0]
-        star: dict[str, Any] = {"marker": "*", "c": "tab:red", "edgecolors": "white", "zorder": 4}
-        star |= {"s": 170 if len(sources) <= 10 else 25, "linewidths": 0.5}
-        panel.ax.scatter(*sources.T, **star)
+        _mark_sources(panel, adata.obs[panel.color].to_numpy(float), style)
     return panels.finish(show, "ian_geodesic")
+
+
+def _mark_sources(panel: Panel, distances: Array, style: dict[str, Any]) -> None:
+    from matplotlib.lines import Line2D
+
+    dots: Any = panel.ax.collections[-1]
+    sources, reached = distances == 0, np.isfinite(distances)
+    look: dict[str, Any] = {"marker": "*", "s": 170, "edgecolors": "white", "linewidths": 0.5}
+    if (count := int(sources.sum())) > _FEW:
+        sizes = np.broadcast_to(
+            style.get("s", style.get("size", dots.get_sizes()[0])), len(sources)
+        )
+        look = {"marker": "o", "s": sizes[sources], "linewidths": 0}
+    points = panel.points[sources].T
+    panel.ax.scatter(*points, c="tab:red", zorder=4, rasterized=count > 5000, **look)
+    entries = [(count, "source", "tab:red", look["marker"])]
+    entries += [((~reached).sum(), "not reached", style.get("na_color", "lightgray"), "o")]
+    handles = [
+        Line2D(
+            [],
+            [],
+            ls="",
+            marker=marker,
+            color=colour,
+            label=f"{name}: {n:,} cell{'s' * int(n != 1)}",
+        )
+        for n, name, colour, marker in entries
+        if n
+    ]
+    if handles and style.get("legend_loc", "") not in (None, "none"):
+        place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.05), "ncols": 2}
+        panel.ax.legend(handles=handles, frameon=False, fontsize="small", handletextpad=0, **place)

@@ -178,7 +178,12 @@ class Panels:
             extras: dict[int, float] = {}
             for ax in axes:
                 legend, column = ax.get_legend(), ax.get_subplotspec().colspan.start  # type: ignore[union-attr]
-                width = 0.7 if legend is None else legend.get_window_extent().width / figure.dpi
+                beside = legend is not None and not any(each.colorbar for each in ax.collections)
+                width = (
+                    0.7
+                    if legend is None or not beside
+                    else legend.get_window_extent().width / figure.dpi
+                )
                 extras[column] = max(extras.get(column, 0), width)
             figure.set_figwidth(figure.get_figwidth() + sum(extras.values()))
         found = finish(
