@@ -177,6 +177,14 @@ def test_a_stray_stroke_is_marked_and_its_undo_is_too(window, viewer, widget, pr
     assert not widget.legend.figure.texts
 
 
+def test_hidden_edges_can_shrink_and_be_marked(window, adata, opened, viewer):
+    layer = opened(fitted(adata))
+    (edges := viewer.layers["cells graph"]).visible = False
+    delete(layer, *range(30))
+    assert not edges.visible
+    assert drawn(edges) == segments(layer.data[list(map(list, pairs(adata[30:])))])
+
+
 def test_an_edit_during_a_run_does_not_lose_it(viewer, widget, press):
     layer = viewer.add_labels(nuclei())
     press(widget.step_button)

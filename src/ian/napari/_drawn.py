@@ -31,6 +31,9 @@ class Drawn:
         if (drawn := self.layers().get(kind)) is not None:
             if not np.array_equal(drawn.data, data):
                 drawn.data = data
+                # napari leaves a hidden layer's slice as it was, and then trips over its length.
+                if not drawn.visible:
+                    drawn.set_view_slice()
             return drawn
         layers = self._viewer.layers
         active, mark = layers.selection.active, {DRAWN_FOR: (self._token, kind)}
