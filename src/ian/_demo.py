@@ -57,9 +57,10 @@ def _picture(adata: AnnData, graphs: dict[str, Any]) -> Figure:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(12, 8.5), layout="constrained")
-    top, bottom = figure.subfigures(2, height_ratios=[1.15, 1])
+    grid = figure.add_gridspec(2, height_ratios=[1.15, 1])
+    top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     left, right = top.subplots(1, 2)
-    style = {"show": False, "size": 50, "frameon": False}
+    style: dict[str, Any] = {"show": False, "size": 50, "frameon": False}
     sc.pl.umap(adata, color=_TYPES, ax=left, title="The study's cell types", **style)
     style |= {"legend_loc": "on data", "legend_fontoutline": 2}
     sc.pl.umap(adata, color="leiden", ax=right, title="Leiden's clusters on IAN's graph", **style)
@@ -73,13 +74,15 @@ def _picture(adata: AnnData, graphs: dict[str, Any]) -> Figure:
     left.set_yticks(range(len(sizes)), [f"{name} ({size} cells)" for name, size in sizes.items()])
     left.invert_yaxis()
     left.set(
-        title="kNN forces neighbours on the rare CD34+ cells.\nIAN gives them few, and common types more"
+        title="kNN forces neighbours on the rare CD34+ cells.\n"
+        "IAN gives them few, and common types more",
+        xlabel="neighbours of a typical cell",
     )
-    left.set(xlabel="neighbours of a typical cell")
     right.set(
-        title="So the CD34+ cells stay further apart.\nT cells, which are alike, mix in both graphs"
+        title="So the CD34+ cells stay further apart.\n"
+        "T cells, which are alike, mix in both graphs",
+        xlabel="connection weight that goes to other types (%)",
     )
-    right.set(xlabel="connection weight that goes to other types (%)")
     right.legend(loc="upper right", frameon=False)
     return figure
 

@@ -8,6 +8,7 @@ from scipy.sparse import csr_matrix
 
 import ian
 from helpers import assert_same, cloud, contents, fitted, pairs
+from ian.pl._canvas import robust_range
 
 
 @pytest.fixture
@@ -133,6 +134,21 @@ def test_a_group_of_sources_is_drawn_as_red_cells_with_a_legend(ray):
     assert (set(red.get_sizes()), set(red.get_linewidths())) == ({cells.get_sizes()[0]}, {0})
     labels = [text.get_text() for text in ax.get_legend().texts]
     assert labels == [f"source: {source.sum()} cells", "not reached: 1 cell"]
+
+
+def test_grey_cells_get_a_legend_unless_it_is_turned_off(ray):
+    ray.obs["gappy"] = np.where(np.arange(ray.n_obs) < 3, np.nan, 1.0)
+    legend = ian.pl.scales(ray, color="gappy", show=False).get_legend()
+    assert [text.get_text() for text in legend.texts] == ["no value: 3 cells"]
+    assert ian.pl.scales(ray, color="gappy", legend_loc=None, show=False).get_legend() is None
+
+
+@pytest.mark.parametrize(
+    ("ends", "expected"), [((1.88, 2), (1.44, 2.44)), ((0.1, 0.2), (0, 1)), ((1, 5), (1, 5))]
+)
+def test_a_colour_bar_is_widened_to_its_least_span_and_ignores_outliers(ends, expected):
+    values = [*np.repeat(ends, 500), 100, np.nan]
+    assert robust_range(values, span=1) == pytest.approx(expected)
 
 
 def test_dimension_by_group_marks_the_medians(ray):

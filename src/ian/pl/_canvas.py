@@ -90,8 +90,26 @@ def result_column(adata: AnnData, column: str, tool: str) -> str:
     return column
 
 
-def robust_limits(values: pd.Series, style: dict[str, Any]) -> dict[str, Any]:
-    """Keep a few extreme cells from taking up the colour bar."""
+def robust_range(values: Any, span: float = 0) -> tuple[float, float]:
+    """Return the ends of a colour bar that a few extreme cells cannot take up.
+
+    They are at least `span` apart, so that differences that mean nothing do not look large.
+    """
+    numbers = np.asarray(values, float)
+    known = numbers[np.isfinite(numbers)] if np.isfinite(numbers).any() else np.zeros(1)
+    low, high = np.quantile(known, [0.005, 0.995])
+    low, high = (low, high) if low < high else (known.min(), known.max())
+    if high - low < span:
+        low = max((low + high - span) / 2, min(low, 0))
+        high = low + span
+    return float(low), float(high)
+
+
+def robust_limits(values: pd.Series, style: dict[str, Any], span: float = 0) -> dict[str, Any]:
+    """Give each panel its `robust_range`, where the style sets no limit."""
     if "norm" in style or values.isna().all():
         return style
-    return {"vmin": "p0.5", "vmax": "p99.5"} | style
+    return {
+        "vmin": lambda shown: robust_range(shown, span)[0],
+        "vmax": lambda shown: robust_range(shown, span)[1],
+    } | style

@@ -140,11 +140,12 @@ def _in_words(record: Mapping[str, Any]) -> str:
             f"The run was stopped before it had finished, so false edges may remain. {done} Cells "
             f"still above the threshold: {left:,}. Run it again with a higher max_iter."
         )
+    grouped = record.get("n_small_groups") and "library_key" not in record
     if not pruned:
         done = "No edge had to be pruned: the first graph is the final one."
-    elif record.get("n_small_groups") and "library_key" not in record:
-        if (first := history["n_pruned"][0]) > history["n_outliers"][0]:
-            done += f" The first {first:,} led out of small, separate groups of cells."
+    elif grouped and (first := history["n_pruned"][0]) > history["n_outliers"][0]:
+        which = "All of them" if first == pruned else f"The first {first:,}"
+        done += f" {which} led out of small, separate groups of cells."
     if not left:
         return f"{done} No cell is above the threshold, so there is nothing to act on."
     connected = record["params"].get("keep_connected")

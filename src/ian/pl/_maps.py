@@ -75,12 +75,8 @@ def graph(
     if weighted and len(pairs):
         weights = (values / np.quantile(values, 0.9)).clip(0, 1)
     removed = adata.obsp.get(stored.names["pruned"]) if pruned else None
-    kind, total, titles, gaps = (
-        "weighted graph" if weighted else "neighbours",
-        matrix.nnz // 2,
-        [],
-        [],
-    )
+    kind, total = "weighted graph" if weighted else "neighbours", matrix.nnz // 2
+    titles, gaps = [], []
     for panel in panels.all:
         places, side = _ink.on_paper(panel.ax, panel.points)
         chosen, alpha, width = _ink.ink(places, side, pairs, weights)
@@ -186,39 +182,21 @@ def geodesic(
         stored, basis, [result_column(adata, c, "geodesic") for c in columns], ax, style
     )
     titles = ["geodesic distance" if p.color == default else str(p.color) for p in panels.all]
-    panels.draw_cells(None, titles, {default: "distance from the source"})
+    panels.draw_cells(None, titles, {default: "distance from the source"}, grey="not reached")
     for panel in panels.all:
-        _mark_sources(panel, adata.obs[panel.color].to_numpy(float), style)
+        sources = adata.obs[panel.color].to_numpy(float) == 0
+        marker = _mark_sources(panel, sources, style)
+        panels.explain(panel, "source", int(sources.sum()), "tab:red", marker)
     return panels.finish(show, "ian_geodesic")
 
 
-def _mark_sources(panel: Panel, distances: Array, style: dict[str, Any]) -> None:
-    from matplotlib.lines import Line2D
-
+def _mark_sources(panel: Panel, sources: Array, style: dict[str, Any]) -> str:
+    """Draw the sources in red, and return their marker."""
     dots: Any = panel.ax.collections[-1]
-    sources, reached = distances == 0, np.isfinite(distances)
     look: dict[str, Any] = {"marker": "*", "s": 170, "edgecolors": "white", "linewidths": 0.5}
     if (count := int(sources.sum())) > _FEW:
-        sizes = np.broadcast_to(
-            style.get("s", style.get("size", dots.get_sizes()[0])), len(sources)
-        )
-        look = {"marker": "o", "s": sizes[sources], "linewidths": 0}
-    points = panel.points[sources].T
-    panel.ax.scatter(*points, c="tab:red", zorder=4, rasterized=count > 5000, **look)
-    entries = [(count, "source", "tab:red", look["marker"])]
-    entries += [((~reached).sum(), "not reached", style.get("na_color", "lightgray"), "o")]
-    handles = [
-        Line2D(
-            [],
-            [],
-            ls="",
-            marker=marker,
-            color=colour,
-            label=f"{name}: {n:,} cell{'s' * int(n != 1)}",
-        )
-        for n, name, colour, marker in entries
-        if n
-    ]
-    if handles and style.get("legend_loc", "") not in (None, "none"):
-        place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.05), "ncols": 2}
-        panel.ax.legend(handles=handles, frameon=False, fontsize="small", handletextpad=0, **place)
+        size = style.get("s", style.get("size", dots.get_sizes()[0]))
+        look = {"marker": "o", "s": np.broadcast_to(size, len(sources))[sources], "linewidths": 0}
+    look |= {"c": "tab:red", "zorder": 4, "rasterized": count > 5000}
+    panel.ax.scatter(*panel.points[sources].T, **look)
+    return look["marker"]

@@ -50,6 +50,7 @@ class Panels:
         jobs = list(product(colors, views))
         axes = self._axes(ax, len(jobs))
         self._own_figure, self._views = ax is None, [view for _, view in jobs]
+        self._explained: dict[Axes, list[Any]] = {}
         #: The panels, to add layers to.
         self.all = [Panel(a, view[1], c) for a, (c, view) in zip(axes, jobs, strict=True)]
 
@@ -106,8 +107,12 @@ class Panels:
         titles: Sequence[str],
         labels: Mapping[str, str],
         columns: Mapping[str, pd.Series] | None = None,
+        grey: str = "no value",
     ) -> None:
-        """Draw the cells. `labels` name the colour bars, and `columns` stand in for `obs`'s."""
+        """Draw the cells. `labels` name the colour bars, and `columns` stand in for `obs`'s.
+
+        `grey` is what the legend calls the cells that have no number.
+        """
         import scanpy as sc
         from matplotlib.cm import ScalarMappable
 
@@ -139,6 +144,21 @@ class Panels:
                 if dots.colorbar is not None:
                     dots.colorbar.set_label(labels.get(str(panel.color), str(panel.color)))
             self._frame(panel.ax, view[0], view[2])
+            if panel.color in adata.obs and pd.api.types.is_float_dtype(adata.obs[panel.color]):
+                count = int(adata.obs[panel.color].isna().sum())
+                self.explain(panel, grey, count, style.get("na_color", "lightgray"))
+
+    def explain(self, panel: Panel, name: str, count: int, colour: Any, marker: str = "o") -> None:
+        """Add cells that are not on the colour bar to the legend below a panel."""
+        from matplotlib.lines import Line2D
+
+        if not count or self._style.get("legend_loc", "") in (None, "none"):
+            return
+        label = f"{name}: {count:,} cell{'s' * (count != 1)}"
+        handles = self._explained.setdefault(panel.ax, [])
+        handles.insert(0, Line2D([], [], ls="", marker=marker, color=colour, label=label))
+        place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.05), "ncols": 2}
+        panel.ax.legend(handles=handles, frameon=False, fontsize="small", handletextpad=0, **place)
 
     def _stand_in(self, columns: Mapping[str, pd.Series]) -> AnnData:
         """Return the same cells in an AnnData that scanpy may write its colours to."""
