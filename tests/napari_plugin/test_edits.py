@@ -131,12 +131,13 @@ def test_a_pasted_point_has_no_results_and_no_data(adata, opened, widget, press,
     assert save().uns["ian_added_points"]["cell_type"].tolist() == ["c"]
 
 
-def test_marks_survive_saving_and_opening(adata, opened, widget, press, save):
+def test_marks_survive_saving_and_opening(adata, opened, widget, press, save, infos):
     layer = opened(adata)
     press(widget.run_button)
     press(widget.cluster_button)
     delete(layer, 0)
     again = opened(save(), "again")
+    assert "The graph is out of date" in infos[-1]
     assert stale(again) == stale(layer) >= {"ian_leiden", "ian_scale"}
     press(widget.run_button)
     assert stale(again) == {"ian_leiden"}

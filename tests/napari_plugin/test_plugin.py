@@ -236,6 +236,15 @@ def test_labels_that_recur_in_frames_are_separate_objects(window, viewer, widget
     widget.colour("ian_degree")
     assert layer.features.groupby("frame")["ian_degree"].sum().tolist() == [48] * 3
     assert len(np.unique(viewer.layers["film colours"].data)) == 49
+    assert viewer.layers["film colours"].opacity == 1
+
+
+def test_the_colour_bar_of_a_dimension_spans_at_least_one_and_grey_is_explained(viewer, widget):
+    values = [*np.linspace(1.9, 2, 9), np.nan]
+    viewer.add_points(cloud(10, 2), features={"ian_dimension": values})
+    widget.colour("ian_dimension")
+    assert widget.legend.figure.axes[0].get_xlim() == pytest.approx((1.45, 2.45))
+    assert widget.legend.figure.texts[0].get_text() == "Grey cells have no value: 1"
 
 
 def test_a_threshold_can_be_kept_and_pruned_edges_end_hidden(viewer, widget, press):

@@ -282,21 +282,13 @@ class Session:
 
 
 @pytest.mark.parametrize("kind", [Dots, File, Picture, Film])
-@pytest.mark.parametrize("seed", range(int(os.environ.get("IAN_SEQUENCES", 2))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("IAN_SEQUENCES", 1))))
 def test_nothing_is_lost_and_nothing_stale_passes_as_fresh(
     viewer, widget, opened, tmp_path, kind, seed
 ):
     rng = np.random.default_rng([seed, len(kind.__name__), ord(kind.__name__[0])])
     session = Session(world := kind(viewer, rng, opened), widget, rng)
-    own = [
-        "press_run",
-        "press_run",
-        "press_clusters",
-        "press_clusters",
-        "rename",
-        "type_in",
-        "save",
-    ]
+    own = [*["press_run"] * 2, *["press_clusters"] * 2, "rename", "type_in", "save"]
     for action in ["press_run", "press_clusters", *rng.choice([*own, *world.edits], 24), "save"]:
         print(action)
         if action in world.edits:

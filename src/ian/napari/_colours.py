@@ -12,8 +12,9 @@ from matplotlib.colors import Normalize, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from .._anndata import keys
 from ..core.base import Array
-from ..pl._canvas import palette
+from ..pl._canvas import palette, robust_range
 
 GREY = "0.45"
 _LISTED = 20
@@ -29,6 +30,8 @@ class Colouring:
     groups: pd.Categorical | None = None
     swatches: Array | None = None
     limits: tuple[float, float] = (0, 1)
+    #: How many cells have no number.
+    n_blank: int = 0
 
     @classmethod
     def of(cls, values: pd.Series, adata: AnnData | None) -> Self:
@@ -36,12 +39,11 @@ class Colouring:
         name = str(values.name)
         if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
             numbers = values.to_numpy(float, na_value=np.nan)
-            known = numbers[np.isfinite(numbers)] if np.isfinite(numbers).any() else np.zeros(1)
-            low, high = np.quantile(known, [0.005, 0.995])
-            low, high = (low, high) if low < high else (known.min(), max(known.max(), low + 1))
+            low, high = robust_range(numbers, span=name.startswith(keys.Keys()["dimension"]))
+            high = high if low < high else low + 1
             colours = colormaps["viridis"]((numbers.clip(low, high) - low) / (high - low))
-            colours[~np.isfinite(numbers)] = to_rgba_array(GREY)
-            return cls(name, colours, limits=(float(low), float(high)))
+            colours[blank := ~np.isfinite(numbers)] = to_rgba_array(GREY)
+            return cls(name, colours, limits=(low, high), n_blank=int(blank.sum()))
         if values.dtype == object:
             values = values.astype(str).where(values.notna())
         groups = pd.Categorical(values)
@@ -58,6 +60,8 @@ class Colouring:
             bar = ScalarMappable(Normalize(*self.limits), "viridis")
             ax = figure.add_axes((0.06, 0.62, 0.88, 0.2))
             figure.colorbar(bar, ax, orientation="horizontal", label=self.name)
+            if self.n_blank:
+                figure.text(0.06, 0.04, f"Grey cells have no value: {self.n_blank:,}", fontsize=8)
             return
         names = [text[:24] for text in map(str, self.groups.categories[:_LISTED])]
         dot: dict[str, Any] = {"marker": "o", "linestyle": "", "markersize": 5}

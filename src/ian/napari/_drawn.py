@@ -13,6 +13,8 @@ from ._layers import DRAWN_FOR, edge_style, vectors
 PLACEMENT = ("scale", "translate", "rotate", "shear", "affine")
 #: The colour of edges that are out of date, and where their layer keeps its own meanwhile.
 _AMBER, _UNMARKED = "#e0a030", "ian_edge_colour"
+#: Labels lie on an image, and this shows on a dark one and on a bright one.
+_BLUE = "#1e90ff"
 
 
 class Drawn:
@@ -57,6 +59,8 @@ class Drawn:
         if not new and kind not in self.layers():
             return
         style = edge_style(now.points, len(ends), pruned=kind == "pruned") if new else {}
+        if new and kind == "graph" and is_labels(self._layer):
+            style["edge_color"] = _BLUE
         drawn = self.put(kind, self._viewer.add_vectors, vectors(now.points, ends), **style)
         if new:
             drawn.opacity, drawn.edge_width = style["opacity"], style["edge_width"]

@@ -226,11 +226,8 @@ class Form(Panel):
         names, groups, start = [], [], None
         if shown is not None:
             genes = self._once("genes", id(shown.work.sheet.adata), shown.painter.genes)
-            names, groups, start = (
-                shown.work.sheet.names() + genes,
-                shown.group_names(),
-                shown.start,
-            )
+            names = shown.work.sheet.names() + genes
+            groups, start = shown.group_names(), shown.start
         name = colouring.name if colouring else ""
         # The box is left alone while nothing changes: the user may be typing in it.
         self._once("colours", (names, name), lambda: refill(self.colour_box, ["", *names], name))

@@ -108,7 +108,7 @@ class Painter:
         self.colouring, self._painted = colouring, (cells, values)
 
     def _paint_copy(self, cells: Cells, colours: Array, *, new: bool) -> None:
-        """Number the objects anew: a label that recurs in several frames has only one colour."""
+        """Give each object its own number: a label that recurs in frames has only one colour."""
         pixels, numbers = pixels_of(self._sheet.layer), np.arange(1, len(cells) + 1, dtype=np.int32)
         data, labels = np.zeros(pixels.shape, np.int32), np.asarray(cells.labels)
         for frame in np.unique(cells.points[:, : cells.lead], axis=0).astype(int):
@@ -116,18 +116,18 @@ class Painter:
             plane = np.asarray(pixels[tuple(frame)])
             inside = plane > 0
             data[tuple(frame)][inside] = numbers[here][np.searchsorted(labels[here], plane[inside])]
-        copy = self._drawn.put("colours", self._viewer.add_labels, data)
+        # Opaque, or the labels' own colours would tint it.
+        copy = self._drawn.put("colours", self._viewer.add_labels, data, opacity=1)
         copy.colormap, copy.editable = _colormap(numbers, colours), False
         copy.visible = copy.visible or new
         self._describe(copy, cells)
 
     def _describe(self, copy: Any, cells: Cells) -> None:
         """Let the copy show each object's own features under the pointer."""
-        own = {LABEL: cells.labels, POINTER: np.arange(1, len(cells) + 1)}
-        if self._ours is None and not (table := self._sheet.features(cells).assign(**own)).equals(
-            copy.features
-        ):
-            copy.features = table
+        if self._ours is None:
+            own = {LABEL: cells.labels, POINTER: np.arange(1, len(cells) + 1)}
+            if not (table := self._sheet.features(cells).assign(**own)).equals(copy.features):
+                copy.features = table
 
     def clear(self) -> None:
         """Take our colours away."""

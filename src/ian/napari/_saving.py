@@ -41,6 +41,8 @@ def save(work: Work, timed: bool, path: Path, overwrite: bool) -> list[str]:
     if analysis is not None:
         _put_graph(adata, work, analysis, notes)
     _put_notes(adata, work, analysis)
+    if work.fault is not None:
+        notes.append("The graph is out of date. To store a current one, press Run and save again.")
     if work.stale:
         notes.append("Its column ian_out_of_date lists the results that are out of date.")
     with _files.saving(path, overwrite) as writer:

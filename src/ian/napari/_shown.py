@@ -112,10 +112,10 @@ class Shown:
         fault, stale = self.work.fault, self.work.stale
         if fault is not None:
             warning = f"The graph and its results are out of date: {fault}. Press Run."
-            return f"{self.note} {warning}".strip()
+            return f"{self.note}\n{warning}".strip()
         reasons = {why: [name for name in stale if stale[name] == why] for why in stale.values()}
         notes = (f"{', '.join(names)}: out of date ({why})." for why, names in reasons.items())
-        return " ".join([self.note, self.about, *notes]).strip()
+        return "\n".join([self.note, self.about, *notes]).strip()
 
     def group_names(self) -> list[str]:
         """List the groups that one can start from."""
