@@ -226,7 +226,9 @@ class Session:
         if (name := self.clusters()) is None:
             return
         table = self.layer.features.copy()
-        table[name] = table[name].cat.rename_categories(lambda cluster: f"type {cluster}")
+        # napari may turn categories into plain text when a point is added.
+        clusters = table[name].astype("category")
+        table[name] = clusters.cat.rename_categories(lambda cluster: f"type {cluster}")
         self.layer.features = table
         values = self.results.pop(name)[1]
         # A deleted point has no row that could be renamed.
