@@ -12,14 +12,15 @@ from matplotlib.colors import Normalize, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from .._anndata import keys
 from ..core.base import Array
-from ..pl._canvas import palette
+from ..pl._canvas import palette, robust_range
 
-_GREY = "0.45"
+GREY = "0.45"
 _LISTED = 20
 
 
-@dataclass
+@dataclass(eq=False)
 class Colouring:
     """The colours of one column or gene."""
 
@@ -29,6 +30,8 @@ class Colouring:
     groups: pd.Categorical | None = None
     swatches: Array | None = None
     limits: tuple[float, float] = (0, 1)
+    #: How many cells have no number.
+    n_blank: int = 0
 
     @classmethod
     def of(cls, values: pd.Series, adata: AnnData | None) -> Self:
@@ -36,27 +39,33 @@ class Colouring:
         name = str(values.name)
         if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
             numbers = values.to_numpy(float, na_value=np.nan)
-            known = numbers[np.isfinite(numbers)] if np.isfinite(numbers).any() else np.zeros(1)
-            low, high = np.quantile(known, [0.005, 0.995])
-            low, high = (low, high) if low < high else (known.min(), max(known.max(), low + 1))
+            low, high = robust_range(numbers, span=name.startswith(keys.Keys()["dimension"]))
+            high = high if low < high else low + 1
             colours = colormaps["viridis"]((numbers.clip(low, high) - low) / (high - low))
-            colours[~np.isfinite(numbers)] = to_rgba_array(_GREY)
-            return cls(name, colours, limits=(float(low), float(high)))
+            colours[blank := ~np.isfinite(numbers)] = to_rgba_array(GREY)
+            return cls(name, colours, limits=(low, high), n_blank=int(blank.sum()))
+        if values.dtype == object:
+            values = values.astype(str).where(values.notna())
         groups = pd.Categorical(values)
         known = palette(AnnData() if adata is None else adata, name, len(groups.categories))
-        swatches = to_rgba_array([*known, _GREY])
+        swatches = to_rgba_array([*known, GREY])
         return cls(name, swatches[groups.codes], groups, swatches[:-1])
 
-    def draw(self, figure: Figure) -> None:
+    def draw(self, figure: Figure, *, stale: bool = False) -> None:
         """Fill a figure with the legend, or the colour bar."""
+        if stale:
+            style = {"color": "tab:red", "fontsize": 8, "fontweight": "bold"}
+            figure.text(0.99, 0.98, "out of date", style, ha="right", va="top")
         if self.groups is None or self.swatches is None:
             bar = ScalarMappable(Normalize(*self.limits), "viridis")
             ax = figure.add_axes((0.06, 0.62, 0.88, 0.2))
             figure.colorbar(bar, ax, orientation="horizontal", label=self.name)
+            if self.n_blank:
+                figure.text(0.06, 0.04, f"Grey cells have no value: {self.n_blank:,}", fontsize=8)
             return
         names = [text[:24] for text in map(str, self.groups.categories[:_LISTED])]
-        style: dict[str, Any] = {"marker": "o", "linestyle": "", "markersize": 5}
-        dots = [Line2D([], [], color=colour, **style) for colour in self.swatches[:_LISTED]]
+        dot: dict[str, Any] = {"marker": "o", "linestyle": "", "markersize": 5}
+        dots = [Line2D([], [], color=colour, **dot) for colour in self.swatches[:_LISTED]]
         more = len(self.swatches) - len(names)
         figure.legend(
             dots,
