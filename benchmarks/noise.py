@@ -8,6 +8,7 @@ import argparse
 import contextlib
 import io
 import os
+import runpy
 import time
 import warnings
 
@@ -22,10 +23,10 @@ from threadpoolctl import threadpool_limits
 import ian
 import labelled
 import shapes
+import solids
 from report import write_table
 from speed import mixture
-
-COURSES = ["bargaje17_qpcr", "guo10_qpcr", "goolam16", "hsmm"]
+from trajectories import TIMED
 
 
 def fitted(X):
@@ -93,11 +94,36 @@ def manifolds():
     write_table("noise_geodesic", pd.DataFrame(geodesics).T.rename_axis("data"), 1)
 
 
+def solid_families(count=24):
+    """Count the draws that are wrong without a mark, and those that are right and unmarked."""
+    families = {shape.__name__: solids.draws(shape, 1000, count) for shape in solids.FAMILIES}
+    if labelled.SHARED.exists():
+        trials = runpy.run_path(labelled.SHARED.parent / "trials.py")
+        families = {"cubes, clouds, spheres and arcs": trials["solids"](1000)} | families
+    rows = {}
+    for family, drawn in families.items():
+        found = []
+        for name, X, d in drawn:
+            adata, row = fitted(X), {}
+            for column, denoise in (("", "auto"), (", `denoise=False`", False)):
+                ian.tl.ncd(adata, denoise=denoise)
+                wrong = np.abs(adata.obs["ian_dimension"] - d) > max(0.5, 0.2 * d)
+                trusted = ~adata.obs["ian_dimension_unresolved"]
+                row[f"wrong{column}"] = (wrong & trusted).mean() > 0.25
+                row[f"right{column}"] = (~wrong & trusted).mean() > 0.5 if d <= 10 else np.nan
+                if denoise and (row["wrong"] or not row["right"]):
+                    print(name, row, f"median {adata.obs['ian_dimension'].median():.1f}")
+            found.append(row)
+        table = pd.DataFrame(found, dtype=float)
+        rows[family.replace("_", " ")] = table.apply(lambda c: f"{c.sum():.0f} of {c.count()}")
+    write_table("noise_solids", pd.DataFrame(rows).T.rename_axis("family"))
+
+
 def orders():
     """Yield each set, with five sources and the true order from each."""
     rng = np.random.default_rng(1)
     if labelled.SHARED.exists():
-        for name in COURSES:
+        for name in TIMED:
             data = np.load(labelled.SHARED / f"{name}.npz")
             first = np.flatnonzero(data["time"] == data["time"].min())
             yield name, data["X"], dict.fromkeys(rng.choice(first, 5, replace=False), data["time"])
@@ -121,6 +147,7 @@ def pseudotimes():
         ours, theirs = fitted(X), ad.AnnData(X, obsm={"X_pca": X.astype(float)})
         sc.pp.neighbors(theirs, use_rep="X", transformer="sklearn")
         sc.tl.diffmap(theirs)
+        sc.tl.diffmap(ours)
         with contextlib.redirect_stdout(io.StringIO()):
             palantir.utils.run_diffusion_maps(theirs)
             palantir.utils.determine_multiscale_space(theirs)
@@ -128,8 +155,9 @@ def pseudotimes():
         for source, truth in truths.items():
             ian.tl.pseudotime(ours, source)
             ian.tl.geodesic(ours, source)
-            theirs.uns["iroot"] = source
-            sc.tl.dpt(theirs)
+            for adata in (ours, theirs):
+                adata.uns["iroot"] = source
+                sc.tl.dpt(adata)
             with contextlib.redirect_stdout(io.StringIO()):
                 # A given end spares the search for fates, which the pseudotime does not use.
                 start, end = theirs.obs_names[[source, truth.argmax()]]
@@ -139,13 +167,14 @@ def pseudotimes():
             found = {
                 "`pseudotime`": ours.obs["ian_pseudotime"],
                 "`geodesic`": ours.obs["ian_geodesic"],
-                "dpt": theirs.obs["dpt_pseudotime"],
+                "dpt, our graph": ours.obs["dpt_pseudotime"],
+                "dpt, scanpy's": theirs.obs["dpt_pseudotime"],
                 "Palantir": theirs.obs["palantir_pseudotime"],
             }
             scores.append({k: spearmanr(v[: len(truth)], truth)[0] for k, v in found.items()})
         rows[name] = pd.DataFrame(scores).mean()
-        if name == "head_direction":
-            rows["**mean, real**"] = pd.DataFrame(rows).mean(axis=1)
+        if name == TIMED[-1]:
+            rows["**mean of the courses**"] = pd.DataFrame(rows).mean(axis=1)
     write_table("noise_pseudotime", pd.DataFrame(rows).T.rename_axis("data"))
 
 
@@ -198,7 +227,8 @@ def times():
 
 
 def main():
-    parts = {part.__name__: part for part in (manifolds, pseudotimes, real_dimensions, times)}
+    every = manifolds, solid_families, pseudotimes, real_dimensions, times
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     only = parser.parse_args().only

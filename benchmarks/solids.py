@@ -29,6 +29,20 @@ def unequal_axes(rng, n, d):
     return points * np.geomspace(1.5, 1.5 / rng.uniform(2, 5), d)
 
 
+def balls(rng, n, d):
+    points = rng.normal(size=(n, d))
+    return 2 * points * rng.random((n, 1)) ** (1 / d) / np.linalg.norm(points, axis=1)[:, None]
+
+
+def saddles(rng, n, d):
+    """A skewed cloud, with two further columns that are smooth functions of it."""
+    points = rng.gamma(4, 0.5, (n, d)) - 2
+    return np.hstack([points, np.sin(points @ rng.normal(0, 0.7 / np.sqrt(d), (d, 2)))])
+
+
+FAMILIES = [simplex, torus, heavy_tails, unequal_axes, balls, saddles]
+
+
 def draws(shape, seed, count):
     """Yield a description, the cells and their dimension, with few or many spare columns."""
     rng = np.random.default_rng(seed)

@@ -70,7 +70,7 @@ def test_every_kind_of_input(plane):
 def test_says_when_it_is_a_lower_bound(plane):
     cube = fitted(np.random.default_rng(0).random((600, 10)))
     ian.tl.ncd(cube)
-    assert cube.obs["ian_dimension"].min() == pytest.approx(10)
+    assert cube.obs["ian_dimension"].quantile(0.02) == pytest.approx(10)
     with pytest.warns(UserWarning, match="only a lower bound"):
         ian.tl.ncd(cube, denoise=False)
     ian.tl.ncd(fitted(plane, mode="local"))

@@ -55,6 +55,7 @@ def dimension_by_group(
     :
         A row for each group: its mean `dimension`, with a 95% confidence interval from `low` to
         `high`; its `size`; and the `n_cells` drawn. Groups whose intervals do not overlap differ.
+        Where the cells are too few to show a higher dimension, the interval reaches up to 12.
         Under noise, 0 means that no direction stands out at this size.
     """
     stored = load.find(adata, neighbors_key, whole=False)

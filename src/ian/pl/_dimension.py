@@ -57,20 +57,18 @@ def dimension(
         record = adata.uns.get(result_column(adata, name, "ncd"), {})
         titles[name] = "dimension" if name == default else name
         titles[name] += " (lower bound)" * bool(record.get("lower_bound"))
-        titles[name] += " (inflated by noise)" * bool(record.get("inflated"))
-        if (
-            record.get("denoised")
-            and (unresolved := adata.obs.get(f"{name}_unresolved")) is not None
-        ):
+        titles[name] += " (too high)" * bool(record.get("inflated"))
+        unresolved = adata.obs.get(f"{name}_unresolved")
+        # If all are in doubt in one direction, the title says so, and the values are worth seeing.
+        if unresolved is not None and (record.get("denoised") or not np.all(unresolved)):
             columns[name] = adata.obs[name].mask(np.asarray(unresolved, bool))
     if groupby is not None:
         title = f"{titles[names[0]]}, not corrected for group size"
         return finish(_violins(adata, names[0], groupby, title, ax, style.get("palette")), *last)
-    limits = robust_limits(columns.get(names[0], adata.obs[names[0]]), style)
+    limits = robust_limits(columns.get(names[0], adata.obs[names[0]]), style, span=1)
     panels = Panels(stored, basis, names, ax, limits)
-    panels.draw_cells(
-        None, [titles[str(p.color)] for p in panels.all], {default: "dimension"}, columns
-    )
+    shown = [titles[str(panel.color)] for panel in panels.all]
+    panels.draw_cells(None, shown, {default: "dimension"}, columns, grey="unresolved")
     return panels.finish(show, "ian_dimension")
 
 

@@ -81,6 +81,8 @@ def compare_groups(
         high[small] = np.where(low[small] < 0, HIGHEST, high[small] + gains.max().clip(0))
         low[small] += min(0, gains.min())
         mean[small] += np.median(gains)
+    # A direction needs five cells to show, so near that limit the dimension may be any higher.
+    high = np.where(5 * high > sizes, np.maximum(high, HIGHEST), high)
     if lacking := int(np.isnan(mean).sum()):
         messages.warn(
             f"{lacking} of the groups have fewer than the {SMALLEST_GROUP} distinct cells that an "

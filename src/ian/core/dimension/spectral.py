@@ -63,7 +63,7 @@ def by_cell(survey: Survey, progress: Progress) -> Spectral:
 def overall(survey: Survey) -> float:
     """Return the dimension of all the cells together."""
     if not survey.possible:
-        return np.nan
+        return 1.0 if survey.cloud.n >= SMALLEST else np.nan
     return float(survey.fitted(survey.whole_patches(_PATCHES)).dimensions.mean())
 
 
