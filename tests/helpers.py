@@ -1,6 +1,9 @@
 """Independent truth and small conveniences for the tests."""
 
 import copy
+import re
+import warnings
+from contextlib import contextmanager
 from pathlib import Path
 
 import anndata as ad
@@ -57,6 +60,24 @@ def pairs(graph):
 def jaccard(left, right):
     left, right = pairs(left), pairs(right)
     return len(left & right) / len(left | right)
+
+
+@contextmanager
+def warned():
+    """Collect the texts of the warnings to the user. The list is filled on leaving."""
+    texts = []
+    with warnings.catch_warnings(record=True) as caught:
+        for kind in (UserWarning, RuntimeWarning):
+            warnings.simplefilter("always", kind)
+        yield texts
+    texts += [str(each.message) for each in caught]
+
+
+def advised(message, after, **known):
+    """Read the arguments that a message spells `after` some words. Dots are taken from `known`."""
+    found = re.search(rf"{after} `([^`]*=[^`]*)`", str(message))
+    arguments = eval(f"dict({found[1]})") if found else {}
+    return {name: known[name] if value is ... else value for name, value in arguments.items()}
 
 
 def first_step(data, **options):

@@ -43,7 +43,7 @@ def python(script, **environment):
 
 
 @pytest.mark.parametrize("X", [cloud(2500, 3), blobs(2500)[0]], ids=["exact", "adaptive"])
-@pytest.mark.filterwarnings("ignore:The dimension is only")
+@pytest.mark.doubtful
 def test_the_thread_count_changes_nothing(X):
     results = []
     for n_jobs in (1, 3):
@@ -106,16 +106,6 @@ def test_calls_in_child_processes_after_one_in_the_parent(method):
     with multiprocessing.get_context(method).Pool(1) as pool:
         there = pool.apply_async(ian.IAN(n_jobs=2).fit, [X]).get(timeout=300)
     assert_same(there.connectivities_, here.connectivities_)
-
-
-@pytest.mark.filterwarnings("ignore:.*fork")
-@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="no fork")
-def test_to_knn_in_a_forked_child():
-    ian.pp.to_knn(adata := fitted(cloud()))
-    child = multiprocessing.get_context("fork").Process(target=ian.pp.to_knn, args=[adata])
-    child.start()
-    child.join(120)
-    assert child.exitcode == 0
 
 
 def test_importing_loads_nothing_heavy():

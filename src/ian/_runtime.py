@@ -1,9 +1,12 @@
 """What a call takes from its surroundings: threads, seeds, logging and the progress bar."""
 
+import os
 import sys
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
+from functools import cache
 from typing import Any
 
 import joblib
@@ -36,16 +39,33 @@ def threads(n_jobs: int | None) -> AbstractContextManager[None]:
 
 @contextmanager
 def library_threads(n_jobs: int | None) -> Iterator[None]:
-    """Limit another library's BLAS and numba threads to `n_jobs`."""
+    """Limit another library's BLAS, OpenMP and numba threads to `n_jobs`."""
+    from threadpoolctl import ThreadpoolController
+
+    count = job_count(n_jobs)
+    # Each thread has its own limits of OpenMP and numba, so calls that overlap do not meet here.
+    openmp = ThreadpoolController().select(user_api="openmp")
+    with openmp.limit(limits=count), _numba_threads(count), parallel.threads(count):
+        yield
+
+
+@contextmanager
+def _numba_threads(count: int) -> Iterator[None]:
+    """Limit numba's threads if they run. To start them would make every later fork unsafe."""
     import numba
 
-    count, before = job_count(n_jobs), numba.get_num_threads()
-    numba.set_num_threads(min(count, numba.config.NUMBA_NUM_THREADS))
     try:
-        with parallel.threads(count):
-            yield
+        numba.threading_layer()
+    except ValueError:
+        before = None
+    else:
+        before = numba.get_num_threads()
+        numba.set_num_threads(min(count, numba.config.NUMBA_NUM_THREADS))
+    try:
+        yield
     finally:
-        numba.set_num_threads(before)
+        if before is not None:
+            numba.set_num_threads(before)
 
 
 def seed_of(random_state: Any) -> int:
@@ -67,15 +87,27 @@ def log(message: str, level: str = "info") -> None:
     getattr(logging, level)(message)
 
 
+@cache
+def _tqdm(process: int) -> Any:
+    """Return a tqdm without its thread, and its lock, which fixes how processes are started.
+
+    Each process gets its own: a fork would copy a lock that another thread holds.
+    """
+    from tqdm.auto import tqdm
+
+    own: Any = type("tqdm", (tqdm,), {"monitor_interval": 0})
+    own.set_lock(threading.RLock())
+    return own
+
+
 class Bar(Progress):
     """A bar for long runs, in a terminal or a notebook."""
 
     def __init__(self) -> None:
         from scanpy import settings
-        from tqdm.auto import tqdm
 
         watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-        self._bar = tqdm(
+        self._bar = _tqdm(os.getpid())(
             bar_format="IAN: {desc} [{elapsed}]",
             delay=DELAY,
             leave=False,

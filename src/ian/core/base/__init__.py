@@ -6,12 +6,14 @@ Compiling and threading kernels, checking input and memory, progress, warnings, 
 from . import checks, memory, messages, parallel
 from .blas import product
 from .checks import Label, is_dask
+from .held import Held
 from .jit import Array, finite_kernel, inlined, kernel, summing_kernel, trailing_zeros
 from .lists import NeighborLists, grouped, join, kept_starts, select, sort_lists
 from .progress import Progress
 
 __all__ = [
     "Array",
+    "Held",
     "Label",
     "NeighborLists",
     "Progress",

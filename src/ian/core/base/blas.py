@@ -3,7 +3,6 @@
 In some builds the thread limit is one for the whole process, and in others each thread has its own.
 """
 
-import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .held import Held
 from .jit import Array
 
 
@@ -36,33 +36,12 @@ def _aside(action: Callable[[], Any]) -> Any:
     return results[0]
 
 
-class _ProcessLimit:
-    """Holds from the start of the first call to the end of the last that overlaps it."""
-
-    def __init__(self) -> None:
-        self.reset()
-
-    def reset(self) -> None:
-        self._lock = threading.Lock()
-        self._users = 0
-        self._limit: Any = None
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._users:
-                self._limit = _aside(partial(_controller().limit, limits=1))
-            self._users += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                _aside(self._limit.restore_original_limits)
+def _limit_process() -> Callable[[], Any]:
+    limit = _aside(partial(_controller().limit, limits=1))
+    return partial(_aside, limit.restore_original_limits)
 
 
-_process_limit = _ProcessLimit()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_process_limit.reset)
+_process_limit = Held(_limit_process)
 
 
 @contextmanager

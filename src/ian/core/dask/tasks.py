@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from typing import Any
 from uuid import uuid4
 
@@ -10,12 +11,13 @@ import dask
 import numpy as np
 from dask.sizeof import sizeof
 
-from ..base import Array, parallel
+from ..base import Array, Held, parallel
 
 #: A value that the workers will compute, or hold.
 Task = Any
 #: Tasks carry a few numbers for each cell by design, so Dask's warning of their size is no use.
 _LARGE_GRAPHS = {"distributed.admin.large-graph-warning-threshold": "1TB"}
+_large_graphs = Held(lambda: partial(dask.config.set(_LARGE_GRAPHS).__exit__, None, None, None))
 
 
 class _Whole:
@@ -75,7 +77,7 @@ def keep(*groups: Sequence[Task]) -> list[list[Task]]:
 
 def quiet() -> AbstractContextManager[Any]:
     """Allow large graphs. A section that `set` has to create, it deletes with all that is added."""
-    return dask.config.set(_LARGE_GRAPHS) if "distributed" in sys.modules else nullcontext()
+    return _large_graphs if "distributed" in sys.modules else nullcontext()
 
 
 def _name(function: Callable[..., Any]) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """Cells given as coordinates, under any other metric of scikit-learn's, or a callable."""
 
-import warnings
+import os
+import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,6 +14,13 @@ from .space import CellGroups, GroupKernel, Space, on_each_group
 
 #: A callable's answers are kept for up to this many cells, in about a gigabyte.
 _REMEMBERED = 16_000
+#: scikit-learn only hands these on to SciPy, as it does the metrics of bits.
+_SCIPYS = ("braycurtis", "canberra", "hamming", "minkowski")
+_turn = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_turn.acquire, after_in_parent=_turn.release, after_in_child=_turn.release
+    )
 
 
 class Memo:
@@ -43,7 +51,7 @@ class Memo:
 
 @dataclass(eq=False)
 class Pairwise(Space):
-    """Asks scikit-learn for small blocks of distances, and hands those to the kernels."""
+    """Asks SciPy or scikit-learn for small blocks of distances, and hands those to the kernels."""
 
     points: Array
     metric: Any
@@ -59,19 +67,23 @@ class Pairwise(Space):
     @classmethod
     def of(cls, table: Array, metric: Any, keywords: Mapping[str, Any]) -> Self:
         """Try the metric on a few rows, and take the unit from them."""
-        from sklearn.exceptions import DataConversionWarning
+        from sklearn.metrics.pairwise import PAIRWISE_BOOLEAN_FUNCTIONS
 
-        space = cls(table.astype(np.float64), metric, keywords)
+        # These metrics only ask whether each value is zero.
+        bits = metric in PAIRWISE_BOOLEAN_FUNCTIONS
+        space = cls(table.astype(bool if bits else np.float64), metric, keywords)
         few = space.points[:: max(1, len(table) // 16)]
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", DataConversionWarning)
-            try:
-                trial = space.distances(few, few.copy())
-            except DataConversionWarning:
-                return cls.of_bits(table, metric, keywords)
-            except (TypeError, ValueError) as error:
-                msg = f"`metric={metric!r}` cannot be used with `metric_kwds={keywords!r}`: {error}"
-                raise ValueError(msg) from error
+        try:
+            trial = space._unchecked(few, few.copy())
+        except (TypeError, ValueError) as error:
+            # SciPy goes on to print the arrays.
+            cause = str(error).partition("\n")[0].partition(". ")[0].rstrip(".")
+            msg = (
+                f"`metric={metric!r}` cannot be used with `metric_kwds={keywords!r}`: {cause}. "
+                "Pass a metric of `sklearn.metrics.pairwise_distances`, with its own options."
+            )
+            raise ValueError(msg) from error
+        trial = space._checked(trial)
         if trial.diagonal().min() > 1e-3 * trial.max():
             msg = f"`metric={metric!r}` is not 0 from a cell to itself. Pass a distance."
             raise ValueError(msg)
@@ -79,16 +91,20 @@ class Pairwise(Space):
             space = replace(space, memo=Memo(space.points), numbers=space.everyone())
         return replace(space, unit=checks.power_of_two(trial.max()))
 
-    @classmethod
-    def of_bits(cls, table: Array, metric: Any, keywords: Mapping[str, Any]) -> Self:
-        """Set up a metric that only asks whether each value is zero."""
-        return cls(table.astype(bool), metric, keywords)
-
     def distances(self, left: Array, right: Array) -> Array:
         """Return the distances between two sets of rows, in the input's units."""
-        from sklearn.metrics import pairwise_distances
+        return self._checked(self._unchecked(left, right))
 
-        return self._checked(pairwise_distances(left, right, metric=self.metric, **self.keywords))
+    def _unchecked(self, left: Array, right: Array) -> Array:
+        from scipy.spatial.distance import cdist
+        from sklearn.metrics.pairwise import PAIRWISE_BOOLEAN_FUNCTIONS, pairwise_distances
+
+        if callable(self.metric) or self.metric in (*_SCIPYS, *PAIRWISE_BOOLEAN_FUNCTIONS):
+            return cdist(left, right, self.metric, **self.keywords)
+        # scikit-learn swaps the warning filters of the process while it checks an array. Threads
+        # that overlap would leave its filters in place.
+        with _turn:
+            return pairwise_distances(left, right, metric=self.metric, **self.keywords)
 
     def _checked(self, found: Array) -> Array:
         if not np.isfinite(found).all() or found.min() < -1e-9 * abs(found).max():
