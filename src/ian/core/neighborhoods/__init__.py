@@ -12,6 +12,7 @@ from .far_field import FarField
 from .gabriel import Edges, unblocked
 from .horizon import AllPairs, Horizon, MemoryHorizon, gabriel_edges, strongest_in, volumes_in
 from .regimes import Adaptive, Exact, Regime, Wide
+from .transformers import metric_of
 
 __all__ = [
     "Adaptive",
@@ -28,6 +29,7 @@ __all__ = [
     "adaptive",
     "bridges_between",
     "gabriel_edges",
+    "metric_of",
     "prepare",
     "small_groups",
     "strongest_in",
