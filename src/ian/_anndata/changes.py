@@ -25,6 +25,12 @@ def check_writable(adata: Any, copy: bool = False) -> None:
     """Refuse, before any work, what could not take the results."""
     checks.flag("copy", copy)
     check_annotated(adata)
+    if adata.is_view and adata.isbacked and not isinstance(adata, AnnData):
+        msg = (
+            "A view of a backed MuData cannot hold results. Read the file without `backed`, and "
+            "call `.copy()` on the subset."
+        )
+        raise ValueError(msg)
     if adata.is_view and not isinstance(adata, AnnData) and not copy:
         msg = "A view of a MuData cannot hold results. Call `.copy()` on it first."
         raise ValueError(msg)

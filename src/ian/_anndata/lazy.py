@@ -55,18 +55,16 @@ def loaded(value: Any) -> Any:
 
 
 def load_tables(adata: AnnData) -> None:
-    """Replace every lazy table by one in memory: anndata can write no object that holds one."""
+    """Load every lazy table, and all of `uns`: anndata cannot write those, nor lazy strings."""
     if _is_lazy_table(adata.var):
         adata.var = adata.var.to_memory()
     if getattr(adata, "raw", None) is not None and _is_lazy_table(adata.raw.var):
         adata.raw = AnnData(adata.raw.X, var=loaded(adata.raw.var), varm=loaded(adata.raw.varm))
-    nests = [adata.obsm, adata.varm, adata.uns]
-    for nest in nests:
-        for key, value in list(nest.items()):
-            if _is_lazy_table(value):
-                nest[key] = value.to_memory()
-            elif isinstance(value, dict):
-                nests.append(value)
+    for slot in (adata.obsm, adata.varm):
+        for key in [key for key, value in slot.items() if _is_lazy_table(value)]:
+            slot[key] = slot[key].to_memory()
+    for key in [key for key, value in adata.uns.items() if _holds_lazy(value)]:
+        adata.uns[key] = loaded(adata.uns[key])
 
 
 def _is_lazy_table(value: Any) -> bool:
@@ -96,4 +94,6 @@ def _estimated_bytes(matrix: Any) -> float:
 
 
 def _holds_lazy(value: Any) -> bool:
-    return any(map(_holds_lazy, value.values())) if isinstance(value, Mapping) else is_dask(value)
+    if isinstance(value, Mapping) and not _is_lazy_table(value):
+        return any(map(_holds_lazy, value.values()))
+    return is_dask(value) or _is_lazy_table(value)

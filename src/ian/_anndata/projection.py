@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from ..core.base import Array, Label, messages
+from ..core.base import Array, Label, checks, messages
 from . import keys, pca
 from .lazy import loaded
 from .source import Source, has_x
@@ -60,7 +60,10 @@ _OWN_PCA = "is the query's own PCA"
 
 def _doubt(query: AnnData, reference: AnnData, source: Source) -> str:
     """Say why the query's array of the same name is not in the reference's coordinates, or ""."""
-    ours, theirs = (np.asarray(loaded(source.read(each)), float) for each in (query, reference))
+    ours, theirs = (
+        checks.as_table(loaded(source.read(each)), label).astype(float)
+        for each, label in ((query, _label(query, source)), (reference, source.label(reference)))
+    )
     if ours.shape[1:] != theirs.shape[1:] or not np.isfinite(ours).all():
         return ""
     if pca.is_own_pca(ours) and not (len(ours) == len(theirs) and np.isin(ours, theirs).all()):
