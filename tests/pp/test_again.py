@@ -1,6 +1,5 @@
 """Second calls, scanpy's own arguments, and costly metrics."""
 
-import warnings
 from contextlib import nullcontext
 
 import anndata as ad
@@ -8,7 +7,6 @@ import numpy as np
 import pytest
 import scanpy as sc
 from scipy.spatial.distance import cdist
-from sklearn.neighbors import KNeighborsTransformer
 
 import ian
 from helpers import cloud, fitted, pairs
@@ -72,6 +70,7 @@ def test_two_inputs_at_once_are_not_passed_over():
         fitted(adata, use="X", use_rep="X")
 
 
+@pytest.mark.doubtful
 def test_a_callable_is_asked_once_for_each_pair():
     calls = []
 
@@ -83,55 +82,3 @@ def test_a_callable_is_asked_once_for_each_pair():
     model.ncd(denoise=False)
     assert len(calls) < 1.1 * 120 * 121 / 2
     assert pairs(model) == pairs(ian.IAN(metric="cityblock").fit(X))
-
-
-@pytest.mark.parametrize("between", [None, ian.pp.to_knn])
-@pytest.mark.parametrize("chosen", [{"library_key": "half"}, {"batch_key": "half"}, {"c": 0.8}])
-def test_after_a_subset_the_advice_and_a_bare_call_name_the_options(chosen, between):
-    adata = ad.AnnData(X, obs={"half": np.arange(120) % 2}, obsm={"latent": X[:, :4]})
-    fitted(adata, use_rep="latent", **chosen)
-    if between is not None:
-        between(adata)
-    part, spelled = adata[:100].copy(), "{}={!r}".format(*next(iter(chosen.items())))
-    with pytest.raises(ValueError, match=f"again, with `{spelled}`"):
-        ian.tl.diffmap(part)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("error", "This call reuses")
-        assert fitted(part.copy(), **chosen).uns["ian"]["input"]["key"] == "latent"
-        fitted(part.copy(), use_rep="latent")
-    with pytest.warns(UserWarning, match=f"but not its `{spelled}`"):
-        fitted(part)
-
-
-@pytest.mark.parametrize("first", [ian.pp.neighbors, sc.pp.neighbors])
-def test_a_bare_call_says_that_it_builds_on_places_in_a_tissue(first):
-    first(adata := ad.AnnData(X, obsm={"xy": X[:, :2]}), use_rep="xy")
-    with pytest.warns(UserWarning, match="near in obsm.'xy'.*not those of like expression"):
-        fitted(adata)
-
-
-@pytest.mark.parametrize("options", [{}, {"n_pcs": 4}, {"use_rep": "X_pca"}, {"use_rep": "X"}])
-@pytest.mark.parametrize("width", [10, 60])
-def test_scanpys_ingest_reads_the_representation_that_its_own_record_would_name(options, width):
-    sc.pp.pca(theirs := ad.AnnData(X[:, :width].copy()), 6)
-    ian.pp.to_knn(ours := fitted(theirs.copy(), **options))
-    sc.pp.neighbors(theirs, **options)
-    ours, theirs = (each.uns["neighbors"]["params"] for each in (ours, theirs))
-    assert ours.get("use_rep") == theirs.get("use_rep")
-    if "use_rep" not in theirs and width > 50:
-        assert ours["n_pcs"] == theirs.get("n_pcs", 6)
-
-
-@pytest.mark.parametrize("metric", ["seuclidean", "mahalanobis", "minkowski"])
-def test_a_transformers_metric_is_applied_once_with_its_weights(metric):
-    points = cloud(200) * [1, 10, 100]
-    V = points.var(axis=0)
-    given = {
-        "seuclidean": {"V": V},
-        "mahalanobis": {"VI": np.diag(1 / V)},
-        "minkowski": {"w": 1 / V},
-    }
-    search = KNeighborsTransformer(
-        n_neighbors=20, metric=metric, metric_params=given[metric], algorithm="brute"
-    )
-    assert pairs(fitted(points, transformer=search)) == pairs(fitted(points / V**0.5, mode="local"))

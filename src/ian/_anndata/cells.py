@@ -10,12 +10,12 @@ from .. import _runtime
 from ..core.base import Label
 from ..core.inputs import Cells
 from ..core.labels import Samples, as_samples
-from . import keys, pca, resolve, store
+from . import keys, pca, repeat, resolve, store
 from .changes import Changes
 from .lazy import loaded, readable
 from .recipe import Recipe
 from .scanpys import from_coordinates
-from .source import UNNAMED, Source
+from .source import Source
 
 
 class Reading(NamedTuple):
@@ -42,8 +42,8 @@ def read_cells(adata: AnnData, recipe: Recipe, n_jobs: int | None) -> Reading:
             changes.put("obsp", source.key, data)
         else:
             source = _settled(adata, recipe, batches is not None and len(batches.names) > 1)
-            if recipe.source == UNNAMED:
-                resolve.note_context(adata, recipe, source)
+            if resolve.is_bare(adata, recipe.source):
+                repeat.note_dropped(adata, recipe, source)
             data = pca.read_or_compute(adata, source, changes, n_jobs)
     _runtime.log(f"computing IAN neighbors from {source}")
     if source.slot == "obsm" and len(data.shape) == 2:

@@ -11,15 +11,12 @@ from anndata import AnnData
 from .._run import Outcome
 from ..core.base import Array, messages
 from ..core.iteration import Result
-from . import keys, store
+from . import keys, params, store
 from .cells import Reading
 from .changes import Changes
 from .keys import Keys
 from .recipe import Recipe
 from .source import Source
-
-# UMAP uses the metric only to place separate components, and fails on many others.
-_UMAP_METRICS = ("chebyshev", "correlation", "cosine", "euclidean", "manhattan")
 
 
 def write_graph(reading: Reading, outcome: Outcome) -> Changes:
@@ -32,7 +29,8 @@ def write_graph(reading: Reading, outcome: Outcome) -> Changes:
         store.keep_previous(adata, changes)
         if recipe.source == Source.matrix(keys.DISTANCES):
             recipe = replace(recipe, source=store.previous_source())
-    record = _record(adata, recipe, graph)
+    data = cells.data if outcome.joining is None else outcome.joining.points
+    record = _record(adata, recipe, data, graph)
     _put_samples(reading, outcome, record)
     _drop_old_results(adata, changes, names, record["digest"])
     changes.put("uns", names.key, record)
@@ -51,7 +49,7 @@ def write_graph(reading: Reading, outcome: Outcome) -> Changes:
         # Real copies: scanpy 1.11 ignores pointers here, and its UMAP writes into the matrix.
         pointers = {f"{name}_key": name for name in store.DEFAULT_MATRICES}
         default: dict[str, Any] = deepcopy(record) | pointers
-        if record["params"]["use_rep"] == "X" and store.is_scanpys_choice(adata, record):
+        if record["params"]["use_rep"] == "X" and params.is_scanpys_choice(adata, record):
             # Milo takes the PCA only if the record names nothing.
             del default["params"]["use_rep"]
         changes.put("uns", keys.NEIGHBORS, default)
@@ -62,11 +60,14 @@ def write_graph(reading: Reading, outcome: Outcome) -> Changes:
 
 def _note_unknown(source: Source, graph: Result) -> None:
     if unknown := int((graph.connectivities.getnnz(axis=1) == 0).sum()):
-        msg = f"{source} holds no distance for {unknown:,} cells, so they are joined to no other."
+        msg = (
+            f"{source} holds no distance for {messages.cells(unknown)}, so they are joined to no "
+            "other. Drop them, or pass coordinates."
+        )
         messages.warn(msg)
 
 
-def _record(adata: AnnData, recipe: Recipe, graph: Result) -> dict[str, Any]:
+def _record(adata: AnnData, recipe: Recipe, data: Any, graph: Result) -> dict[str, Any]:
     """Return the recipe, and what the run settled on."""
     record: dict[str, Any] = recipe.to_record() | {
         "connectivities_key": recipe.names[keys.CONNECTIVITIES],
@@ -82,31 +83,12 @@ def _record(adata: AnnData, recipe: Recipe, graph: Result) -> dict[str, Any]:
         "history": graph.history,
         "digest": store.digest(graph.distances, graph.scales),
     }
-    record["params"] = _for_scanpy(adata, recipe.source, graph) | record["params"]
+    record["params"] = params.of_run(adata, recipe.source, data, graph.degrees) | record["params"]
     if np.isnan(graph.duality_gap):
         del record["history"]["duality_gap"]
     else:
         record["duality_gap"] = graph.duality_gap
     return record
-
-
-def _for_scanpy(adata: AnnData, source: Source, graph: Result) -> dict[str, Any]:
-    """Return the parameters that scanpy's tools read."""
-    params: dict[str, Any] = {
-        "n_neighbors": max(1, int(np.median(graph.degrees))),
-        # Any other value makes `sc.tl.umap` log a warning.
-        "method": "umap",
-        "metric": source.metric if source.metric in _UMAP_METRICS else "euclidean",
-        "use_rep": "X",
-    }
-    if source.slot == "obsm":
-        params["use_rep"] = source.key
-        # scanpy slices by `n_pcs`, which a DataFrame does not allow.
-        if source.n_pcs is not None and not hasattr(adata.obsm.get(source.key), "iloc"):
-            params["n_pcs"] = source.n_pcs
-    elif source.slot == "obsp" and (pcas := [key for key in keys.LOADINGS if key in adata.obsm]):
-        params["use_rep"] = pcas[0]
-    return params
 
 
 def _put_samples(reading: Reading, outcome: Outcome, record: dict[str, Any]) -> None:
@@ -132,7 +114,8 @@ def _put_samples(reading: Reading, outcome: Outcome, record: dict[str, Any]) -> 
         changes.put("obs", names[keys.POPULATION], pd.Categorical(joining.populations))
         mark = store.fingerprint(cells.data, joining.points)
         record["integrated"] = {"key": names.integrated, "fingerprint": mark}
-        record["params"].pop("n_pcs", None)
+        for name in ("n_pcs", "layer"):
+            record["params"].pop(name, None)
         record["params"]["use_rep"] = names.integrated
         changes.put("obsm", names.integrated, joining.points)
 

@@ -17,11 +17,10 @@ from ..core.iteration import Settings
 from ..core.manifold import Manifold
 from ..core.neighborhoods import Regime
 from ..core.spaces import Space
-from . import keys, store
+from . import keys, repeat, store
 from .changes import check_annotated
 from .keys import Keys
 from .lazy import readable
-from .recipe import Recipe, spelled
 from .source import UNSTORABLE, Source
 
 
@@ -62,7 +61,7 @@ class Stored(NamedTuple):
     @property
     def settings(self) -> Settings:
         """What the run settled on."""
-        record = self.record
+        record, column = self.record, self.adata.obs.get(self.names[keys.LIBRARY])
         return Settings(
             Regime.named(str(record["regime"]), int(record["regime_size"])),
             limited=bool(record["horizon_limited"]),
@@ -70,17 +69,13 @@ class Stored(NamedTuple):
             threshold=float(record["history"]["threshold"][-1]),
             seed=int(record["params"]["random_state"]),
             doubtful_cuts=int(record.get("n_doubtful_cuts", 0)),
-            libraries="library_key" in record,
+            libraries=0 if column is None or "library_key" not in record else column.nunique(),
         )
 
 
-def _again(record: Mapping[str, Any], reason: str) -> ValueError:
-    """Return the error for a graph that is out of date, with the options that would renew it."""
-    chosen = Recipe.from_record(record).chosen()
-    if (key := str(record["distances_key"]).removesuffix(f"_{keys.DISTANCES}")) != keys.DEFAULT:
-        chosen["key_added"] = key
-    how = f", with `{spelled(chosen)}` as before" * bool(chosen)
-    return ValueError(f"The IAN graph no longer fits: {reason}. Run `ian.pp.neighbors` again{how}.")
+def _again(adata: AnnData, key: str, reason: str) -> ValueError:
+    """Return the error for a graph that is out of date, with the call that would renew it."""
+    return ValueError(f"The IAN graph no longer fits: {reason}. {repeat.advice(adata, key)}.")
 
 
 def find(adata: AnnData, key: str | None, *, whole: bool = True) -> Stored:
@@ -98,14 +93,14 @@ def find(adata: AnnData, key: str | None, *, whole: bool = True) -> Stored:
     names = Keys(key)
     for name in (names[keys.DISTANCES], names[keys.CONNECTIVITIES]):
         if not issparse(adata.obsp.get(name)):
-            raise _again(record, f"obsp[{name!r}] is gone")
+            raise _again(adata, key, f"obsp[{name!r}] is gone")
     if names["scale"] not in adata.obs:
-        raise _again(record, f"obs[{names['scale']!r}] is gone")
+        raise _again(adata, key, f"obs[{names['scale']!r}] is gone")
     if whole and (n := int(record["digest"][0])) != adata.n_obs:
-        raise _again(record, f"it was built on {n:,} cells, and there are now {adata.n_obs:,}")
+        raise _again(adata, key, f"it was built on {n:,} cells, and there are now {adata.n_obs:,}")
     now = store.digest(adata.obsp[names[keys.DISTANCES]], adata.obs[names["scale"]])
     if whole and not store.same_digest(record["digest"], now):
-        raise _again(record, "its cells or its edges have changed")
+        raise _again(adata, key, "its cells or its edges have changed")
     return Stored(adata, names, record)
 
 
@@ -118,7 +113,7 @@ def input_space(stored: Stored) -> Space | None:
         return as_space(source.read(adata), source.metric, source.metric_kwds, source.label(adata))
     except ValueError as error:
         raise _again(
-            stored.record, f"its input has changed ({str(error).split('. ')[0]})"
+            stored.adata, stored.names.key, f"its input has changed ({str(error).split('. ')[0]})"
         ) from error
 
 
@@ -128,7 +123,7 @@ def separated_space(stored: Stored) -> Space | None:
     if space is None or "library_key" not in stored.record:
         return space
     if column not in stored.adata.obs:
-        raise _again(stored.record, f"obs[{column!r}] is gone")
+        raise _again(stored.adata, stored.names.key, f"obs[{column!r}] is gone")
     return space.separated(np.asarray(stored.adata.obs[column], dtype=np.int64))
 
 
@@ -137,7 +132,9 @@ def check_origin(stored: Stored) -> None:
     if "integrated" in stored.record and stored.source.exists(adata := stored.adata):
         now = store.fingerprint(stored.origin.read(adata), stored.source.read(adata))
         if not np.isclose(now, stored.record["integrated"]["fingerprint"], rtol=1e-6, atol=0):
-            raise _again(stored.record, f"{stored.origin} has changed since it was built")
+            raise _again(
+                stored.adata, stored.names.key, f"{stored.origin} has changed since it was built"
+            )
 
 
 def manifold(stored: Stored, *, separated: bool = True) -> Manifold:
@@ -154,5 +151,5 @@ def manifold(stored: Stored, *, separated: bool = True) -> Manifold:
         stored.small_groups,
     )
     if not found.fits_space():
-        raise _again(stored.record, f"{source} has changed since it was built")
+        raise _again(stored.adata, stored.names.key, f"{source} has changed since it was built")
     return found

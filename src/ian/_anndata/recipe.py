@@ -7,10 +7,12 @@ from typing import Any, Self
 import numpy as np
 
 from .. import _runtime
+from ..core.base import messages
+from ..core.neighborhoods import metric_of
 from ..core.options import Options
 from . import keys
 from .keys import Keys
-from .source import Source
+from .source import UNSTORABLE, Source
 
 #: The arguments that name columns of `obs`.
 _COLUMNS = ("batch_key", "library_key")
@@ -59,7 +61,12 @@ class Recipe:
             if options.get("mode", "auto") == "auto":
                 options["mode"] = "local"
             if metric in (None, "euclidean"):
-                metric, metric_kwds = _metric_of(transformer)
+                if metric_kwds:
+                    messages.warn(
+                        "`metric_kwds` is ignored, as the metric is the transformer's. Give it to "
+                        "the transformer, or pass `metric` too."
+                    )
+                metric, metric_kwds = metric_of(transformer)
         if distances is not None:
             source = Source.matrix(Keys(key_added or keys.DEFAULT)["input"])
         else:
@@ -112,6 +119,7 @@ class Recipe:
             "input_named": self.named,
             "params": params | {"random_state": self.options.seed},
             **{name: np.array(value, dtype=object) for name, value in columns.items() if value},
+            **({"search": search} if (search := _search_of(self.options)) else {}),
         }
 
     @property
@@ -119,13 +127,23 @@ class Recipe:
         """The slots that the graph goes to."""
         return Keys(self.key_added or keys.DEFAULT)
 
-    def chosen(self) -> dict[str, Any]:
-        """Return the stored arguments, but for the input and the seed, that are not the default."""
-        columns = {name: list(value) for name in _COLUMNS if (value := getattr(self, name))}
-        options = {name: getattr(self.options, name) for name in _STORED}
-        return {name: value if value[1:] else value[0] for name, value in columns.items()} | {
-            name: value for name, value in options.items() if value != getattr(Options, name)
-        }
+
+def chosen_in(record: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a run's arguments, but for its input, that are not the default."""
+    columns = {name: list(map(str, record[name])) for name in _COLUMNS if name in record}
+    stored = {name: value for name, value in record["params"].items() if name in _STORED}
+    options = {
+        name: np.asarray(value).item()
+        for name, value in {**stored, **record.get("search", {})}.items()
+    }
+    if options.get("transformer") == UNSTORABLE:
+        options["transformer"] = ...
+    seed = int(record["params"]["random_state"])
+    return (
+        {name: value if value[1:] else value[0] for name, value in columns.items()}
+        | {name: value for name, value in options.items() if value != getattr(Options, name)}
+        | ({"random_state": seed} if seed else {})
+    )
 
 
 def as_columns(argument: str, key: str | Sequence[str] | None) -> tuple[str, ...]:
@@ -139,19 +157,11 @@ def as_columns(argument: str, key: str | Sequence[str] | None) -> tuple[str, ...
     return columns
 
 
-def spelled(arguments: Mapping[str, Any]) -> str:
-    """Write arguments as a call would."""
-    return ", ".join(f"{name}={value!r}" for name, value in arguments.items())
-
-
-def _metric_of(transformer: Any) -> tuple[Any, dict[str, Any]]:
-    metric = getattr(transformer, "metric", "euclidean")
-    keywords = getattr(transformer, "metric_params", None) or getattr(
-        transformer, "metric_kwds", None
-    )
-    keywords = dict(keywords or {})
-    keywords = {name: value for name, value in keywords.items() if value is not None}
-    if metric == "minkowski":
-        keywords.setdefault("p", getattr(transformer, "p", 2))
-    plain = metric == "minkowski" and len(keywords) == 1 and keywords["p"] == 2
-    return ("euclidean", {}) if plain else (metric, keywords)
+def _search_of(options: Options) -> dict[str, Any]:
+    """Return the options for the search that were given. `params` has scanpy's `n_neighbors`."""
+    transformer = options.transformer
+    search = {
+        "n_neighbors": options.n_neighbors,
+        "transformer": UNSTORABLE if hasattr(transformer, "fit_transform") else transformer,
+    }
+    return {name: value for name, value in search.items() if value is not None}

@@ -8,8 +8,7 @@ from anndata import AnnData
 
 from ..core.base import is_dask, messages
 from ..core.spaces import is_indexed
-from . import keys, pca, store
-from .recipe import Recipe, spelled
+from . import keys, pca, repeat, store
 from .scanpys import behind_graph, from_coordinates
 from .source import UNNAMED, UNSTORABLE, Source, has_x
 
@@ -73,49 +72,54 @@ def from_matrix(adata: AnnData, distances_key: str) -> Source:
 
 def from_context(adata: AnnData) -> Source:
     """Find the input when the call names none."""
-    if _is_ours(adata):
+    if store.holds_default_slots(adata):
         return _last_input(adata)
     if keys.DISTANCES not in adata.obsp:
         return from_coordinates(adata)
-    return behind_graph(adata) or Source.matrix(keys.DISTANCES)
+    return _noting_space(adata, behind_graph(adata) or Source.matrix(keys.DISTANCES))
 
 
-def note_context(adata: AnnData, recipe: Recipe, source: Source) -> None:
-    """Warn where a call that names no input does something else than its user may think."""
-    record = _last_record(adata) if _is_ours(adata) else None
-    earlier, now = {} if record is None else Recipe.from_record(record).chosen(), recipe.chosen()
-    if dropped := {name: value for name, value in earlier.items() if name not in now}:
-        messages.warn(
-            f"This call reuses the last run's input, but not its `{spelled(dropped)}`. Pass that "
-            "again to keep it. To leave it out on purpose, name the input, as with `use_rep`."
-        )
-    if source.slot == "obsm" and source.key not in keys.LOADINGS and source.exists(adata):
-        width = adata.obsm[source.key].shape[-1]
-        if has_x(adata) and width <= _IN_SPACE < adata.n_vars:
-            messages.warn(
-                f"This graph joins the cells that are near in {source}, as the last one did, and "
-                "not those of like expression. For that, pass `use_rep='X_pca'` or `use_rep='X'`. "
-                f"To go on without this warning, pass `use_rep={source.key!r}`."
-            )
+def is_bare(adata: AnnData, named: Source) -> bool:
+    """Tell whether a call leaves its input to the context. IAN's own graph is never an input."""
+    if not named.slot and named.metric == "precomputed" and adata.n_vars != adata.n_obs:
+        named = Source.matrix(keys.DISTANCES)
+    if named == Source.matrix(keys.DISTANCES):
+        return store.holds_default_slots(adata)
+    return named == UNNAMED
 
 
 def was_named(adata: AnnData, named: Source) -> bool:
     """Tell whether the user has named the input: in this call, or in the one that it repeats."""
-    if named in (UNNAMED, Source.matrix(keys.DISTANCES)):
-        record = _last_record(adata) if _is_ours(adata) else None
+    if is_bare(adata, named):
+        record = _last_record(adata)
         return record is not None and bool(record.get("input_named", False))
-    return bool(named.slot)
+    return bool(named.slot) and named != Source.matrix(keys.DISTANCES)
 
 
-def _is_ours(adata: AnnData) -> bool:
-    return store.holds_default_slots(adata) or keys.is_knn(adata.uns.get(keys.NEIGHBORS))
+def _noting_space(adata: AnnData, source: Source) -> Source:
+    """Warn if an input that no argument named is of places, where there is expression."""
+    if source.slot not in ("obsm", "obsp") or source.key in keys.LOADINGS:
+        return source
+    pcas = [key for key in keys.LOADINGS if key in adata.obsm]
+    narrow = source.exists(adata) and getattr(adata, source.slot)[source.key].shape[-1] <= _IN_SPACE
+    if (narrow or "spatial" in source.key) and (pcas or adata.n_vars > _IN_SPACE):
+        expression = f"pass `use_rep={(*pcas, 'X')[0]!r}`"
+        if not pcas and not (has_x(adata) and from_coordinates(adata).slot == "X"):
+            expression = "pass a representation of it as `use_rep`, such as that of `sc.pp.pca`"
+        messages.warn(
+            f"This call joins the cells that are near in {source}, as the last graph did, and not "
+            f"those of like expression. For that, {expression}. To go on without this warning, "
+            f"pass `{repeat.spelled(repeat.naming(source))}`."
+        )
+    return source
 
 
 def _last_record(adata: AnnData) -> Mapping[str, Any] | None:
     """Return the record of the IAN run behind scanpy's default slots."""
-    record = adata.uns.get(keys.NEIGHBORS)
-    if keys.is_knn(record):
-        record = adata.uns.get(str(record["along_ian_graph"]))
+    if (key := store.run_in_default_slots(adata)) is None:
+        return None
+    own = adata.uns.get(keys.NEIGHBORS)
+    record = own if keys.is_graph(own) else adata.uns.get(key)
     return record if keys.is_graph(record) else None
 
 
@@ -123,11 +127,13 @@ def _last_input(adata: AnnData) -> Source:
     if (record := _last_record(adata)) is None:
         return from_coordinates(adata)
     store.check_version(record, keys.NEIGHBORS)
-    source = Recipe.from_record(record).source
+    source = Source.from_record(record["input"])
     if source.metric == UNSTORABLE:
-        msg = "The last run's metric could not be stored. Pass `metric` or `use_rep` again."
+        msg = (
+            f"The last run's metric could not be stored. Pass `{repeat.input_again(record)}` again."
+        )
         raise ValueError(msg)
-    return _as_it_is_now(adata, source, "whole" in record["input"])
+    return _noting_space(adata, _as_it_is_now(adata, source, "whole" in record["input"]))
 
 
 def _as_it_is_now(adata: AnnData, source: Source, told: bool) -> Source:

@@ -9,7 +9,7 @@ from anndata import AnnData
 from scipy.sparse import issparse
 
 from ..core.base import Array, Label, checks
-from . import keys
+from . import keys, params
 from .changes import Changes
 from .keys import Keys
 from .lazy import entries_and_sum, is_sparse, loaded
@@ -54,7 +54,10 @@ def holds_default_slots(adata: AnnData) -> bool:
     """Tell whether scanpy's default graph is one that IAN put there."""
     record, matrix = adata.uns.get(keys.NEIGHBORS), adata.obsp.get(keys.DISTANCES)
     if matrix is None or not is_sparse(matrix):
-        return matrix is None and keys.is_graph(record)
+        return matrix is None and (keys.is_graph(record) or keys.is_knn(record))
+    # A subset of `to_knn`'s graph has no twin to show it.
+    if keys.is_knn(record) and int(record["digest"][0]) != adata.n_obs:
+        return True
     if (keys.is_graph(record) or keys.is_knn(record)) and same_digest(
         record.get("digest", ()), digest(matrix), 3
     ):
@@ -64,6 +67,14 @@ def holds_default_slots(adata: AnnData) -> bool:
     if not (issparse(twin) and issparse(matrix)):
         return is_sparse(twin) and same_digest(digest(twin), digest(matrix), 3)
     return twin.nnz == matrix.nnz and not (twin != matrix).nnz
+
+
+def run_in_default_slots(adata: AnnData) -> str | None:
+    """Return the key of the IAN run from which scanpy's default graph comes, if there is one."""
+    if not holds_default_slots(adata):
+        return None
+    record = adata.uns.get(keys.NEIGHBORS)
+    return str(record["along_ian_graph"]) if keys.is_knn(record) else keys.DEFAULT
 
 
 def check_key(adata: AnnData, key: Any) -> None:
@@ -83,28 +94,15 @@ def check_output(names: Keys, output: Any) -> None:
         raise ValueError(msg)
 
 
-def is_scanpys_choice(adata: AnnData, record: Mapping[str, Any]) -> bool:
-    """Tell whether scanpy would have taken a graph's input unasked, and so have not recorded it."""
-    from scanpy import settings
-
-    usual = "X_pca" if adata.n_vars > settings.N_PCS else "X"
-    return record["params"].get("use_rep", usual) == usual and not record.get("input_named", False)
-
-
 def put_knn(
     adata: AnnData, names: Keys, matrices: Mapping[str, Any], k: int, key_added: str | None
 ) -> Changes:
     """Plan the writes of `pp.to_knn`."""
-    changes, graph = Changes(), adata.uns[names.key]
+    changes = Changes()
     if key_added is None and not holds_default_slots(adata):
         keep_previous(adata, changes)
-    scanpys = ("method", "metric", "random_state", "use_rep", "n_pcs")
-    params = {name: value for name, value in graph["params"].items() if name in scanpys}
-    if is_scanpys_choice(adata, graph):
-        # Only then does `sc.tl.ingest` project a query through the reference's PCA.
-        params.pop("use_rep", None)
     record = {
-        "params": params | {"n_neighbors": k},
+        "params": params.of_knn(adata, adata.uns[names.key], k),
         "along_ian_graph": names.key,
         "digest": digest(matrices[keys.DISTANCES]),
     }

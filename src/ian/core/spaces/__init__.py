@@ -8,7 +8,7 @@ from . import duplicates
 from .coordinates import Coordinates
 from .distances import EUCLIDEAN, MINKOWSKI, SQUARED, DistanceData, local_points, measure
 from .matrices import DenseMatrix, SparseMatrix
-from .metrics import NativeMetric, is_indexed, is_native
+from .metrics import NativeMetric, fitted_keywords, is_indexed, is_native
 from .pairwise import Pairwise
 from .paths import Paths
 from .scaling import classical_scaling
@@ -30,6 +30,7 @@ __all__ = [
     "SparseMatrix",
     "classical_scaling",
     "duplicates",
+    "fitted_keywords",
     "is_indexed",
     "is_native",
     "local_points",

@@ -122,16 +122,21 @@ class NativeMetric:
         return 8 * moved**2 if self.kind == SQUARED else moved
 
 
+def fitted_keywords(metric: str, keywords: Mapping[str, Any], data: Any) -> dict[str, Any]:
+    """Add the variances, or the inverse covariance, that a metric takes from `data` by default."""
+    if metric == "seuclidean" and "V" not in keywords:
+        variances = np.asarray(data.astype(np.float64).var(axis=0, ddof=1))
+        return {**keywords, "V": np.where(variances == 0, 1, variances)}
+    if metric == "mahalanobis" and "VI" not in keywords:
+        covariance = np.atleast_2d(np.asarray(np.cov(data.T)))
+        return {**keywords, "VI": np.linalg.pinv(covariance, hermitian=True)}
+    return dict(keywords)
+
+
 def _whitening(metric: str, keywords: Mapping[str, Any], data: Any) -> Array:
     width = data.shape[1]
     name, shape = ("V", (width,)) if metric == "seuclidean" else ("VI", (width, width))
-    if name in keywords:
-        given = np.asarray(keywords[name], dtype=np.float64)
-    elif metric == "seuclidean":
-        given = np.asarray(data.astype(np.float64).var(axis=0, ddof=1))
-        given = np.where(given == 0, 1, given)
-    else:
-        given = np.linalg.pinv(np.atleast_2d(np.asarray(np.cov(data.T))), hermitian=True)
+    given = np.asarray(fitted_keywords(metric, keywords, data)[name], dtype=np.float64)
     if given.shape != shape or not np.isfinite(given).all() or (name == "V" and given.min() <= 0):
         msg = f"`metric_kwds[{name!r}]` must be finite and positive, with shape {shape}."
         raise ValueError(msg)
