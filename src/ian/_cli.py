@@ -3,12 +3,14 @@
 import argparse
 import io
 import logging
+import re
 import signal
 import sys
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from inspect import signature
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -16,7 +18,10 @@ from . import __version__, _files
 from ._anndata.recipe import Recipe
 from ._demo import run_demo
 from ._summary import summary
-from .pp._neighbors import add_graph
+from .pp._neighbors import add_graph, neighbors
+
+#: The arguments of `pp.neighbors` that `ian run` has no flag for.
+_PYTHON_ONLY = {"adata", "metric_kwds", "transformer", "callback", "copy"}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -98,11 +103,22 @@ def main(argv: Sequence[str] | None = None) -> int:
         except Exception as error:
             failure, status = " ".join(str(error).split()) or type(error).__name__, 1
     if status:
-        print(f"ian: error: {failure}", file=sys.stderr)
+        print(f"ian: error: {_with_flags(failure)}", file=sys.stderr)
         return status
     for note in (*notes.getvalue().splitlines(), *(warning.message for warning in caught)):
-        print(f"ian: warning: {str(note).removeprefix('WARNING:').strip()}", file=sys.stderr)
+        text = str(note).removeprefix("WARNING:").strip()
+        print(f"ian: warning: {_with_flags(text)}", file=sys.stderr)
     return 0
+
+
+def _with_flags(message: str) -> str:
+    """Add the flags for the arguments that a message names as a Python call would."""
+    names = set(signature(neighbors).parameters) - _PYTHON_ONLY
+    flags = {name: f"--{name.replace('_', '-')}" for name in names}
+    flags["lazy"] = "--workers or --scheduler"
+    words = re.findall(r"(?:^|, )(\w+)(?==|$)", "\n".join(message.split("`")[1::2]), re.MULTILINE)
+    named = [f"`{name}` is {flags[name]}" for name in dict.fromkeys(words) if name in flags]
+    return message + f" Here {', and '.join(named)}." * bool(named)
 
 
 @contextmanager

@@ -80,7 +80,7 @@ def _joined(results: list[Result], members: list[Array]) -> Result:
         **parts,
         components=largest_first(np.unique(np.concatenate(labels), return_inverse=True)[1][back]),
         small_groups=np.concatenate(groups)[back],
-        settings=replace(results[0].settings, doubtful_cuts=cuts, libraries=True),
+        settings=replace(results[0].settings, doubtful_cuts=cuts, libraries=len(results)),
         duality_gap=float(np.max([result.duality_gap for result in results])),
         converged=all(result.converged for result in results),
         history={name: np.concatenate([h[name] for h in histories]) for name in histories[0]},

@@ -89,7 +89,10 @@ class BlockGraph(Graph):
 
     def at(self, iteration: int) -> csr_matrix:
         """Refuse: the driver has no edges."""
-        msg = "With `lazy=True` a step has no `graph`, as the edges stay on the workers."
+        msg = (
+            "With `lazy=True` a step has no `graph`, as the edges stay on the workers. Leave "
+            "`lazy` out to see them."
+        )
         raise ValueError(msg)
 
     def _refresh(self, changed: Array) -> None:

@@ -39,7 +39,10 @@ class DaskCoordinates(Coordinates):
             )
             raise ValueError(msg)
         if data.ndim != 2 or data.dtype.kind not in "biuf":
-            msg = f"{label} must be a 2-D array of real numbers, not {data.ndim}-D {data.dtype}."
+            msg = (
+                f"{label} must be a 2-D array of real numbers, not {data.ndim}-D {data.dtype}. "
+                "Pass a row of numbers for each cell."
+            )
             raise ValueError(msg)
         if np.isnan(data.shape).any():
             data = data.copy().compute_chunk_sizes()

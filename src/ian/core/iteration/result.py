@@ -34,8 +34,8 @@ class Settings:
     seed: int
     #: The places where pruning has split, or opened, what looks continuous.
     doubtful_cuts: int
-    #: Whether libraries were kept apart.
-    libraries: bool = False
+    #: How many libraries were kept apart, or 0 if none were named.
+    libraries: int = 0
 
 
 @dataclass
@@ -94,10 +94,12 @@ def finish(
     scales = widened(scales, graph, horizon) if regime.widens else scales
     labels, groups = assembly.components(), None if borders is None else borders.groups
     if cuts := count_doubtful_cuts(graph, horizon, labels, groups, assembly.has_way):
+        instead = " in place of `lazy=True`" * tuner.options.lazy
         messages.warn(
             f"Pruning has cut the graph in {cuts:,} place{'s' * (cuts > 1)} where the cells look "
             "continuous: at a chance gap, or a steep change of density. Embeddings, distances and "
-            "pseudotime will break there. If the cells belong together, pass `keep_connected=True`."
+            "pseudotime will break there. If the cells belong together, pass "
+            f"`keep_connected=True`{instead}."
         )
     limited, unit = regime.limits_degree(horizon.sizes, graph.degrees), horizon.space.unit
     kept, ties = regime.weights_kept(graph.degrees), weights.ties(horizon.space, labels)

@@ -48,7 +48,10 @@ def as_new_batches(
     """
     space = manifold.require_space("Mapping new cells")
     if not isinstance(space, Coordinates | Pairwise):
-        msg = "A new batch needs coordinates to move, and the reference was given as distances."
+        msg = (
+            "A new batch needs coordinates to move, and the reference was given as distances. "
+            "Leave `new_batch` out."
+        )
         raise ValueError(msg)
     table, seed = _checked_table(space, data, label), manifold.settings.seed
     codes, names = batches or Samples(np.zeros(len(table), np.int64), [str(label)])

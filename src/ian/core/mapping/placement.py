@@ -98,7 +98,10 @@ class Placement:
 
     def _check_length(self, values: Any) -> None:
         if len(values) != self._copies.shape[1]:
-            msg = f"Got {len(values):,} values for {self._copies.shape[1]:,} reference cells."
+            msg = (
+                f"Got {len(values):,} values for {self._copies.shape[1]:,} reference cells. Pass "
+                "one for each."
+            )
             raise ValueError(msg)
 
 
