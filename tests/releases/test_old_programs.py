@@ -69,6 +69,7 @@ def test_the_records_keep_their_keys():
 
 
 @pytest.mark.parametrize("marker", [(5, 1), 4, "s"])
+@pytest.mark.filterwarnings("ignore:You passed an? edgecolor")
 def test_plots_take_the_options_of_matplotlibs_scatter(plane, marker):
     style = {"marker": marker, "norm": "log", "vmax": 9, "s": 7, "alpha": 0.5, "cmap": "magma"}
     dots = ian.pl.graph(plane, color="ian_scale", show=False, **style).collections[-1]
