@@ -1,3 +1,6 @@
+import gc
+import sys
+
 import matplotlib
 import pytest
 import scanpy as sc
@@ -17,18 +20,52 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+#: The modules to which our warnings point: those that call the package.
+OURS = r"(tests|helpers|public|advice|releases|sklearn\.utils\.estimator_checks)\b"
+#: The tests of these files draw doubts that they do not name yet.
+UNMARKED = {f"test_{name}.py" for name in ("dimension", "embedding", "geodesic", "pseudotime")}
 
-@pytest.fixture
-def plane():
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.get_closest_marker("doubtful") or item.path.name in UNMARKED:
+            ignored = pytest.mark.filterwarnings(f"ignore::UserWarning:{OURS}")
+            item.add_marker(ignored, append=False)
+
+
+def pytest_collection_finish():
+    # Or every full collection of garbage walks all the libraries that have been imported.
+    gc.freeze()
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")
+
+
+@pytest.fixture(scope="session")
+def first_plane():
     return fitted(ian.datasets.bent_plane(400))
 
 
 @pytest.fixture
-def noisy():
+def plane(first_plane):
+    return first_plane.copy()
+
+
+@pytest.fixture(scope="session")
+def first_noisy():
     X, labels = blobs()
     adata = fitted(X)
     adata.obs["label"] = [f"type {label}" for label in labels]
     return adata
+
+
+@pytest.fixture
+def noisy(first_noisy):
+    return first_noisy.copy()
 
 
 @pytest.fixture

@@ -17,6 +17,7 @@ from ian.core.options import Options
 
 
 @parametrize_with_checks([ian.IAN(), ian.IAN(metric="precomputed")])
+@pytest.mark.doubtful
 def test_scikit_learns_conventions(estimator, check):
     check(estimator)
 

@@ -44,6 +44,7 @@ def test_neighbors_finds_the_same_input(cells, opened, graph):
 
 
 @pytest.mark.parametrize("copy", [False, True])
+@pytest.mark.doubtful
 def test_every_tool(cells, opened, copy):
     lazy = opened(fitted(cells))
     source = lazy.obs["ian_scale"] == float(cells.obs["ian_scale"].max())

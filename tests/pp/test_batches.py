@@ -52,7 +52,7 @@ def share(adata, column, cells):
         [[0, 1, 2], [1, 2, 3], [2, 3, 0], [3, 0, 1, 7]],
     ],
 )
-@pytest.mark.filterwarnings("ignore:No counterpart")
+@pytest.mark.filterwarnings("ignore:No counterpart", "ignore:The cells of .* were moved far")
 def test_shared_types_mix_and_the_others_keep_to_themselves(plan):
     adata = fitted(study(plan, shift=0.5), batch_key="batch")
     assert_sound(adata)
@@ -254,7 +254,8 @@ def test_the_tools_follow_a_trajectory_through_its_batches(tmp_path):
     assert np.corrcoef(adata.obs["ian_pseudotime"], time)[0, 1] > 0.99
     assert np.abs(adata.obs["ian_geodesic"] - 16 * time).mean() < 0.8
     assert abs(adata.obs["ian_dimension"].median() - 1) < 0.3
-    assert pairs(fitted(adata)) == pairs(fitted(X))
+    with pytest.warns(UserWarning, match="the last run's `batch_key='batch'`"):
+        assert pairs(fitted(adata)) == pairs(fitted(X))
     assert "ian_batch_match" not in adata.obs
 
 

@@ -38,7 +38,9 @@ def with_scanpy_graph(X, k=15):
     return adata
 
 
-def test_every_slot_is_written(plane):
+def test_every_slot_is_written():
+    # Not the fixture, which is a copy, and so would share no memory anyway.
+    plane = fitted(ian.datasets.bent_plane(400))
     assert_sound(plane)
     assert [f"ian_{name}" for name in COLUMNS] == list(plane.obs.columns[1:])
     graph, record = plane.obsp["ian_distances"], plane.uns["ian"]
@@ -108,6 +110,7 @@ def test_coordinates_and_their_matrix_give_the_same_graph():
     ],
     ids=["X", "missing PCA", "scanpy", "dense", "sparse"],
 )
+@pytest.mark.doubtful
 def test_calling_twice_changes_nothing(make):
     adata = fitted(make())
     ian.tl.geodesic(adata, 0)
@@ -144,7 +147,8 @@ def test_the_order_of_inputs():
     assert source(fitted(adata.copy(), key_added="x"), "x") == ("obsp", "distances")
     assert source(fitted(adata.copy(), metric="cosine")) == ("obsm", "X_pca")
     assert source(fitted(adata.copy(), n_pcs=0)) == ("X", "")
-    assert source(fitted(adata.copy(), use_rep="rep", distances_key="D")) == ("obsp", "D")
+    with pytest.warns(UserWarning, match="ignored beside `distances_key`"):
+        assert source(fitted(adata.copy(), use_rep="rep", distances_key="D")) == ("obsp", "D")
     params = fitted(adata, n_pcs=3).uns["neighbors"]["params"]
     assert (params["use_rep"], params["n_pcs"]) == ("X_pca", 3)
 

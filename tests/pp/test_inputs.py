@@ -45,6 +45,7 @@ def test_the_form_of_x_does_not_matter(form):
 
 
 @pytest.mark.parametrize("form", [sp.csc_array, read_only, lambda X: X.astype(np.int16)])
+@pytest.mark.doubtful
 def test_the_form_of_a_wide_x_does_not_matter(form):
     X = np.rint(np.abs(blobs(120, 70)[0]))
     assert jaccard(fitted(form(X), n_pcs=5), fitted(X, n_pcs=5)) > 0.99
@@ -152,6 +153,7 @@ def test_visium_spots_in_float32():
 
 @pytest.mark.parametrize(("unit", "offset"), [(1e-200, 0), (1e200, 0), (3.7e-9, 1e-3), (1, 1e7)])
 @pytest.mark.parametrize("X", [PLANE, blobs()[0]], ids=["exact", "adaptive"])
+@pytest.mark.doubtful
 def test_any_unit_or_offset(X, unit, offset):
     moved, clean = fitted(X * unit + offset), fitted(X)
     assert pairs(moved) == pairs(clean)
@@ -186,7 +188,7 @@ def test_any_unit_or_offset(X, unit, offset):
         "constant column",
     ],
 )
-@pytest.mark.filterwarnings("ignore:The dimension is only")
+@pytest.mark.doubtful
 def test_awkward_shapes_go_through_every_tool(X):
     assert_sound(adata := fitted(X, use_rep="X"))
     for tool in (ian.tl.ncd, ian.tl.mle, ian.tl.diffmap, ian.tl.isomap, ian.tl.geodesic):

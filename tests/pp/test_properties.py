@@ -5,6 +5,7 @@ import io
 import anndata as ad
 import h5py
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse.csgraph import minimum_spanning_tree
@@ -12,6 +13,8 @@ from scipy.spatial.distance import cdist
 
 from helpers import assert_same, assert_sound, brute_gabriel, contents, fitted, pairs
 
+# Random points have chance gaps.
+pytestmark = pytest.mark.filterwarnings("ignore:Pruning has cut")
 seeds = st.integers(0, 2**32 - 1)
 options = st.fixed_dictionaries(
     {

@@ -41,6 +41,8 @@ def test_on_real_data(name):
 
 
 @pytest.mark.parametrize("given", ["coordinates", "matrix", "callable"])
+@pytest.mark.doubtful
+@pytest.mark.filterwarnings("ignore:Graph is not fully connected")
 def test_on_many_components_with_duplicates_and_an_outlier(given):
     X = blobs(200, 3, k=8, spread=40)[0]
     X = np.vstack([X, X[:20], [[900, 0, 0]]])

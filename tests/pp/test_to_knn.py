@@ -85,6 +85,7 @@ def test_new_points_enter_by_their_own_edges():
     np.testing.assert_allclose(row.data, [0.25, 0.75, 1.25, 1.75])
 
 
+@pytest.mark.doubtful
 def test_a_mudata_with_a_joint_representation():
     try:
         import mudata

@@ -202,6 +202,7 @@ def test_a_query_normalised_otherwise_draws_a_warning(split, change):
         ian.tl.ingest(query, reference)
 
 
+@pytest.mark.filterwarnings("ignore:Most of the new cells")
 def test_identical_reference_cells_all_vote():
     X = np.vstack([np.zeros((10, 2)), cloud(50, 2) + 9])
     placed = ian.IAN().fit(X).ingest([[0, 0]])

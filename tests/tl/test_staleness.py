@@ -105,6 +105,7 @@ def test_a_result_cannot_replace_a_column_of_the_graph(plane):
         ian.tl.ncd(plane, key_added="ian_scale")
 
 
+@pytest.mark.doubtful
 def test_a_version_1_file_opens_and_computes():
     stored = ad.read_h5ad(VERSION_1)
     adata = stored.copy()
@@ -119,7 +120,7 @@ def test_a_version_1_file_opens_and_computes():
     assert pairs(fitted(adata)) == pairs(stored)
 
 
-@pytest.mark.filterwarnings("ignore:No path in the graph")
+@pytest.mark.doubtful
 def test_a_version_2_file_opens_and_computes():
     stored = ad.read_h5ad(VERSION_1.with_name("format_2.h5ad"))
     adata = stored.copy()
@@ -135,7 +136,7 @@ def test_a_version_2_file_opens_and_computes():
     assert fitted(adata).uns["ian"]["input"]["slot"] == "X"
 
 
-@pytest.mark.filterwarnings("ignore:.*(not resolved|No structure|noisy)")
+@pytest.mark.doubtful
 def test_a_version_3_file_opens_and_computes():
     stored = ad.read_h5ad(VERSION_1.with_name("format_3.h5ad"))
     adata = stored.copy()

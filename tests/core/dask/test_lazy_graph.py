@@ -54,6 +54,7 @@ def with_copies_and_a_stray():
     ],
     ids=["adaptive", "wide", "copies", "local", "tiny"],
 )
+@pytest.mark.doubtful
 def test_it_is_the_graph_that_memory_gives(X, options):
     here, there = fitted(X, **options), computed(lazily(X, **options))
     assert_sound(there)
@@ -129,6 +130,7 @@ def test_a_killed_worker_changes_nothing(client):
         assert_same(contents(hurt)[name], contents(sound)[name])
 
 
+@pytest.mark.doubtful
 def test_it_is_written_as_an_ordinary_file(tmp_path):
     adata = lazily(X := blobs(800)[0])
     adata.write_zarr(tmp_path / "a.zarr")
@@ -169,6 +171,7 @@ def test_an_array_in_memory_is_refused():
 
 
 @pytest.mark.parametrize("local", [False, True])
+@pytest.mark.doubtful
 def test_the_command_never_reads_x(client, tmp_path, capsys, local):
     X, source, target = blobs(600)[0], tmp_path / "in.zarr", tmp_path / "out.zarr"
     adata = ad.AnnData(np.ones((600, 60)), obs={"kind": ["a", "b"] * 300}, obsm={"X_pca": X})

@@ -34,7 +34,8 @@ def test_the_cluster_gives_the_single_process_graph(client, X, options):
     np.testing.assert_allclose(there.scales_, here.scales_, rtol=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore:The dimension is only", "error:Sending large graph")
+@pytest.mark.doubtful
+@pytest.mark.filterwarnings("error:Sending large graph")
 def test_the_driver_fetches_only_samples_and_the_workers_do_the_rest(client, monkeypatch):
     from ian.core import search
     from ian.core.spaces import coordinates
@@ -59,6 +60,7 @@ def test_the_driver_fetches_only_samples_and_the_workers_do_the_rest(client, mon
     assert np.abs(here.obs["ian_dimension"] - there.obs["ian_dimension"]).mean() < 0.02
 
 
+@pytest.mark.doubtful
 def test_a_lazily_read_zarr_store(client, tmp_path):
     pytest.importorskip("xarray")
     adata = ad.AnnData(obsm={"X_pca": blobs()[0]}, X=np.zeros((400, 60), np.float32))
