@@ -131,12 +131,13 @@ def test_a_pasted_point_has_no_results_and_no_data(adata, opened, widget, press,
     assert save().uns["ian_added_points"]["cell_type"].tolist() == ["c"]
 
 
-def test_marks_survive_saving_and_opening(adata, opened, widget, press, save):
+def test_marks_survive_saving_and_opening(adata, opened, widget, press, save, infos):
     layer = opened(adata)
     press(widget.run_button)
     press(widget.cluster_button)
     delete(layer, 0)
     again = opened(save(), "again")
+    assert "The graph is out of date" in infos[-1]
     assert stale(again) == stale(layer) >= {"ian_leiden", "ian_scale"}
     press(widget.run_button)
     assert stale(again) == {"ian_leiden"}
@@ -175,6 +176,14 @@ def test_a_stray_stroke_is_marked_and_its_undo_is_too(window, viewer, widget, pr
     pd.testing.assert_frame_equal(layer.features, before)
     assert (edges.edge_color == colour).all()
     assert not widget.legend.figure.texts
+
+
+def test_hidden_edges_can_shrink_and_be_marked(window, adata, opened, viewer):
+    layer = opened(fitted(adata))
+    (edges := viewer.layers["cells graph"]).visible = False
+    delete(layer, *range(30))
+    assert not edges.visible
+    assert drawn(edges) == segments(layer.data[list(map(list, pairs(adata[30:])))])
 
 
 def test_an_edit_during_a_run_does_not_lose_it(viewer, widget, press):
