@@ -58,7 +58,7 @@ def neighbors(
     The input is the first of: `distances_key`; coordinates, if `use_rep`, `n_pcs` or `metric` is
     given; the input of the IAN run that holds the default slots; `obsp["distances"]`, or the
     coordinates of which that is scanpy's graph; `X` up to 50 variables, and otherwise its PCA. A
-    call that reuses the last run's input warns of any other option of that run which it leaves out.
+    call that names no input warns of everything that it leaves out of the last run.
 
     Most analyses need only the first group of parameters. In the second, those from `mode` on are
     the paper's.
