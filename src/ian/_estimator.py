@@ -171,7 +171,7 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         self.history_, self.n_iter_ = result.history, len(result.history["c"])
         self.integrated_, self.batch_match_ = joining and joining.points, shares
         self._effect = joining and effect_size(joining.moved)
-        self._unmoved = joining and np.array(movable(cells))
+        self._unmoved = joining and np.array(movable(cells).data)
         self._space, self._settings, self._n_features_out = space, settings, space.n
         self._separated = space if libraries is None else space.separated(libraries.codes)
 

@@ -40,7 +40,7 @@ class Run:
         with _runtime.working(n_jobs) as progress:
             if cells.batches is not None and len(cells.batches.names) > 1:
                 progress.stage("batches")
-                table = batches.movable(cells)
+                table = batches.movable(cells, options.lazy)
                 self._joining = batches.integrate(table, cells.batches.codes, options.seed)
                 batches.note_doubts(self._joining, cells.batches.names)
                 cells = replace(cells, data=self._joining.points)

@@ -57,11 +57,12 @@ def test_batches_of_a_matrix():
     yield run(batch_key="sample", **advised(text, "such as with"))
 
 
-@says("Pass a representation that is already integrated")
+@says("or a representation that is already integrated")
 def test_batches_of_a_large_array():
     lazy = pytest.importorskip("dask.array").from_array(X)
     with short_of_memory("Joining batches"):
         yield run(data=lazy, batch_key="sample")
+        yield run(data=lazy, batch_key="sample", lazy=True)
         yield run(data=lazy)
 
 

@@ -80,7 +80,6 @@ class Recipe:
             )
         checked = Options(seed=_runtime.seed_of(random_state), **options)
         local = {
-            "batch_key": batch_key,
             "library_key": library_key,
             "distances": distances,
             "distances_key": distances_key,

@@ -8,7 +8,7 @@ import numpy as np
 from anndata import AnnData
 from scipy.sparse import issparse
 
-from ..core.base import Array, Label, checks
+from ..core.base import Array, Label, checks, is_dask
 from . import keys, params
 from .changes import Changes
 from .keys import Keys
@@ -27,6 +27,10 @@ def digest(distances: Any, scales: Any = ()) -> Array:
 
 def fingerprint(original: Any, integrated: Any) -> float:
     """Return a number that changes with either array, but not with the order of the cells."""
+    if is_dask(original) and is_dask(integrated) and original.shape == integrated.shape:
+        from ..core.dask import inner_product
+
+        return inner_product(original, integrated)
     tables = [checks.as_table(loaded(array), Label()) for array in (original, integrated)]
     if tables[0].shape != tables[1].shape:
         return np.nan

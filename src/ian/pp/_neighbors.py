@@ -103,7 +103,8 @@ def neighbors(
         for local mode. The built-in search is the default.
     lazy
         Keep the graph on the Dask cluster that holds the representation. The matrices are then
-        Dask arrays of CSR row blocks, which `write_zarr` streams to disk.
+        Dask arrays of CSR row blocks, which `write_zarr` streams to disk. With `batch_key`, the
+        integrated coordinates are a Dask array too.
     random_state
         Seeds the approximate search, which is used above 20,000 cells.
     callback

@@ -1,6 +1,7 @@
 """What every layer needs, and nothing of the method.
 
-Compiling and threading kernels, checking input and memory, progress, warnings, and ragged lists.
+Compiling and threading kernels, checking input and memory, progress, warnings, ragged lists, and
+tables in blocks of rows.
 """
 
 from . import checks, memory, messages, parallel
@@ -10,6 +11,7 @@ from .held import Held
 from .jit import Array, finite_kernel, inlined, kernel, summing_kernel, trailing_zeros
 from .lists import NeighborLists, grouped, join, kept_starts, select, sort_lists
 from .progress import Progress
+from .rows import Rows
 
 __all__ = [
     "Array",
@@ -17,6 +19,7 @@ __all__ = [
     "Label",
     "NeighborLists",
     "Progress",
+    "Rows",
     "checks",
     "finite_kernel",
     "grouped",

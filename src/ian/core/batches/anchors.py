@@ -9,7 +9,6 @@ from scipy.sparse import block_diag, csr_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ..base import Array
-from ..spaces import Coordinates
 
 #: Two sets of cells have a gap between them if their means are this many deviations apart. The
 #: halves of an evenly filled stretch are 3.5 apart.
@@ -116,14 +115,6 @@ def _populations(offsets: Array, owner: Array, centres: Array, squared: Array) -
     sizes = np.bincount(labels, counts)[labels]
     large = np.flatnonzero(sizes >= min(SMALLEST, sizes.max()))
     return np.unique(labels[large[squared[:, large].argmin(axis=1)]], return_inverse=True)[1]
-
-
-def draw(points: Array, most: int, seed: int) -> Array:
-    """Sample a batch's distinct cells, without far outliers. Their order plays no part."""
-    points = Coordinates.plain(points).distinct(0)[0].points
-    sample = points[np.random.default_rng(seed).permutation(len(points))[:most]]
-    radii = np.linalg.norm(sample - np.median(sample, axis=0), axis=1)
-    return sample[radii <= 10 * np.quantile(radii, 0.9, method="lower")] if radii.any() else sample
 
 
 def find_view(samples: list[Array]) -> Array:

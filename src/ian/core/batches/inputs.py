@@ -4,13 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from ..base import Array, checks, is_dask, memory
+from ..base import Array, Rows, checks, is_dask, memory
 from ..inputs import Cells, as_space
 from ..spaces import SQUARED, Coordinates, NativeMetric, duplicates
 
 
-def movable(cells: Cells) -> Array:
-    """Check the input, and return it as a table. Under an angle, its rows have unit length."""
+def movable(cells: Cells, lazy: bool = False) -> Rows:
+    """Check the input, and return it as a table. Under an angle, its rows have unit length.
+
+    A Dask array is loaded, unless `lazy`.
+    """
     data, metric, label = cells.data, cells.metric, cells.label
     if metric == "precomputed":
         msg = (
@@ -18,13 +21,20 @@ def movable(cells: Cells) -> Array:
             "of distances. Pass a representation, such as with `use_rep='X_pca'`."
         )
         raise ValueError(msg)
-    if is_dask(data):
+    if is_dask(data) and not lazy:
         size = 40.0 * np.prod(data.shape, dtype=float)
-        memory.require(size, "Joining batches", "Pass a representation that is already integrated.")
+        remedy = "Pass `lazy=True`, or a representation that is already integrated."
+        memory.require(size, "Joining batches", remedy)
         data = data.compute()
-    space = as_space(table := checks.as_table(data, label), metric, cells.metric_kwds, label)
-    angular = isinstance(space, Coordinates) and space.metric.angular
-    return space.points if isinstance(space, Coordinates) and angular else table
+    table = data if lazy else checks.as_table(data, label)
+    space = as_space(table, metric, cells.metric_kwds, label)
+    if isinstance(space, Coordinates) and space.metric.angular:
+        table = space.points
+    if lazy:
+        from ..dask import DaskRows
+
+        return DaskRows.of_table(table)
+    return Rows.of_table(table)
 
 
 def follow(table: Array, metric: Any, before: Array, after: Array) -> Array:

@@ -1,17 +1,19 @@
 """Moving batches together, so that one graph joins the populations that they share."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
-from ..base import Array, checks, grouped, parallel
+from ..base import Array, Rows, checks, grouped, parallel
 from ..iteration import largest_first
 from . import moves
-from .anchors import Anchors, draw, find_view, squared_between
+from .anchors import Anchors, find_view
 from .evidence import Study, already_mixed
+from .field import Field
 from .matches import Links, pairs_of
+from .samples import samples_of
 
 #: Each round matches the batches where the last one's shifts have left them.
 _ROUNDS = 4
@@ -20,7 +22,8 @@ _ROUNDS = 4
 class Joining(NamedTuple):
     """What became of the batches."""
 
-    points: Array
+    #: The moved cells: a Dask array, if they are on a cluster.
+    points: Any
     #: Each cell's population, in which those joined across batches count as one. 0 is largest.
     populations: Array
     #: For each batch: the share of its cells in a joined population, and how far they moved.
@@ -31,12 +34,12 @@ class Joining(NamedTuple):
     doubtful: Array
 
 
-def integrate(points: Array, batches: Array, seed: int) -> Joining:
+def integrate(table: Rows, batches: Array, seed: int) -> Joining:
     """Move each population to its counterparts in other batches.
 
     `batches` are codes from 0. Neither they nor the order of the cells change the result.
     """
-    return _join(points, grouped(batches), seed, reference=False)
+    return _join(table, batches, seed, reference=False)
 
 
 def onto_reference(
@@ -46,9 +49,10 @@ def onto_reference(
 
     `known` is the size of the batch effects within the reference, if it had several batches.
     """
-    n = len(reference)
-    members = [np.arange(n), *(n + cells for cells in grouped(batches))]
-    found = _join(np.vstack([reference, points]), members, seed, reference=True, known=known)
+    n, table = len(reference), Rows.of_table(np.vstack([reference, points]))
+    found = _join(
+        table, np.append(np.zeros(n, int), 1 + batches), seed, reference=True, known=known
+    )
     return Joining(found.points[n:], found.populations[n:], *(values[1:] for values in found[2:]))
 
 
@@ -58,31 +62,11 @@ def effect_size(moved: Array) -> float:
     return float(np.sqrt(2 * (moved**2).sum() / (len(moved) - 1)))
 
 
-def match_share(weights: csr_matrix, batches: Array) -> Array:
-    """Return the weight around each cell that joins batches, over what full mixing would give."""
-    n, sizes = len(batches), np.bincount(batches)
-    if len(sizes) == 1:
-        return np.zeros(n)
-
-    def across(span: slice) -> Array:
-        rows = weights[span]
-        rows.data *= np.repeat(batches[span], np.diff(rows.indptr)) != batches[rows.indices]
-        return np.asarray(rows.sum(axis=1)).ravel()
-
-    totals = np.asarray(weights.sum(axis=1)).ravel().clip(1e-30)
-    found = np.column_stack([parallel.over(across, n, 2**14) / totals, 1 - sizes[batches] / n])
-    # A cell has too few neighbours to tell alone, above all if the other batches are small.
-    for _ in range(2):
-        found = weights @ found / totals[:, None]
-    return (found[:, 0] / found[:, 1].clip(1e-30)).clip(0, 1)
-
-
 def _join(
-    points: Array, members: list[Array], seed: int, *, reference: bool, known: float | None = None
+    table: Rows, batches: Array, seed: int, *, reference: bool, known: float | None = None
 ) -> Joining:
-    count = len(members)
-    most = int(np.clip(16_000 // count, 500, 2000))
-    samples = parallel.run(lambda cells: draw(points[cells], most, seed), members)
+    count = len(members := grouped(batches))
+    samples = samples_of(table, members, seed)
     order = sorted(range(count), key=lambda b: (-len(members[b]), *samples[b][0]))
     order = list(range(count)) if reference else order
     middle = samples[order[0]].mean(axis=0)
@@ -101,26 +85,24 @@ def _join(
     same = csr_matrix((np.ones(len(ends)), ends.T), (size, size))
     joined = connected_components(same, directed=False)[1]
 
-    seen, spans = anchors.points @ view, anchors.spans
-    moved = np.array(points, dtype=np.result_type(points.dtype, np.float32), order="C")
-    own, lengths = np.empty(len(points), np.int32), np.zeros(len(points))
-
-    def move(b: int) -> None:
-        for span in parallel.spans(len(members[b]), 2**13):
-            cells = members[b][span]
-            squared = squared_between((points[cells] - middle) / unit @ view, seen[spans[b]])
-            own[cells], weights = _nearest(squared, anchors.populations[spans[b]])
-            if b or not reference:
-                moved[cells] += (way := unit * weights @ ways[spans[b]])
-                lengths[cells] = np.linalg.norm(way, axis=1)
-
-    parallel.run(move, range(count))
-    matched, back = np.isin(np.arange(size), ends), np.argsort(order)
+    back, seen = np.argsort(order), anchors.points @ view
+    field = Field(
+        middle,
+        unit,
+        view,
+        seen,
+        anchors.populations,
+        ways,
+        [anchors.spans[b] for b in back],
+        reference,
+    )
+    moved, own, lengths = field.apply(table, batches)
+    matched = np.isin(np.arange(size), ends)
     shares = np.array([1.0 if mixed else matched[own[cells]].mean() for cells in members])
     distances = np.array([np.median(lengths[cells]) for cells in members])
     return Joining(
         moved,
-        largest_first(np.unique(joined[own], return_inverse=True)[1]),
+        largest_first((np.cumsum(np.bincount(joined[own]) > 0) - 1)[joined[own]]),
         shares[back],
         distances[back],
         study.pure[back],
@@ -146,12 +128,3 @@ def _settle(
         if done:
             local = moves.local_moves(anchors, links, accepted, offsets, shifts, masses)
     return shifts[anchors.batches] + local, links.populations[joined], doubtful
-
-
-def _nearest(squared: Array, populations: Array) -> tuple[Array, Array]:
-    """Return each cell's population, and weights for its nearest few anchors in that."""
-    own = populations[squared.argmin(axis=1)]
-    limits = np.sort(squared)[:, min(3, len(populations) - 1), None]
-    weights = (limits - squared).clip(0) + 1e-30 * (squared <= limits)
-    weights *= populations == own[:, None]
-    return own, weights / weights.sum(axis=1, keepdims=True)

@@ -2,8 +2,8 @@
 
 `space` holds cells that stay on the workers. With `lazy=True` the `candidates`, the `graph`, the
 `cover` and the `assembly` of the result stay there too, in `blocks` of cells, and the driver has a
-few numbers for each cell. The loop and the kernels are those that run in memory. `client` needs
-`distributed` as well, and is imported by name.
+few numbers for each cell. The loop and the kernels are those that run in memory. Batches are
+joined on `rows` of the input. `client` needs `distributed` as well, and is imported by name.
 """
 
 from ..fit import Stages
@@ -11,9 +11,10 @@ from .assembly import BlockAssembly
 from .candidates import BlockHorizon
 from .cover import BlockCover
 from .graph import BlockGraph
+from .rows import DaskRows, inner_product
 from .space import DaskCoordinates
 from .tasks import on_blocks
 
 ON_DASK = Stages(BlockHorizon, BlockGraph, BlockCover, BlockAssembly)
 
-__all__ = ["ON_DASK", "DaskCoordinates", "on_blocks"]
+__all__ = ["ON_DASK", "DaskCoordinates", "DaskRows", "inner_product", "on_blocks"]

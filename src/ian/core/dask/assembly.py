@@ -3,7 +3,6 @@
 from operator import itemgetter
 from typing import Any
 
-import dask.array as da
 import numpy as np
 from scipy.sparse import csr_matrix, vstack
 from scipy.sparse.csgraph import connected_components, dijkstra
@@ -15,7 +14,8 @@ from ..spaces import duplicates
 from .blocks import as_rows
 from .candidates import BlockHorizon
 from .graph import BlockGraph, Removed, remaining
-from .tasks import Task, chunk, compute, joined, keep, shared, task
+from .rows import stacked
+from .tasks import chunk, compute, joined, keep, shared, task
 
 
 class BlockAssembly:
@@ -73,18 +73,11 @@ class BlockAssembly:
             pieces = [task(_rows_for, span, copies, *sources[b]) for b in homes]
             parts.append(task(_in_input_order, span, copies, *pieces))
         chunks = keep(*([chunk(itemgetter(i), part) for part in parts] for i in range(3)))
-        kinds = np.float64, np.float32, np.int32
+        kinds, sizes = (np.float64, np.float32, np.int32), [s.stop - s.start for s in spans]
         return [
-            _as_array(blocks, spans, n, kind) for blocks, kind in zip(chunks, kinds, strict=True)
+            stacked(blocks, sizes, csr_matrix((0, n), dtype=kind))
+            for blocks, kind in zip(chunks, kinds, strict=True)
         ]
-
-
-def _as_array(blocks: list[Task], spans: list[slice], n: int, dtype: type) -> Any:
-    meta = csr_matrix((0, 0), dtype=dtype)
-    shapes = ((span.stop - span.start, n) for span in spans)
-    return da.concatenate(
-        [da.from_delayed(b, s, meta=meta) for b, s in zip(blocks, shapes, strict=True)]
-    )
 
 
 def _within(rows: NeighborLists, removed: Removed, span: slice) -> csr_matrix:

@@ -7,14 +7,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self, TypeVar
 
-import dask.array as da
 import numpy as np
-from scipy.sparse import issparse
 
 from .. import search
 from ..base import Array, NeighborLists, checks, parallel
 from ..search import Partition
 from ..spaces import CellGroups, Coordinates, GroupKernel, NativeMetric, is_native
+from .rows import blocks_of, dense, gather, stacked
 from .tasks import Task, chunk, compute, joined, keep, on_blocks, quiet, shared, task
 
 R = TypeVar("R")
@@ -44,11 +43,8 @@ class DaskCoordinates(Coordinates):
                 "Pass a row of numbers for each cell."
             )
             raise ValueError(msg)
-        if np.isnan(data.shape).any():
-            data = data.copy().compute_chunk_sizes()
+        data = dense(data)
         checks.enough_cells(data.shape[0], label)
-        if issparse(data._meta):
-            data = data.map_blocks(_dense, dtype=data.dtype, meta=np.empty((0, 0), data.dtype))
         # No chunk is the whole array, and there are not so many that pairs of them swamp Dask.
         n = data.shape[0]
         data = data.rechunk((-(-n // max(4, -(-n // CELLS), -(-data.size // CHUNK))), -1))
@@ -70,7 +66,7 @@ class DaskCoordinates(Coordinates):
 
     def fetch(self, cells: Array) -> Array:
         """Return a few points."""
-        return compute(self._gathered(cells))[0]
+        return compute(gather(self.points, cells))[0]
 
     def points_of(self, cells: Task, sources: Array) -> Task:
         """Plan to collect the points of cells, in order, that lie in the chunks `sources`."""
@@ -79,16 +75,11 @@ class DaskCoordinates(Coordinates):
 
     def take(self, cells: Array) -> Self:
         """Shuffle the cells into this order, and keep the result on the cluster."""
-        parts = [
-            da.from_delayed(
-                self._gathered(cells[span], chunk),
-                (span.stop - span.start, self.points.shape[1]),
-                float,
-            )
-            for span in parallel.spans(len(cells), self.points.chunksize[0])
-        ]
+        spans = parallel.spans(len(cells), self.points.chunksize[0])
+        parts = [gather(self.points, cells[span], chunk) for span in spans]
+        sizes, meta = [len(cells[span]) for span in spans], np.empty((0, self.points.shape[1]))
         with quiet():
-            points = da.concatenate(parts).persist()
+            points = stacked(parts, sizes, meta).persist()
         return replace(self, points=points, rounding=self.rounding[cells], partition=None)
 
     def times(self, matrix: Array) -> Any:
@@ -154,7 +145,7 @@ class DaskCoordinates(Coordinates):
             named[groups.cells] = True
             local = (np.cumsum(named, dtype=np.int32) - 1)[groups.cells]
             job = function, groups._replace(cells=local), arguments
-            return task(_on_groups, self._gathered(np.flatnonzero(named)), self.metric, job)
+            return task(_on_groups, gather(self.points, np.flatnonzero(named)), self.metric, job)
 
         spans = parallel.spans(n, min(LISTS, max(64, n // 4)))
         # In waves, so that the driver holds the lists of only a few blocks at a time.
@@ -162,38 +153,15 @@ class DaskCoordinates(Coordinates):
         return np.concatenate([part for wave in waves for part in compute(*map(planned, wave))])
 
     def _chunks(self) -> tuple[list[Any], Array]:
-        chunks = list(self.points.to_delayed(optimize_graph=False).ravel())
-        return chunks, self.starts
-
-    def _gathered(self, cells: Array, plan: Callable[..., Task] = task) -> Any:
-        """Return a task that collects these points. Each chunk gives up only the rows wanted."""
-        chunks, starts = self._chunks()
-        order = np.argsort(cells, kind="stable")
-        wanted = np.split(cells[order], np.searchsorted(cells[order], starts[1:-1]))
-        parts = [
-            task(np.take, points, (rows - start).astype(np.int32), 0)
-            for points, start, rows in zip(chunks, starts, wanted, strict=False)
-            if len(rows)
-        ]
-        return plan(_collect, order.astype(np.int32), self.points.shape[1], *parts)
+        return blocks_of(self.points), self.starts
 
 
 def _each(array: Any, function: Callable[..., Array], *arguments: Any) -> Array:
     return np.concatenate(on_blocks(function, array, *arguments))
 
 
-def _dense(part: Any) -> Array:
-    return part.toarray()
-
-
 def _precision(part: Array) -> Array:
     return np.array([checks.precision(part)])
-
-
-def _collect(order: Array, width: int, *parts: Array) -> Array:
-    points = np.empty((len(order), width))
-    points[order] = np.concatenate([points[:0], *parts])
-    return points
 
 
 def _rows_among(points: Array, first: int, cells: Array) -> Array:

@@ -5,7 +5,7 @@ Equal cells are merged here.
 """
 
 from . import duplicates
-from .coordinates import Coordinates
+from .coordinates import Coordinates, along_a_line, fingerprints
 from .distances import EUCLIDEAN, MINKOWSKI, SQUARED, DistanceData, local_points, measure
 from .matrices import DenseMatrix, SparseMatrix
 from .metrics import NativeMetric, fitted_keywords, is_indexed, is_native
@@ -28,8 +28,10 @@ __all__ = [
     "Paths",
     "Space",
     "SparseMatrix",
+    "along_a_line",
     "classical_scaling",
     "duplicates",
+    "fingerprints",
     "fitted_keywords",
     "is_indexed",
     "is_native",

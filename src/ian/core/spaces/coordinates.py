@@ -61,10 +61,7 @@ class Coordinates(Space):
 
     def distinct(self, seed: int) -> tuple[Self, Array]:
         """Merge equal cells, and sort the rest into an order that the input's cannot change."""
-        directions = np.random.default_rng(0).normal(size=(2, self.points.shape[1]))
-        keys = self.each(_project, directions)
-        order = np.argsort(keys[:, 0], kind="stable")
-        fresh = np.append(True, np.diff(keys[order], axis=0).any(axis=1))
+        order, fresh = along_a_line(self.each(fingerprints))
         cells = order[fresh]
         sample = self.fetch(cells[search.sample_for_centres(len(cells), seed)])
         centres = search.find_centres(sample, search.bucket_count(len(cells)))
@@ -163,6 +160,18 @@ class Coordinates(Space):
         lists = NeighborLists.from_table(*found)
         lists.sort()
         return lists._replace(squared=self.metric.squared(lists.squared))
+
+
+def fingerprints(points: Array) -> Array:
+    """Return two numbers for each point, in which only equal points agree."""
+    directions = np.random.default_rng(0).normal(size=(2, points.shape[1]))
+    return _project(np.ascontiguousarray(points, dtype=np.float64), directions)
+
+
+def along_a_line(keys: Array) -> tuple[Array, Array]:
+    """Order cells by their `fingerprints`, and mark in that order the first of equal ones."""
+    order = np.argsort(keys[:, 0], kind="stable")
+    return order, np.append(True, np.diff(keys[order], axis=0).any(axis=1))
 
 
 @summing_kernel
