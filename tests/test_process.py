@@ -142,7 +142,7 @@ def test_a_change_in_one_file_recompiles_the_kernels_of_others(tmp_path):
 import numpy as np
 from ian.core.spaces import Coordinates, space
 print(Coordinates.plain(np.eye(3)).apart(np.array([0]), np.array([1]))[0])
-print(sum(space._from_first.stats.cache_hits.values()))
+print(sum(space._measure_lists.stats.cache_hits.values()))
 """
     place = {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     assert [python(script, **place).split() for _ in range(2)] == [["2.0", "0"], ["2.0", "1"]]

@@ -12,10 +12,11 @@ from typing import Any
 import joblib
 import numpy as np
 
-from .core.base import Progress, checks, parallel
+from .core.base import Progress, checks, compiling, parallel
 
 #: The seconds before a progress bar appears.
 DELAY = 2
+_COMPILING = "compiling for this machine; later calls are quicker"
 
 
 def job_count(n_jobs: int | None) -> int:
@@ -116,6 +117,8 @@ class Bar(Progress):
         )
         self._first = 0
         self._stage, self._since = "", time.perf_counter()
+        self._text, self._compiled = "", False
+        compiling.watchers.add(self._note_compiling)
 
     def stage(self, name: str) -> None:
         """Note that a stage begins."""
@@ -135,12 +138,20 @@ class Bar(Progress):
         """Show what share of a task is done."""
         self._show(f"|{'█' * int(20 * share):<20}| {task}")
 
-    def _show(self, text: str) -> None:
-        self._bar.set_description_str(text, refresh=False)
+    def _note_compiling(self) -> None:
+        if not self._compiled:
+            self._compiled = True
+            log(f"    {_COMPILING}")
+        self._show(self._text, f" ({_COMPILING})")
+
+    def _show(self, text: str, note: str = "") -> None:
+        self._text = text
+        self._bar.set_description_str(text + note, refresh=False)
         self._bar.update()
 
     def close(self) -> None:
         """Remove the bar."""
+        compiling.watchers.discard(self._note_compiling)
         self.stage("")
         self._bar.close()
 

@@ -4,16 +4,28 @@ Compiling and threading kernels, checking input and memory, progress, warnings, 
 tables in blocks of rows.
 """
 
-from . import checks, memory, messages, parallel
+from . import checks, compiling, memory, messages, parallel
 from .blas import product
 from .checks import Label, is_dask
 from .held import Held
-from .jit import Array, finite_kernel, inlined, kernel, summing_kernel, trailing_zeros
+from .jit import (
+    LEAN_SUMMING,
+    Array,
+    finite_kernel,
+    helper,
+    kernel,
+    lean_finite_kernel,
+    lean_kernel,
+    lean_summing_kernel,
+    summing_kernel,
+    trailing_zeros,
+)
 from .lists import NeighborLists, grouped, join, kept_starts, select, sort_lists
 from .progress import Progress
 from .rows import Rows
 
 __all__ = [
+    "LEAN_SUMMING",
     "Array",
     "Held",
     "Label",
@@ -21,13 +33,17 @@ __all__ = [
     "Progress",
     "Rows",
     "checks",
+    "compiling",
     "finite_kernel",
     "grouped",
-    "inlined",
+    "helper",
     "is_dask",
     "join",
     "kept_starts",
     "kernel",
+    "lean_finite_kernel",
+    "lean_kernel",
+    "lean_summing_kernel",
     "memory",
     "messages",
     "parallel",

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -18,6 +18,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 Array = np.ndarray[Any, np.dtype[Any]]
 #: The bytes that one kernel's cache may need.
 _ROOM = 2**24
+_SUMMING = {"reassoc", "contract", "nsz"}
+#: The options of `lean_summing_kernel`, for a function that numba picks by its arguments' types.
+LEAN_SUMMING = {"_nrt": False, "fastmath": _SUMMING, "no_cfunc_wrapper": True}
 
 
 @cache
@@ -41,7 +44,8 @@ def _has_room(folder: str) -> bool:
 
 
 def _compiler(**options: Any) -> Callable[[F], F]:
-    njit = partial(numba.njit, nogil=True, error_model="numpy", **options)
+    options |= {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    njit = partial(numba.njit, **options)
 
     def decorate(function: F) -> F:
         # numba names the cache's files after this, and itself sees only the kernel's own source.
@@ -73,10 +77,16 @@ kernel = _compiler()
 
 #: A kernel whose sums may be reordered, which lets them use SIMD. NaN and infinity keep their
 #: meaning, and the error stays far below the tolerance for ties.
-summing_kernel = _compiler(fastmath={"reassoc", "contract", "nsz"})
+summing_kernel = _compiler(fastmath=_SUMMING)
 
 #: A kernel that meets neither NaN, infinity nor ties. Its `min` and `max` do not branch.
 finite_kernel = _compiler(fastmath=True)
 
-#: A helper for hot loops that takes arrays. A call would count references to each.
-inlined = _compiler(inline="always")
+#: The same three, for kernels that make no array and return none. They count no references, and
+#: compile in much less time.
+lean_kernel = _compiler(_nrt=False)
+lean_summing_kernel = _compiler(**LEAN_SUMMING)
+lean_finite_kernel = _compiler(_nrt=False, fastmath=True)
+
+#: A function that only kernels call. It takes its caller's options, and needs no entry of its own.
+helper = register_jitable(no_cfunc_wrapper=True)

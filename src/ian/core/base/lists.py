@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from . import parallel
-from .jit import Array, kernel
+from .jit import Array, lean_kernel
 
 
 class NeighborLists(NamedTuple):
@@ -32,6 +32,16 @@ class NeighborLists(NamedTuple):
         )
         lists.sort()
         return lists
+
+    @classmethod
+    def with_room(cls, n: int, size: int) -> Self:
+        """Make `n` lists for a kernel to fill with up to `size` entries."""
+        return cls(np.zeros(n + 1, np.int64), np.empty(size, np.int32), np.empty(size))
+
+    def trimmed(self) -> Self:
+        """Free the room that the kernel has left."""
+        indptr, cells, squared = self
+        return type(self)(indptr, cells[: indptr[-1]].copy(), squared[: indptr[-1]].copy())
 
     @property
     def n(self) -> int:
@@ -86,17 +96,19 @@ class NeighborLists(NamedTuple):
 
         If `earlier_only`, an entry for a later cell is marked without a look.
         """
-        return parallel.over(
-            lambda span: _one_sided(self.indptr, self.cells, span.start, span.stop, earlier_only),
-            self.n,
-            parallel.share(self.n, 16384),
+        missing = np.empty(len(self.cells), bool)
+        parallel.run(
+            lambda span: _one_sided(*self[:2], span.start, span.stop, earlier_only, missing),
+            parallel.spans(self.n, parallel.share(self.n, 16384)),
         )
+        return missing
 
     def union(self) -> Self:
         """Return lists in which `j` lists `i` whenever `i` lists `j`."""
-        size = len(missing := self.one_sided()) + np.count_nonzero(missing)
-        lists = type(self)(np.zeros_like(self.indptr), np.empty(size, np.int32), np.empty(size))
-        _add_reverse(self.indptr, self.cells, self.squared, missing, *lists)
+        added = np.bincount(self.cells[missing := self.one_sided()], minlength=self.n)
+        indptr = self.indptr + np.append(0, np.cumsum(added))
+        lists = type(self)(indptr, np.empty(indptr[-1], np.int32), np.empty(indptr[-1]))
+        _add_reverse(self.indptr, self.cells, self.squared, missing, indptr[1:].copy(), *lists)
         lists.sort()
         return lists
 
@@ -123,14 +135,23 @@ def grouped(labels: Array) -> list[Array]:
     return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
 
 
-@kernel
 def sort_lists(indptr: Array, cells: Array, values: Array) -> None:
     """Sort each list by value, and then by cell."""
-    longest = 0
-    for i in range(len(indptr) - 1):
-        longest = max(longest, indptr[i + 1] - indptr[i])
+    longest = np.diff(indptr).max(initial=0)
     ends, bins = np.empty(2 * longest + 2, np.uint32), np.empty(longest, np.uint32)
-    old_cells, old_values = np.empty(longest, np.int32), np.empty(longest)
+    _sort_lists(indptr, cells, values, ends, bins, np.empty(longest, np.int32), np.empty(longest))
+
+
+@lean_kernel
+def _sort_lists(
+    indptr: Array,
+    cells: Array,
+    values: Array,
+    ends: Array,
+    bins: Array,
+    old_cells: Array,
+    old_values: Array,
+) -> None:
     for i in range(len(indptr) - 1):
         own, keys = cells[indptr[i] : indptr[i + 1]], values[indptr[i] : indptr[i + 1]]
         size, low, high = len(keys), np.inf, -np.inf
@@ -146,7 +167,7 @@ def sort_lists(indptr: Array, cells: Array, values: Array) -> None:
                 ends[bins[p] + np.uint32(1)] += 1
             disorder = 0
             for b in range(2 * size + 1):
-                disorder = max(disorder, int(np.int64(ends[b + 1])))
+                disorder = max(disorder, np.int64(ends[b + 1]))  # type: ignore[assignment]
                 ends[b + 1] += ends[b]
             for p in range(size):
                 place = ends[bins[p]]
@@ -166,47 +187,41 @@ def sort_lists(indptr: Array, cells: Array, values: Array) -> None:
             gap //= 3
 
 
-@kernel
-def _one_sided(indptr: Array, cells: Array, start: int, stop: int, earlier_only: bool) -> Array:
-    missing = np.empty(indptr[stop] - indptr[start], np.bool_)
+@lean_kernel
+def _one_sided(
+    indptr: Array, cells: Array, start: int, stop: int, earlier_only: bool, missing: Array
+) -> None:
     for i in range(start, stop):
         for p in range(indptr[i], indptr[i + 1]):
             found, j = np.int32(0), np.uint32(cells[p])
             if j < i or not earlier_only:
                 for q in range(np.uint64(indptr[j]), np.uint64(indptr[j + 1])):
                     found = np.int32(found | np.int32(cells[q] == np.int32(i)))
-            missing[p - indptr[start]] = found == 0
-    return missing
+            missing[p] = found == 0
 
 
-@kernel
+@lean_kernel
 def _add_reverse(
     indptr: Array,
     cells: Array,
     squared: Array,
     missing: Array,
+    ends: Array,
     wider: Array,
     new_cells: Array,
     new_squared: Array,
 ) -> None:
-    n = len(indptr) - 1
-    for p in range(len(cells)):
-        wider[cells[p] + 1] += missing[p]
-    for i in range(n):
-        wider[i + 1] += wider[i] + indptr[i + 1] - indptr[i]
-    added = np.zeros(n, np.int64)
-    for i in range(n):
+    """Copy each list to the start of its wider one, and fill that from its end."""
+    for i in range(len(indptr) - 1):
         for p in range(indptr[i], indptr[i + 1]):
-            q = wider[i] + p - indptr[i]
-            new_cells[q], new_squared[q] = cells[p], squared[p]
+            q, j, value = wider[i] + p - indptr[i], cells[p], squared[p]
+            new_cells[q], new_squared[q] = j, value
             if missing[p]:
-                j = cells[p]
-                added[j] += 1
-                q = wider[j + 1] - added[j]
-                new_cells[q], new_squared[q] = i, squared[p]
+                ends[j] = q = ends[j] - 1
+                new_cells[q], new_squared[q] = i, value
 
 
-@kernel
+@lean_kernel
 def select(values: Array, rank: int) -> float:
     """Return the value that sorting would put at `rank`. Reorders `values`.
 

@@ -6,7 +6,7 @@ numba's own thread layers are unsafe either under fork (OpenMP) or when entered 
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
@@ -19,23 +19,24 @@ from .jit import Array
 T = TypeVar("T")
 R = TypeVar("R")
 
-_count: ContextVar[int] = ContextVar("ian_threads", default=1)
+#: The threads that the current call may use, and the pool of all but its own.
+_team: ContextVar[tuple[int, ThreadPoolExecutor | None]] = ContextVar("ian_team", default=(1, None))
 
 
 @contextmanager
 def threads(count: int) -> Iterator[None]:
-    """Use at most `count` threads in all, BLAS included."""
-    token = _count.set(count)
-    try:
-        with blas.serial():
+    """Use at most `count` threads in all, BLAS included. They start when they are first needed."""
+    with blas.serial(), ThreadPoolExecutor(max(1, count - 1), thread_name_prefix="ian") as pool:
+        token = _team.set((count, pool))
+        try:
             yield
-    finally:
-        _count.reset(token)
+        finally:
+            _team.reset(token)
 
 
 def thread_count() -> int:
     """Return the number of threads that the current call may use."""
-    return _count.get()
+    return _team.get()[0]
 
 
 def spans(n: int, size: int) -> list[slice]:
@@ -52,8 +53,8 @@ def share(n: int, most: int) -> int:
 def run(task: Callable[[T], R], jobs: Iterable[T]) -> list[R]:
     """Apply `task` to each job, and return the results in order."""
     jobs = list(jobs)
-    count = min(thread_count(), len(jobs))
-    if count <= 1:
+    count, pool = min(thread_count(), len(jobs)), _team.get()[1]
+    if count <= 1 or pool is None:
         return [task(job) for job in jobs]
     results: dict[int, R] = {}
     waiting = deque(range(len(jobs)))
@@ -68,14 +69,15 @@ def run(task: Callable[[T], R], jobs: Iterable[T]) -> list[R]:
             waiting.clear()
 
     # The caller works too, so that short runs do not wait for a thread to wake.
-    with ThreadPoolExecutor(count - 1, thread_name_prefix="ian") as pool:
-        token = _count.set(1)
-        try:
-            helpers = [pool.submit(work) for _ in range(count - 1)]
-            work()
-        finally:
-            waiting.clear()
-            _count.reset(token)
+    helpers: list[Future[None]] = []
+    token = _team.set((1, None))
+    try:
+        helpers.extend(pool.submit(work) for _ in range(count - 1))
+        work()
+    finally:
+        waiting.clear()
+        _team.reset(token)
+        wait(helpers := [helper for helper in helpers if not helper.cancel()])
     for helper in helpers:
         helper.result()
     return [results[number] for number in range(len(jobs))]
@@ -86,6 +88,16 @@ def _take(waiting: deque[int]) -> int | None:
         return waiting.popleft()
     except IndexError:
         return None
+
+
+def fill(table: Array, task: Callable[[slice], Array], size: int) -> Array:
+    """Set the rows of `table`, a block at a time, to what `task` returns for them."""
+
+    def on_block(span: slice) -> None:
+        table[span] = task(span)
+
+    run(on_block, spans(len(table), size))
+    return table
 
 
 def over(task: Callable[[slice], Array], n: int, size: int) -> Array:

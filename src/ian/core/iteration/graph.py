@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..base import Array, NeighborLists, kept_starts, kernel, parallel, sort_lists
+from ..base import Array, NeighborLists, kept_starts, kernel, lean_kernel, parallel, sort_lists
 from ..neighborhoods import Edges, MemoryHorizon, gabriel_edges
 
 #: The iteration "at which" an edge that is still there was removed.
@@ -20,7 +20,7 @@ class Graph:
         self.indptr = np.zeros(n + 1, np.int64)
         self.cells = np.empty(2 * len(edges.heads), np.int32)
         self.lengths = np.empty(len(self.cells))
-        _fill_rows(*edges, *self.rows)
+        _fill_rows(*edges, *self.rows, np.empty(n, np.int64))
 
         def sort(span: slice) -> None:
             sort_lists(self.indptr[span.start : span.stop + 1], self.cells, self.lengths)
@@ -32,7 +32,7 @@ class Graph:
             len(self.cells), np.int32 if len(self.cells) < 2**31 else np.int64
         )
         parallel.run(
-            lambda span: _find_twins(*self.rows, span.start, span.stop, self.twins), blocks
+            lambda span: _find_twins(*self.rows[:2], span.start, span.stop, self.twins), blocks
         )
         self.removed_at = np.full(len(self.cells), NEVER, np.int32)
         self.degrees = np.diff(self.indptr)
@@ -129,17 +129,23 @@ def middle_edges(indptr: Array, lengths: Array) -> Array:
     return (lengths[starts + (degrees - 1) // 2] + lengths[starts + degrees // 2]) / 2
 
 
-@kernel
+@lean_kernel
 def _fill_rows(
-    heads: Array, tails: Array, squared: Array, indptr: Array, cells: Array, lengths: Array
+    heads: Array,
+    tails: Array,
+    squared: Array,
+    indptr: Array,
+    cells: Array,
+    lengths: Array,
+    free: Array,
 ) -> None:
     n = len(indptr) - 1
     for e in range(len(heads)):
         indptr[heads[e] + 1] += 1
         indptr[tails[e] + 1] += 1
     for i in range(n):
-        indptr[i + 1] += indptr[i]
-    free = indptr[:n].copy()
+        free[i] = indptr[i]
+        indptr[i + 1] += free[i]
     for e in range(len(heads)):
         a, b = heads[e], tails[e]
         cells[free[a]], cells[free[b]] = b, a
@@ -148,10 +154,8 @@ def _fill_rows(
         free[b] += 1
 
 
-@kernel
-def _find_twins(
-    indptr: Array, cells: Array, lengths: Array, start: int, stop: int, twins: Array
-) -> None:
+@lean_kernel
+def _find_twins(indptr: Array, cells: Array, start: int, stop: int, twins: Array) -> None:
     for i in range(start, stop):
         for p in range(indptr[i], indptr[i + 1]):
             if cells[p] > i:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base import Array, kernel
+from ..base import Array
 
 #: Bins are this many to a unit of ratio. The last takes all that lies beyond.
 _PER_UNIT, _BINS = 256, 4096
@@ -34,11 +34,8 @@ class OrderStatistics:
         return (1 - part) * self[int(below)] + part * self[int(below) + (part > 0)]
 
 
-@kernel
 def _histogram(values: Array) -> tuple[Array, Array]:
     """Return each value's bin, and the counts. NaN has a bin of its own, after the others."""
-    bins, counts = np.empty(len(values), np.uint16), np.zeros(_BINS + 1, np.int64)
-    for i in range(len(values)):
-        bins[i] = _BINS if np.isnan(values[i]) else int(min(values[i] * _PER_UNIT, _BINS - 1))
-        counts[bins[i]] += 1
-    return bins, counts
+    places = np.minimum(values * _PER_UNIT, _BINS - 1)
+    bins = np.fmin(places, _BINS, out=places).astype(np.uint16)
+    return bins, np.bincount(bins, minlength=_BINS + 1)

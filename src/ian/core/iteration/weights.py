@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_matrix, vstack
 from scipy.sparse.csgraph import connected_components
 
-from ..base import Array, NeighborLists, kernel, parallel
+from ..base import Array, NeighborLists, lean_kernel, parallel
 from ..neighborhoods import Horizon, MemoryHorizon
 from ..spaces import Space
 
@@ -39,7 +39,7 @@ def own_weights(
         return weighed(strongest, edges.block(span), span, inverse, groups)
 
     n = len(scales)
-    size = parallel.share(n, 16384) if horizon.space.in_memory else max(8192, n // 4)
+    size = parallel.share(n, 4096) if horizon.space.in_memory else max(8192, n // 4)
     return parallel.run(on_block, parallel.spans(n, size))
 
 
@@ -55,7 +55,9 @@ def weighed(
     No weight crosses the border of one of the `groups`.
     """
     starts = edges.indptr.astype(np.int64), edges.cells.astype(np.int32, copy=False), edges.squared
-    lists = NeighborLists(*_join(*strongest, *starts, inverse[span], inverse))
+    lists = NeighborLists.with_room(edges.n, len(strongest.cells) + len(edges.cells))
+    _join(*strongest, *starts, inverse[span], inverse, np.zeros(len(inverse), bool), *lists)
+    lists = lists.trimmed()
     if groups is not None:
         lists = lists.select(np.repeat(groups[span], lists.sizes) == groups[lists.cells])
     indptr, cells, exponents = lists
@@ -63,7 +65,7 @@ def weighed(
     return csr_matrix((weights, cells, indptr), (edges.n, len(inverse)))
 
 
-@kernel
+@lean_kernel
 def _join(
     indptr: Array,
     cells: Array,
@@ -73,10 +75,12 @@ def _join(
     lengths: Array,
     own: Array,
     inverse: Array,
-) -> tuple[Array, Array, Array]:
-    joined = np.zeros(len(indptr), np.int64)
-    kept, values = np.empty(len(cells) + len(ends), np.int32), np.empty(len(cells) + len(ends))
-    marks, count = np.zeros(len(inverse), np.bool_), 0
+    marks: Array,
+    joined: Array,
+    kept: Array,
+    values: Array,
+) -> None:
+    count = 0
     for i in range(len(own)):
         for p in range(starts[i], starts[i + 1]):
             kept[count], marks[ends[p]] = ends[p], True
@@ -89,7 +93,6 @@ def _join(
         for p in range(starts[i], starts[i + 1]):
             marks[ends[p]] = False
         joined[i + 1] = count
-    return joined, kept[:count].copy(), values[:count]
 
 
 def symmetric(blocks: list[csr_matrix]) -> csr_matrix:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Array, NeighborLists, kernel, parallel
+from ..base import Array, NeighborLists, helper, kernel, lean_kernel, parallel
 from ..spaces import CellGroups, DistanceData, Space, measure
 
 
@@ -20,7 +20,7 @@ class Edges(NamedTuple):
         return Edges(*(values[chosen] for values in self))
 
 
-@kernel
+@helper
 def blocks(near: float, far: float, edge: float, rounding: float) -> bool:
     """Tell whether a cell at these squared distances from an edge's two ends blocks it.
 
@@ -60,17 +60,28 @@ def least_in_lists(near: NeighborLists, values: Array) -> Array:
     return np.minimum.reduceat(values[near.cells], near.indptr[:-1])
 
 
-@kernel
 def _unblocked(
     data: DistanceData, indptr: Array, cells: Array, lead: Array, squared: Array, extras: Array
 ) -> Array:
-    passed = np.zeros(len(cells), np.bool_)
-    longest = 0
-    for size in lead:
-        longest = max(longest, size)
-    places = np.empty(longest, np.int64)
-    left = np.empty(longest, np.int32)
-    across = np.empty(longest)
+    passed, longest = np.zeros(len(cells), bool), lead.max(initial=0)
+    buffers = np.empty(longest, np.int64), np.empty(longest, np.int32), np.empty(longest)
+    _test_lists(data, indptr, cells, lead, squared, extras, passed, *buffers)
+    return passed
+
+
+@lean_kernel
+def _test_lists(
+    data: DistanceData,
+    indptr: Array,
+    cells: Array,
+    lead: Array,
+    squared: Array,
+    extras: Array,
+    passed: Array,
+    places: Array,
+    left: Array,
+    across: Array,
+) -> None:
     for i in range(len(lead)):
         first, last, rounding, gap = 0, lead[i], extras[i, 0], extras[i, 1]
         for q in range(last):
@@ -91,7 +102,6 @@ def _unblocked(
                 places[kept], left[kept] = places[q], left[q]
                 kept += not blocks(squared[p], across[q - first], squared[place], rounding)
             last = kept
-    return passed
 
 
 def within(space: Space, near: NeighborLists, gaps: Array | None = None) -> Edges:

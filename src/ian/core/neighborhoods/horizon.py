@@ -6,7 +6,17 @@ from typing import Protocol
 
 import numpy as np
 
-from ..base import Array, NeighborLists, join, kernel, parallel, select, summing_kernel
+from ..base import (
+    Array,
+    NeighborLists,
+    helper,
+    join,
+    lean_kernel,
+    lean_summing_kernel,
+    parallel,
+    select,
+    summing_kernel,
+)
 from ..spaces import Space
 from . import bridges, far_field, gabriel
 from .far_field import FarField
@@ -127,19 +137,22 @@ def volumes_in(
     lists: NeighborLists, far: FarField, cells: Array, scales: Array, multiscale: bool
 ) -> Array:
     """Return `Horizon.volumes` over lists, and over the cells beyond their ends."""
-    inverse = _inverse(scales)
-    return parallel.over(
-        lambda span: _sum_lists(*lists, *far, cells[span], inverse, multiscale),
-        len(cells),
-        parallel.share(len(cells), 8192),
+    inverse, sums = _inverse(scales), np.empty((len(cells), 2))
+    parallel.run(
+        lambda span: _sum_lists(*lists, *far, cells[span], inverse, multiscale, sums[span]),
+        parallel.spans(len(cells), parallel.share(len(cells), 8192)),
     )
+    return sums
 
 
 def strongest_in(
     lists: NeighborLists, own: Array, inverse: Array, cut: float, limit: int
 ) -> NeighborLists:
     """List the `limit` least exponents up to `cut` in each list, given 1 / scales."""
-    return NeighborLists(*_strongest(*lists, own, inverse, float(cut), limit))
+    room = np.empty(longest := lists.sizes.max(initial=0))
+    found = NeighborLists.with_room(lists.n, min(len(lists.cells), lists.n * limit + longest))
+    _strongest(*lists, own, inverse, float(cut), limit, room, *found)
+    return found.trimmed()
 
 
 def _row_volumes(
@@ -156,7 +169,7 @@ def _row_strongest(
     return strongest_in(whole, inverse[cells], inverse, cut, limit)
 
 
-@summing_kernel
+@helper
 def _decay(x: float) -> float:
     """Return exp(-x) to 1e-12 up to `_NEGLIGIBLE`, by arithmetic alone so that it uses SIMD."""
     y = x / -64
@@ -181,7 +194,7 @@ def _sum_rows(rows: Array, own: Array, inverse: Array, multiscale: bool) -> Arra
     return sums
 
 
-@summing_kernel
+@lean_summing_kernel
 def _sum_lists(
     indptr: Array,
     cells: Array,
@@ -191,8 +204,8 @@ def _sum_lists(
     chosen: Array,
     inverse: Array,
     multiscale: bool,
-) -> Array:
-    sums = np.empty((len(chosen), 2))
+    sums: Array,
+) -> None:
     for r in range(len(chosen)):
         i = chosen[r]
         row, others = squared[indptr[i] : indptr[i + 1]], cells[indptr[i] : indptr[i + 1]]
@@ -216,16 +229,22 @@ def _sum_lists(
                 total += counts[i, shell] * _decay(x)
                 moment += counts[i, shell] * x * _decay(x)
         sums[r, 0], sums[r, 1] = total, moment
-    return sums
 
 
-@kernel
+@lean_kernel
 def _strongest(
-    indptr: Array, cells: Array, squared: Array, own: Array, inverse: Array, cut: float, limit: int
-) -> tuple[Array, Array, Array]:
-    starts = np.zeros(len(indptr), np.int64)
-    kept = np.empty(len(cells), np.int32)
-    exponents = np.empty(len(cells))
+    indptr: Array,
+    cells: Array,
+    squared: Array,
+    own: Array,
+    inverse: Array,
+    cut: float,
+    limit: int,
+    scratch: Array,
+    starts: Array,
+    kept: Array,
+    exponents: Array,
+) -> None:
     count = 0
     for i in range(len(own)):
         for p in range(indptr[i], indptr[i + 1]):
@@ -233,10 +252,11 @@ def _strongest(
             exponents[count] = squared[p] * (own[i] * inverse[cells[p]])
             count += exponents[count] <= cut
         if count - starts[i] > limit:
-            last = select(exponents[starts[i] : count].copy(), limit - 1)
+            for p in range(count - starts[i]):
+                scratch[p] = exponents[starts[i] + p]
+            last = select(scratch[: count - starts[i]], limit - 1)
             stop, count = count, starts[i]
             for p in range(starts[i], stop):
                 kept[count], exponents[count] = kept[p], exponents[p]
                 count += exponents[p] <= last and count < starts[i] + limit
         starts[i + 1] = count
-    return starts, kept[:count].copy(), exponents[:count].copy()

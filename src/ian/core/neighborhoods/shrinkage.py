@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Array, kernel, parallel, select
+from ..base import Array, parallel
 from ..search import Partition
 from ..spaces import EUCLIDEAN, Coordinates, DenseMatrix, NativeMetric, Space, classical_scaling
 
@@ -78,32 +78,20 @@ def _predictable(points: Array) -> Array:
     """Return each component's R², given cells (`points[:, 0]`) and their neighbours."""
     own = points[:, 0] - points[:, 0].mean(axis=0)
     k = min(10, points.shape[1] - 1)
-    guess = parallel.over(lambda span: _left_out_means(points[span], k), len(points), 128)
+    guess = parallel.over(lambda span: _left_out_means(points[span], k), len(points), 16)
     guess -= guess.mean(axis=0)
     norms = np.linalg.norm(own, axis=0) * np.linalg.norm(guess, axis=0)
     return ((own * guess).sum(axis=0) / norms.clip(1e-300)).clip(0) ** 2
 
 
-@kernel
 def _left_out_means(points: Array, k: int) -> Array:
     """Average each component over the `k` cells that are nearest without it."""
-    n, size, width = points.shape
-    means = np.zeros((n, width))
-    squared, without, scratch = np.empty(size - 1), np.empty(size - 1), np.empty(size - 1)
-    for i in range(n):
-        for q in range(size - 1):
-            squared[q] = 0.0
-            for t in range(width):
-                squared[q] += (points[i, q + 1, t] - points[i, 0, t]) ** 2
-        for t in range(width):
-            for q in range(size - 1):
-                without[q] = scratch[q] = squared[q] - (points[i, q + 1, t] - points[i, 0, t]) ** 2
-            last, count = select(scratch, k - 1), 0
-            for q in range(size - 1):
-                means[i, t] += points[i, q + 1, t] * (without[q] <= last)
-                count += without[q] <= last
-            means[i, t] /= count
-    return means
+    others = points[:, 1:]
+    # The neighbours go last, where NumPy selects quickest.
+    terms = np.ascontiguousarray((others - points[:, :1]).transpose(0, 2, 1)) ** 2
+    without = terms.sum(axis=1, keepdims=True) - terms
+    near = without <= np.sort(without)[:, :, k - 1, None]
+    return (others * near.transpose(0, 2, 1)).sum(axis=1) / near.sum(axis=2)
 
 
 def _recover(space: Space) -> Coordinates | None:

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..base import Array, kernel, parallel, product, select, summing_kernel, trailing_zeros
+from ..base import Array, helper, parallel, product, select, summing_kernel, trailing_zeros
 from .partition import Partition
 
 #: The share of true neighbours that the approximate search is calibrated to find.
@@ -43,7 +43,15 @@ class Index(NamedTuple):
         offsets = np.append(offsets[used], len(points))
         centres = partition.centres[used]
         local = np.empty(points.shape, np.float32)
-        radii, norms = _centre_buckets(points, offsets, centres, local)
+        homes = np.repeat(np.arange(len(used)), np.diff(offsets))
+
+        def centre(span: slice) -> Array:
+            local[span] = ways = points[span] - centres[homes[span]]
+            return np.einsum("ij,ij->i", ways, ways)
+
+        squared = parallel.over(centre, len(points), 1024)
+        radii = np.sqrt(np.maximum.reduceat(squared, offsets[:-1]))
+        norms = (squared * _allowance(points.shape[1])).astype(np.float32)
         return cls(points, first, offsets, centres, radii, local, norms)
 
 
@@ -141,47 +149,30 @@ def to_centres(centres: Array, queries: Array) -> Array:
     return product(_lift(centres, middle, True), _lift(queries, middle, False).T)
 
 
-@kernel
 def _allowance(dimensions: int) -> float:
     """Shrinking the norms by this factor outweighs all rounding in a float32 product."""
     return 1 - (dimensions + 8) * 2.4e-7
 
 
-@summing_kernel
 def _lift(points: Array, middle: Array, left: bool) -> Array:
     """Add two columns, so that one matrix product gives squared distances."""
-    n, d = points.shape
+    (n, d), ways = points.shape, points - middle
     out = np.ones((n, d + 2), np.float32)
-    factor = -2.0 if left else 1.0
-    for i in range(n):
-        norm = 0.0
-        for t in range(d):
-            x = points[i, t] - middle[t]
-            out[i, t] = factor * x
-            norm += x * x
-        out[i, d + left] = norm * _allowance(d)
+    out[:, d + left] = np.einsum("ij,ij->i", ways, ways) * _allowance(d)
+    out[:, :d] = -2 * ways if left else ways
     return out
 
 
-@summing_kernel
-def _centre_buckets(
-    points: Array, offsets: Array, centres: Array, local: Array
-) -> tuple[Array, Array]:
-    radii = np.zeros(len(centres))
-    norms = np.empty(len(points), np.float32)
-    for b in range(len(centres)):
-        for i in range(offsets[b], offsets[b + 1]):
-            norm = 0.0
-            for t in range(points.shape[1]):
-                x = points[i, t] - centres[b, t]
-                local[i, t] = x
-                norm += x * x
-            norms[i] = norm * _allowance(points.shape[1])
-            radii[b] = max(radii[b], np.sqrt(norm))
-    return radii, norms
+class _Piles(NamedTuple):
+    """Each query's hits. They pile up unsorted, and are cut back to the nearest now and then."""
+
+    owners: Array
+    squared: Array
+    sizes: Array
+    #: The squared distance that a hit must not exceed.
+    worst: Array
 
 
-@summing_kernel
 def _scan(
     index: Index,
     queries: Array,
@@ -193,91 +184,126 @@ def _scan(
     squared: Array,
     rough: bool,
 ) -> None:
-    (n, d), k, points = queries.shape, cells.shape[1], index.points
-    chosen, local = np.empty(n, np.int64), np.empty((n, d), np.float32)
-    norms, worst, radii = np.empty(n), np.zeros(n), np.empty(n)
+    """Improve a block of lists, in which any places that are still empty come last."""
+    (n, d), k = queries.shape, cells.shape[1]
+    shape, sizes = (n, k + max(k, 32) + 64), (squared < np.inf).sum(axis=1)
+    piles = _Piles(
+        np.empty(shape, np.int32), np.empty(shape), sizes, squared.max(axis=1, initial=0)
+    )
+    if sizes.any():
+        piles.owners[:, :k], piles.squared[:, :k] = cells, squared
     trusted = 1e3 * (1 - _allowance(d)) if rough else np.inf
-    # Hits pile up unsorted, and are cut back to the nearest `k` only now and then.
-    room = k + max(k, 32)
-    sizes, scratch = np.zeros(n, np.int64), np.empty(room + 64)
-    owners, piles = np.empty((n, room + 64), np.int32), np.empty((n, room + 64))
+    chosen = np.empty(n, np.int64), np.empty((n, d), np.float32), np.empty(n)
     # One buffer for all the products: on a Dask worker, each large allocation takes new pages.
-    spare, passing = np.empty(n * 512, np.float32), np.zeros(512, np.uint8)
-    words = passing.view(np.uint64)
-    for q in range(n):
-        for p in range(k):
-            owners[q, sizes[q]], piles[q, sizes[q]] = cells[q, p], squared[q, p]
-            sizes[q] += squared[q, p] < np.inf
-            worst[q] = max(worst[q], squared[q, p])
-        radii[q] = np.sqrt(worst[q])
+    spare, passing = np.empty(n * 512, np.float32), np.zeros(max(512, QUERIES), np.uint8)
+    buffers = np.sqrt(piles.worst), np.empty(shape[1]), spare, passing, passing.view(np.uint64)
+    _pile_up(
+        index,
+        queries,
+        own,
+        reach,
+        bounds,
+        order,
+        k,
+        _allowance(d),
+        trusted,
+        piles,
+        *chosen,
+        *buffers,
+    )
+    filled = True if (sizes >= k).all() else np.arange(k) < sizes[:, None]
+    np.copyto(cells, piles.owners[:, :k], where=filled)
+    np.copyto(squared, piles.squared[:, :k], where=filled)
+
+
+@summing_kernel
+def _pile_up(
+    index: Index,
+    queries: Array,
+    own: Array,
+    reach: Array,
+    bounds: Array,
+    order: Array,
+    k: int,
+    allowance: float,
+    trusted: float,
+    hits: _Piles,
+    chosen: Array,
+    local: Array,
+    norms: Array,
+    radii: Array,
+    scratch: Array,
+    spare: Array,
+    passing: Array,
+    words: Array,
+) -> None:
+    points, first, offsets, centres, spreads, others, lengths = index
+    (n, d), (owners, piles, sizes, worst), room = queries.shape, hits, len(scratch) - 64
     for b in order:
-        count = 0
+        count, spread = 0, spreads[b]
         for q in range(n):
             # A query whose list is not yet full looks beyond its reach.
-            limit = min(reach[q], (radii[q] + index.radii[b]) ** 2)
-            count += (bounds[b, q] <= limit) | (sizes[q] < k)
+            wanted = (bounds[b, q] <= min(reach[q], (radii[q] + spread) ** 2)) | (sizes[q] < k)
+            passing[q] = wanted
+            count += wanted
         if count == 0:
             continue
         count = 0
         for q in range(n):
-            chosen[count] = q
-            limit = min(reach[q], (radii[q] + index.radii[b]) ** 2)
-            count += (bounds[b, q] <= limit) | (sizes[q] < k)
-        for c in range(count):
-            q = chosen[c]
-            norm = 0.0
-            for t in range(d):
-                x = queries[q, t] - index.centres[b, t]
-                local[c, t] = -2 * x
-                norm += x * x
-            norms[c] = norm * _allowance(d)
-        for start in range(index.offsets[b], index.offsets[b + 1], 512):
-            stop = min(start + 512, index.offsets[b + 1])
+            if passing[q]:
+                norm = 0.0
+                for t in range(d):
+                    x = queries[q, t] - centres[b, t]
+                    local[count, t] = -2 * x
+                    norm += x * x
+                chosen[count], norms[count] = q, norm * allowance
+                count += 1
+        for start in range(offsets[b], offsets[b + 1], 512):
+            stop = min(start + 512, offsets[b + 1])
             products = spare[: count * (stop - start)].reshape(count, stop - start)
-            np.dot(local[:count], index.local[start:stop].T, products)
-            own_norms, width = index.norms[start:stop], np.uint64(stop - start)
-            for p in range(stop - start, 512):
+            np.dot(local[:count], others[start:stop].T, products)
+            own_norms, width = lengths[start:stop], np.uint64(stop - start)
+            for p in range(width, np.uint64(512)):
                 passing[p] = 0
             for c in range(count):
-                q = np.uint64(chosen[c])  # type: ignore[assignment]
-                # The least normal float32 covers products that underflow.
-                screen = np.float32(worst[q] * (1 + 1e-6) - norms[c] + 1e-36)
-                for at in range(width):
-                    passing[at] = products[c, at] + own_norms[at] <= screen
-                size = np.uint64(sizes[q])
+                query, norm = np.uint64(chosen[c]), norms[c]
+                size, limit, itself = np.uint64(sizes[query]), worst[query], own[query]
+                stale = True
                 # A bit for each passing cell: no branch is taken for the many that fail.
-                for base in range(np.uint64(0), np.uint64((stop - start + 63) // 64)):
+                for base in range(np.uint64(0), width, np.uint64(64)):
+                    if stale:
+                        # The least normal float32 covers products that underflow.
+                        screen, stale = np.float32(limit * (1 + 1e-6) - norm + 1e-36), False
+                        for at in range(base, width):
+                            passing[at] = products[c, at] + own_norms[at] <= screen
                     bits = np.uint64(0)
                     for word in range(np.uint64(8)):
-                        bits |= words[np.uint64(8) * base + word] << word
+                        bits |= words[(base >> np.uint64(3)) + word] << word
                     while bits:
                         bit = np.uint64(trailing_zeros(bits))
                         bits &= bits - np.uint64(1)
-                        hit = np.uint64(64) * base + np.uint64(8) * (bit & np.uint64(7))
-                        hit += bit >> np.uint64(3)
-                        total = products[c, hit] + own_norms[hit] + norms[c]
-                        cell = np.uint64(start) + hit
-                        if not total > trusted * (norms[c] + own_norms[hit]) + 1e-30:
+                        hit = base + np.uint64(8) * (bit & np.uint64(7)) + (bit >> np.uint64(3))
+                        cell, length = np.uint64(start) + hit, own_norms[hit]
+                        total = products[c, hit] + length + norm
+                        if not total > trusted * (norm + length) + 1e-30:
                             total = 0.0
                             for t in range(d):
-                                total += (queries[q, t] - points[cell, t]) ** 2
-                        owners[q, size], piles[q, size] = index.first + np.int64(cell), total
-                        size += np.uint64((total <= worst[q]) & (owners[q, size] != own[q]))
+                                total += (queries[query, t] - points[cell, t]) ** 2
+                        owners[query, size] = other = first + np.int64(cell)
+                        piles[query, size] = total
+                        size += np.uint64((total <= limit) & (other != itself))
                     if size >= room:
-                        worst[q] = cut_back(owners[q], piles[q, :size], k, scratch)
-                        size, radii[q] = np.uint64(k), np.sqrt(worst[q])
-                        screen = np.float32(worst[q] * (1 + 1e-6) - norms[c] + 1e-36)
-                        for at in range(np.uint64(64) * base, width):
-                            passing[at] = products[c, at] + own_norms[at] <= screen
-                sizes[q] = size
+                        worst[query] = limit = cut_back(
+                            owners[query], piles[query, :size], k, scratch
+                        )
+                        size, radii[query], stale = np.uint64(k), np.sqrt(limit), True
+                sizes[query] = size
     for q in range(n):
         if sizes[q] > k:
             cut_back(owners[q], piles[q, : sizes[q]], k, scratch)
-        for p in range(min(k, sizes[q])):
-            cells[q, p], squared[q, p] = owners[q, p], piles[q, p]
 
 
-@kernel
+@helper
 def cut_back(owners: Array, pile: Array, k: int, scratch: Array) -> float:
     """Move the nearest `k` to the front, and return the farthest of those.
 
@@ -286,22 +312,21 @@ def cut_back(owners: Array, pile: Array, k: int, scratch: Array) -> float:
     for p in range(len(pile)):
         scratch[p] = pile[p]
     last = select(scratch[: len(pile)], k - 1)
-    nearer = tied = 0
-    for p in range(len(pile)):
-        scratch[tied] = owners[p]
-        nearer, tied = nearer + (pile[p] < last), tied + (pile[p] == last)
-    highest = select(scratch[:tied], k - nearer - 1)
-    size = np.uint64(0)
-    # Placeholders tie even in their cell, so only as many of the last are kept as are needed.
-    spare = k - nearer
-    for p in range(tied):
-        spare -= scratch[p] < highest
+    size, tied = np.uint64(0), 0
     for p in range(len(pile)):
         cell, value = owners[p], pile[p]
-        owners[size], pile[size] = cell, value
-        final = (value == last) & (cell == highest)
-        size += np.uint64(
-            (value < last) | ((value == last) & (cell < highest)) | (final & (spare > 0))
-        )
-        spare -= final
+        owners[size], pile[size], scratch[tied] = cell, value, cell
+        size, tied = size + np.uint64(value <= last), tied + (value == last)
+    if size > k:
+        # Placeholders tie even in their cell, so only as many of the last are kept as are needed.
+        count, spare, size = np.int64(size), k - np.int64(size) + tied, np.uint64(0)
+        highest = select(scratch[:tied], spare - 1)  # type: ignore[arg-type]
+        for p in range(tied):
+            spare -= scratch[p] < highest
+        for p in range(count):
+            cell, value = owners[p], pile[p]
+            owners[size], pile[size] = cell, value
+            final = (value == last) & (cell == highest)
+            size += np.uint64((value < last) | (cell < highest) | (final & (spare > 0)))
+            spare -= final
     return last

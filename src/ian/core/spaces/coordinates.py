@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from .. import search
-from ..base import Array, NeighborLists, summing_kernel
+from ..base import Array, NeighborLists, lean_summing_kernel, parallel
 from ..search import Partition
 from .distances import EUCLIDEAN, MINKOWSKI, DistanceData
 from .metrics import NativeMetric
@@ -38,7 +38,7 @@ class Coordinates(Space):
     @property
     def distance_data(self) -> DistanceData:  # type: ignore[override]
         """The arrays that kernels read."""
-        return DistanceData(self.metric.kind, self.points, self.metric.p)
+        return DistanceData.of_points(self.metric.kind, self.points, self.metric.p)
 
     @property
     def indexed(self) -> bool:
@@ -55,9 +55,9 @@ class Coordinates(Space):
 
     def take(self, cells: Array) -> Self:
         """Return the space of these cells alone, in this order."""
-        return replace(
-            self, points=self.points[cells], rounding=self.rounding[cells], partition=None
-        )
+        points = np.empty((len(cells), self.points.shape[1]))
+        parallel.fill(points, lambda span: self.points.take(cells[span], axis=0), 2048)
+        return replace(self, points=points, rounding=self.rounding[cells], partition=None)
 
     def distinct(self, seed: int) -> tuple[Self, Array]:
         """Merge equal cells, and sort the rest into an order that the input's cannot change."""
@@ -103,7 +103,8 @@ class Coordinates(Space):
 
     def times(self, matrix: Array) -> Any:
         """Return the points multiplied by a matrix."""
-        return self.points @ matrix
+        points = np.empty((self.n, matrix.shape[1]))
+        return parallel.fill(points, lambda span: self.points[span] @ matrix, 2048)
 
     def nearest(self, k: int, cells: Array | None = None, *, exact: bool = True) -> NeighborLists:
         """Find the `k` nearest other cells of each of `cells` (all, by default)."""
@@ -165,7 +166,12 @@ class Coordinates(Space):
 def fingerprints(points: Array) -> Array:
     """Return two numbers for each point, in which only equal points agree."""
     directions = np.random.default_rng(0).normal(size=(2, points.shape[1]))
-    return _project(np.ascontiguousarray(points, dtype=np.float64), directions)
+    keys = np.empty((len(points), 2))
+    parallel.run(
+        lambda span: _project(np.require(points[span], float, ["C", "W"]), directions, keys[span]),
+        parallel.spans(len(points), 2**14),
+    )
+    return keys
 
 
 def along_a_line(keys: Array) -> tuple[Array, Array]:
@@ -174,23 +180,19 @@ def along_a_line(keys: Array) -> tuple[Array, Array]:
     return order, np.append(True, np.diff(keys[order], axis=0).any(axis=1))
 
 
-@summing_kernel
-def _project(points: Array, directions: Array) -> Array:
+@lean_summing_kernel
+def _project(points: Array, directions: Array, keys: Array) -> None:
     """Unlike a BLAS product, this rounds a row the same way wherever it stands."""
-    keys = np.empty((len(points), len(directions)))
     for i in range(len(points)):
         for a in range(len(directions)):
             total = 0.0
             for t in range(points.shape[1]):
                 total += points[i, t] * directions[a, t]
             keys[i, a] = total
-    return keys
 
 
-@summing_kernel
 def _from_point(points: Array, point: Array) -> Array:
-    squared = np.zeros(len(points))
-    for i in range(len(points)):
-        for t in range(len(point)):
-            squared[i] += (points[i, t] - point[t]) ** 2
-    return squared
+    def on_block(span: slice) -> Array:
+        return np.einsum("ij,ij->i", ways := points[span] - point, ways)
+
+    return parallel.over(on_block, len(points), 2048)

@@ -1,29 +1,49 @@
 """Squared distances inside numba kernels, whatever form the input has."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numba import types
+from numba.extending import overload
 
-from ..base import Array, kernel, summing_kernel
+from ..base import LEAN_SUMMING, Array, kernel, summing_kernel
 
 #: The kinds of distance. `SQUARED` takes the squared Euclidean distance as the distance.
 EUCLIDEAN, SQUARED, MINKOWSKI, DENSE, SPARSE = range(5)
 
 
 class DistanceData(NamedTuple):
-    """The arrays behind a distance. All kinds have one numba type, so kernels compile once."""
+    """The arrays behind a distance.
+
+    To numba there are two types: Euclidean points, which have no `p`, and all the rest. So most
+    users compile only the first.
+    """
 
     kind: int
     #: Coordinates; the squared distances (`DENSE`); or one row of the stored ones (`SPARSE`).
     table: Array
-    p: float = 2.0
-    indptr: Array = np.zeros(0, np.int64)
-    indices: Array = np.zeros(0, np.int32)
+    p: Any = 2.0
+    indptr: Any = np.zeros(0, np.int64)
+    indices: Any = np.zeros(0, np.int32)
+
+    @classmethod
+    def of_points(cls, kind: int, points: Array, p: float) -> Self:
+        """Wrap coordinates."""
+        return cls(kind, points, p) if kind == MINKOWSKI else cls(kind, points, None, None, None)
 
 
-@summing_kernel
 def measure(data: DistanceData, i: int | np.int64, cells: Array, out: Array) -> None:
     """Write the squared distances from `i` to `cells` into `out`: infinity where unknown."""
+    (_between_points if data.p is None else _otherwise)(data, i, cells, out)
+
+
+@overload(measure, jit_options=LEAN_SUMMING, strict=False)
+def _measure(data: Any, i: Any, cells: Any, out: Any) -> Callable[..., None]:
+    return _between_points if data[2] == types.none else _otherwise
+
+
+def _otherwise(data: DistanceData, i: int | np.int64, cells: Array, out: Array) -> None:
     table = data.table
     if data.kind == DENSE:
         for q in range(len(cells)):
@@ -41,7 +61,7 @@ def measure(data: DistanceData, i: int | np.int64, cells: Array, out: Array) -> 
                     low = middle + 1
                 else:
                     high = middle
-    elif data.kind == MINKOWSKI:
+    else:
         for q in range(len(cells)):
             j = cells[q]
             total = 0.0
@@ -57,22 +77,24 @@ def measure(data: DistanceData, i: int | np.int64, cells: Array, out: Array) -> 
                         powers += (abs(table[i, t] - table[j, t]) / total) ** data.p
                     total *= powers ** (1 / data.p)
             out[q] = total * total
-    else:
-        # Four at a time: their reads from memory overlap, and their sums end together.
-        last = len(cells) - 1
-        for q in range(0, len(cells), 4):
-            q1, q2, q3 = min(q + 1, last), min(q + 2, last), min(q + 3, last)
-            j0, j1, j2, j3 = cells[q], cells[q1], cells[q2], cells[q3]
-            a = b = c = d = 0.0
-            for t in range(table.shape[1]):
-                x = table[i, t]
-                a += (x - table[j0, t]) ** 2
-                b += (x - table[j1, t]) ** 2
-                c += (x - table[j2, t]) ** 2
-                d += (x - table[j3, t]) ** 2
-            if data.kind == SQUARED:
-                a, b, c, d = a * a, b * b, c * c, d * d
-            out[q3], out[q2], out[q1], out[q] = d, c, b, a
+
+
+def _between_points(data: DistanceData, i: int | np.int64, cells: Array, out: Array) -> None:
+    # Four at a time: their reads from memory overlap, and their sums end together.
+    table, last = data.table, len(cells) - 1
+    for q in range(0, len(cells), 4):
+        q1, q2, q3 = min(q + 1, last), min(q + 2, last), min(q + 3, last)
+        j0, j1, j2, j3 = cells[q], cells[q1], cells[q2], cells[q3]
+        a = b = c = d = 0.0
+        for t in range(table.shape[1]):
+            x = table[i, t]
+            a += (x - table[j0, t]) ** 2
+            b += (x - table[j1, t]) ** 2
+            c += (x - table[j2, t]) ** 2
+            d += (x - table[j3, t]) ** 2
+        if data.kind == SQUARED:
+            a, b, c, d = a * a, b * b, c * c, d * d
+        out[q3], out[q2], out[q1], out[q] = d, c, b, a
 
 
 @summing_kernel

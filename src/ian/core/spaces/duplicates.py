@@ -33,6 +33,9 @@ def tolerances(sixteenths: Array, rounding: Array) -> Array:
 
 def merge_within(near: NeighborLists, limits: Array) -> tuple[Array, Array]:
     """Return `near_copies` for these tolerances."""
+    listed = np.flatnonzero(near.sizes)
+    if not (near.squared[near.indptr[listed]] <= limits[listed]).any():
+        return np.arange(near.n), np.arange(near.n, dtype=np.int32)
     leader = _follow(*near, limits)
     kept = np.flatnonzero(leader == np.arange(near.n))
     place = np.zeros(near.n, np.int32)
@@ -70,9 +73,23 @@ def spread(matrix: csr_matrix, owner: Array, link: float | None) -> csr_matrix:
     joined to copies, so their entries grow in proportion to their number.
     """
     copies = Copies.of(owner)
-    spans = parallel.spans(len(owner), parallel.share(len(owner), 8192))
-    parts = parallel.run(lambda span: copies.rows(matrix[owner[span]], span.start, link), spans)
-    return vstack(parts, "csr")
+    spans = parallel.spans(len(owner), parallel.share(len(owner), 2048))
+
+    def on_block(span: slice) -> csr_matrix:
+        return copies.rows(matrix[owner[span]], span.start, link)
+
+    if not copies.absent:
+        return vstack(parallel.run(on_block, spans), "csr")
+    # The size of each row is known, so no block need be held beside the whole.
+    indptr = np.append(0, np.cumsum(np.diff(matrix.indptr)[owner]))
+    values, cells = np.empty_like(matrix.data), np.empty(matrix.nnz, np.int32)
+
+    def place(span: slice) -> None:
+        rows, entries = on_block(span), slice(indptr[span.start], indptr[span.stop])
+        values[entries], cells[entries] = rows.data, rows.indices
+
+    parallel.run(place, spans)
+    return csr_matrix((values, cells, indptr), matrix.shape)
 
 
 class Copies(NamedTuple):
@@ -91,12 +108,21 @@ class Copies(NamedTuple):
         )
         return cls(owner.astype(np.int32), starts, members.astype(np.int32))
 
+    @property
+    def absent(self) -> bool:
+        """Whether every input cell is distinct."""
+        return len(self.starts) > len(self.owner)
+
     def rows(self, rows: csr_matrix, first: int, link: float | None) -> csr_matrix:
         """Turn the rows of the distinct cells of the input cells from `first` on into their own."""
-        pattern = rows.indptr.astype(np.int64), rows.indices.astype(np.int32, copy=False)
-        indptr, places, columns = _expand(*self, *pattern, first, link is not None)
+        indptr, cells = rows.indptr.astype(np.int64), rows.indices.astype(np.int32, copy=False)
+        if self.absent:
+            places = np.arange(len(cells), dtype=np.int32)
+            columns = self.members.take(cells).astype(float)
+        else:
+            indptr, places, columns = _expand(*self, indptr, cells, first, link is not None)
         sort_lists(indptr, places, columns)
-        values = np.append(rows.data, rows.dtype.type(link or 0))[places]
+        values = np.append(rows.data, rows.dtype.type(link or 0)).take(places)
         return csr_matrix(
             (values, columns.astype(np.int32), indptr), (len(indptr) - 1, len(self.owner))
         )
@@ -107,8 +133,8 @@ def _expand(
     owner: Array, starts: Array, members: Array, indptr: Array, cells: Array, first: int, link: bool
 ) -> tuple[Array, Array, Array]:
     """Return each new entry's place among the old (-1 for a link), and its column."""
-    single, size = len(starts) > len(owner), len(cells)
-    for r in range(0 if single else len(indptr) - 1):
+    size = len(cells)
+    for r in range(len(indptr) - 1):
         own = owner[first + r]
         leads = members[starts[own]] == first + r
         size += starts[own + 1] - starts[own] if leads else 1
@@ -122,13 +148,13 @@ def _expand(
     count = 0
     for r in range(len(indptr) - 1):
         own = owner[first + r]
-        leads = single or members[starts[own]] == first + r
+        leads = members[starts[own]] == first + r
         for p in range(indptr[r], indptr[r + 1]):
-            start = cells[p] if single else starts[cells[p]]
-            for q in range(start, starts[cells[p] + 1] if leads and not single else start + 1):
+            start = starts[cells[p]]
+            for q in range(start, starts[cells[p] + 1] if leads else start + 1):
                 places[count], columns[count] = p, members[q]
                 count += 1
-        if link and not single:
+        if link:
             for q in range(starts[own] + leads, starts[own + 1] if leads else starts[own] + 1):
                 places[count], columns[count] = -1, members[q]
                 count += 1

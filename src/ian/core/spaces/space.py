@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from ..base import Array, NeighborLists, join, kernel, parallel
+from ..base import Array, NeighborLists, join, lean_kernel, parallel
 from .distances import DENSE, DistanceData, block, measure
 
 R = TypeVar("R")
@@ -215,12 +215,13 @@ def smallest_in_rows(rows: Array, k: int) -> NeighborLists:
     return lists
 
 
-@kernel
-def _from_first(
-    data: DistanceData, indptr: Array, cells: Array, lead: Array, values: Array, extras: Array
-) -> Array:
-    out = np.empty(len(cells) - len(lead))
-    for i in range(len(lead)):
+def _from_first(data: DistanceData, indptr: Array, cells: Array, lead: Array, *_: Array) -> Array:
+    _measure_lists(data, indptr, cells, out := np.empty(len(cells) - len(lead)))
+    return out
+
+
+@lean_kernel
+def _measure_lists(data: DistanceData, indptr: Array, cells: Array, out: Array) -> None:
+    for i in range(len(indptr) - 1):
         start, stop = indptr[i], indptr[i + 1]
         measure(data, np.int64(cells[start]), cells[start + 1 : stop], out[start - i :])
-    return out

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base import Array, finite_kernel
+from ...base import Array, helper, lean_finite_kernel
 from ..graph import NEVER
 
 #: The relative duality gap of the final scales, and that which is aimed for between iterations.
@@ -78,17 +78,21 @@ def own_tight_rows(program: Program, cells: Array, margin: float) -> Array:
     return np.concatenate([tight_rows(program, part, everyone, margin) for part in parts])
 
 
-@finite_kernel
+@helper
 def _row(indptr: Array, i: np.uint32) -> range:
     """Return a cell's slots. Unsigned indices spare numba its test for negative ones."""
     return range(np.uint64(indptr[i]), np.uint64(indptr[i + 1]))
 
 
-@finite_kernel
 def audit(program: Program, chosen: Array) -> Array:
     """Return each cell's share of the gap, and the step toward its bound that mends its rows."""
+    _audit(program, chosen, out := np.empty((len(chosen), 2)))
+    return out
+
+
+@lean_finite_kernel
+def _audit(program: Program, chosen: Array, out: Array) -> None:
     indptr, cells, lengths, _, removed_at, c, costs, bounds, scales, multipliers = program
-    out = np.zeros((len(chosen), 2))
     for r in range(len(chosen)):
         i = np.uint32(chosen[r])
         price, gap, step, own = costs[i], 0.0, 0.0, scales[i]
@@ -108,17 +112,18 @@ def audit(program: Program, chosen: Array) -> Array:
                     room = slope * (bounds[a] - scales[a]) + bounds[b] - scales[b]
                     step = max(step, 1.0 if room <= -slack else -slack / room)
         out[r, 0], out[r, 1] = gap + price * (own if price > 0 else own - bounds[i]), step
-    return out
 
 
-@finite_kernel
 def tight_rows(program: Program, chosen: Array, place: Array, margin: float) -> Array:
     """List the nearly tight rows as (slot, a, b). `place` is negative for the cells not chosen."""
+    slots = (program.indptr[chosen + 1] - program.indptr[chosen]).sum()
+    rows = np.empty((2 * slots, 3), program.twins.dtype)
+    return rows[: _list_tight(program, chosen, place, margin, rows)].copy()
+
+
+@lean_finite_kernel
+def _list_tight(program: Program, chosen: Array, place: Array, margin: float, rows: Array) -> int:
     indptr, cells, lengths, twins, removed_at, c, _, bounds, scales, multipliers = program
-    count = 0
-    for i in chosen:
-        count += 2 * (indptr[i + 1] - indptr[i])
-    rows = np.empty((count, 3), twins.dtype)
     count = 0
     for r in range(len(chosen)):
         i = np.uint32(chosen[r])
@@ -135,39 +140,41 @@ def tight_rows(program: Program, chosen: Array, place: Array, margin: float) -> 
                 rows[count, 0] = np.int64(p) if side == 0 else twins[p]
                 rows[count, 1], rows[count, 2] = a, b
                 count += (multipliers[p, side] > 0) | (not met)
-    return rows[:count].copy()
+    return count
 
 
-@finite_kernel
 def reached(chosen: Array, rows: Array, place: Array) -> Array:
-    """Return `chosen`, followed by the other cells of `rows`."""
-    out = np.empty(len(chosen) + len(rows), np.int32)
-    count = 0
-    for i in chosen:
-        out[count], place[i] = i, 0
-        count += 1
-    for r in range(len(rows)):
-        for i in (rows[r, 1], rows[r, 2]):
-            if place[i] < 0:
-                out[count], place[i] = i, 0
-                count += 1
-    for i in out[:count]:
-        place[i] = -1
-    return out[:count]
+    """Return `chosen`, followed by the other cells of `rows`. `place` is -1 before and after."""
+    place[chosen] = 0
+    others = (ends := rows[:, 1:].ravel())[place.take(ends) < 0]
+    # Of several writes to one place the last stays, so this leaves each cell's first mention.
+    mentions = np.arange(len(others), dtype=np.int32)
+    place[others[::-1]] = mentions[::-1]
+    cells = np.concatenate([chosen, others[place.take(others) == mentions]], dtype=np.int32)
+    place[cells] = -1
+    return cells
 
 
-@finite_kernel
-def load(program: Program, rows: Array, place: Array, ends: Array, terms: Array) -> None:
+@lean_finite_kernel
+def load(
+    rows: Array,
+    place: Array,
+    c: float,
+    lengths: Array,
+    multipliers: Array,
+    ends: Array,
+    terms: Array,
+) -> None:
     """Fill a working set, in which `place` numbers the cells."""
     for r in range(len(rows)):
+        slot = rows[r, 0]
         ends[r, 0], ends[r, 1] = place[rows[r, 1]], place[rows[r, 2]]
-        terms[r, 1] = program.c * program.lengths[rows[r, 0]]
-        terms[r, 3] = program.multipliers[rows[r, 0], 0]
+        terms[r, 1], terms[r, 3] = c * lengths[slot], multipliers[slot, 0]
 
 
-@finite_kernel
-def store(program: Program, rows: Array, terms: Array) -> None:
+@lean_finite_kernel
+def store(rows: Array, terms: Array, twins: Array, multipliers: Array) -> None:
     """Take the multipliers back from a working set."""
     for r in range(len(rows)):
         slot = rows[r, 0]
-        program.multipliers[slot, 0] = program.multipliers[program.twins[slot], 1] = terms[r, 3]
+        multipliers[slot, 0] = multipliers[twins[slot], 1] = terms[r, 3]

@@ -82,11 +82,12 @@ class RowAction:
 
     def _relax(self, program: Program, free: Array, target: float, rounds: int) -> None:
         """Move the `free` cells until their gap is below `target`, then mend what is violated."""
-        touched = np.zeros(self.graph.n, bool)
+        n = self.graph.n
+        touched = np.zeros(n, bool)
         for done in range(rounds):
             rows = self._shuffled(self._tight(program, free, margin_after(done)))
-            cells = free if len(free) == self.graph.n else reached(free, rows, self._place)
-            rim = cells[len(free) :]
+            cells = free if len(free) == n else reached(free, rows, self._place)
+            rim, audited = cells[len(free) :], None
             before = self._scales[rim]
             self._ascend(program, rows, cells, len(free), done)
             del rows
@@ -94,15 +95,19 @@ class RowAction:
             pulled = rim[np.abs(self._scales[rim] - before) > _PULL * before]
             if len(pulled):
                 free = np.union1d(free, pulled)
-            elif (done or len(rim) or target < self._rough) and self._is_close(
-                program, free, relented(target, self._rough, done)
-            ):
-                break
+            elif done or len(rim) or target < self._rough:
+                audited = self._audit(program, free)
+                if self._is_close(program, free, audited, relented(target, self._rough, done)):
+                    break
         # The bounds meet every row, so a step toward them mends any violation.
         cells = self._reach(program, np.flatnonzero(touched).astype(np.int32), margin=0.0)
-        steps = self._audit(program, cells)[:, 1]
+        if audited is None or not np.array_equal(cells, free):
+            audited = self._audit(program, cells)
+        steps = audited[:, 1]
         self._scales[cells] += steps * (program.bounds[cells] - self._scales[cells])
-        touched[self._reach(program, cells[steps > 0], margin=0.0)] = touched[cells] = True
+        touched[cells] = True
+        if len(cells) < n:
+            touched[self._reach(program, cells[steps > 0], margin=0.0)] = True
         cells = np.flatnonzero(touched).astype(np.int32)
         self._gaps[cells] = self._audit(program, cells)[:, 0]
         self.gap = float(self._gaps.sum() / max(float(program.costs @ self._scales), 1e-300))
@@ -112,16 +117,18 @@ class RowAction:
         self._place[cells] = np.arange(len(cells), dtype=np.int32)
         work = WorkingSet.empty(len(rows))
         spans = parallel.spans(len(rows), 2**17)
-        parallel.run(lambda span: load(program, rows[span], self._place, *work.part(span)), spans)
+        given = self._place, program.c, program.lengths, program.multipliers
+        parallel.run(lambda span: load(rows[span], *given, *work.part(span)), spans)
         self._place[cells] = -1
         self._scales[cells] = ascend(
             work, self._scales[cells], program.bounds[cells], program.costs[cells], free, done
         )
-        parallel.run(lambda span: store(program, rows[span], work.terms[span]), spans)
+        kept = program.twins, program.multipliers
+        parallel.run(lambda span: store(rows[span], work.terms[span], *kept), spans)
 
-    def _is_close(self, program: Program, cells: Array, target: float) -> bool:
+    def _is_close(self, program: Program, cells: Array, audited: Array, target: float) -> bool:
         """Tell whether the gap of these cells, once they are mended, is below `target`."""
-        gaps, steps = self._audit(program, cells).T
+        gaps, steps = audited.T
         own = program.costs[cells], program.bounds[cells], self._scales[cells]
         return is_close(gap_sums(gaps, steps, *own), target)
 

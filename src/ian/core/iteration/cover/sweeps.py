@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...base import Array, finite_kernel
+from ...base import Array, lean_finite_kernel
 
 #: The proximal step, as a share of each cell's bound.
 _STEP = 0.2
@@ -53,7 +53,7 @@ def ascend(
     return np.minimum(np.append(state[:free, 3], state[free:, 0].clip(0)), bounds)
 
 
-@finite_kernel
+@lean_finite_kernel
 def _start(
     ends: Array, terms: Array, scales: Array, bounds: Array, costs: Array, free: int, state: Array
 ) -> None:
@@ -69,7 +69,7 @@ def _start(
         state[b, 0] += state[b, 2] * multiplier * (b < free)
 
 
-@finite_kernel
+@lean_finite_kernel
 def _sweep(ends: Array, terms: Array, state: Array, live: Array, free: int, each: int) -> None:
     count = 0
     for sweep in range(_SWEEPS * each):
