@@ -60,10 +60,12 @@ class MemoryAssembly:
     def matrices(self, weighing: Weighing, owner: Array) -> list[Any]:
         """Weigh the graph, and give the copies their rows."""
         scales, kept, groups, ties = weighing
+        unit, size = self._horizon.space.unit, weights.block_size(self._horizon.space)
+        self._horizon.release_cells()
         blocks = weights.own_weights(
-            self._horizon, self._lengths, scales, weights.FLOOR, kept, groups
+            self._horizon, self._lengths, scales, weights.FLOOR, kept, groups, size
         )
-        self._lengths.data *= self._horizon.space.unit
+        self._lengths.data *= unit
         self._horizon.release()
         self._lengths = duplicates.spread(self._lengths, owner, duplicates.LINK)
         kernel = weights.symmetric(blocks)

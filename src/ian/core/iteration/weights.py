@@ -20,7 +20,14 @@ def kernel_matrix(
     horizon: MemoryHorizon, lengths: csr_matrix, scales: Array, floor: float, limit: int
 ) -> csr_matrix:
     """Weigh the edges of G*, and each cell's `limit` strongest pairs of at least `floor`."""
-    return symmetric(own_weights(horizon, lengths, scales, floor, limit, None))
+    return symmetric(
+        own_weights(horizon, lengths, scales, floor, limit, None, block_size(horizon.space))
+    )
+
+
+def block_size(space: Space) -> int:
+    """Return how many cells to weigh at a time. On Dask, a block may be a round trip."""
+    return parallel.share(space.n, 4096) if space.in_memory else max(8192, space.n // 4)
 
 
 def own_weights(
@@ -30,6 +37,7 @@ def own_weights(
     floor: float,
     limit: int,
     groups: Array | None,
+    size: int,
 ) -> list[csr_matrix]:
     """Return blocks of the weights that each cell asks for, before they are made symmetric."""
     inverse, edges = 1 / scales, NeighborLists(lengths.indptr, lengths.indices, lengths.data)
@@ -38,9 +46,7 @@ def own_weights(
         strongest = horizon.strongest(span, inverse, -np.log(floor), limit)
         return weighed(strongest, edges.block(span), span, inverse, groups)
 
-    n = len(scales)
-    size = parallel.share(n, 4096) if horizon.space.in_memory else max(8192, n // 4)
-    return parallel.run(on_block, parallel.spans(n, size))
+    return parallel.run(on_block, parallel.spans(len(scales), size))
 
 
 def weighed(

@@ -17,7 +17,7 @@ from ..base import (
     select,
     summing_kernel,
 )
-from ..spaces import Space
+from ..spaces import Space, packed
 from . import bridges, far_field, gabriel
 from .far_field import FarField
 from .gabriel import Edges
@@ -67,9 +67,13 @@ class MemoryHorizon(Horizon):
     def strongest(self, span: slice, inverse: Array, cut: float, limit: int) -> NeighborLists:
         """List the `limit` least exponents up to `cut` of consecutive cells, given 1 / scales."""
 
+    def release_cells(self) -> None:
+        """Free the cells, if `strongest` can do without them."""
+
     def release(self) -> None:
         """Free the cells and the lists, which a `Step` that the user keeps would otherwise hold."""
-        del self.space, self.near
+        vars(self).pop("space", None)
+        del self.near
 
 
 @dataclass
@@ -96,6 +100,10 @@ class Candidates(MemoryHorizon):
     def strongest(self, span: slice, inverse: Array, cut: float, limit: int) -> NeighborLists:
         """Select from the lists."""
         return strongest_in(self.lists.block(span), inverse[span], inverse, cut, limit)
+
+    def release_cells(self) -> None:
+        """Free the cells: the lists have all the distances."""
+        del self.space
 
     def release(self) -> None:
         """Free the longer lists too."""
@@ -125,6 +133,8 @@ class AllPairs(MemoryHorizon):
 def gabriel_edges(horizon: MemoryHorizon, connected: bool) -> Edges:
     """Return the Gabriel edges within a horizon, and if `connected`, those that join its parts."""
     edges, space = horizon.gabriel(), horizon.space
+    if isinstance(horizon, Candidates):
+        horizon.space = packed(space)
     return bridges.connect(space, edges) if connected and space.complete else edges
 
 
@@ -138,8 +148,10 @@ def volumes_in(
 ) -> Array:
     """Return `Horizon.volumes` over lists, and over the cells beyond their ends."""
     inverse, sums = _inverse(scales), np.empty((len(cells), 2))
+    # numba does not compile a branch that `None` rules out.
+    shells = far.ends, far.counts if len(far.ends) else None
     parallel.run(
-        lambda span: _sum_lists(*lists, *far, cells[span], inverse, multiscale, sums[span]),
+        lambda span: _sum_lists(*lists, *shells, cells[span], inverse, multiscale, sums[span]),
         parallel.spans(len(cells), parallel.share(len(cells), 8192)),
     )
     return sums
@@ -200,7 +212,7 @@ def _sum_lists(
     cells: Array,
     squared: Array,
     ends: Array,
-    counts: Array,
+    counts: Array | None,
     chosen: Array,
     inverse: Array,
     multiscale: bool,
@@ -218,7 +230,7 @@ def _sum_lists(
                 x = min(row[p] * mine * mine, _NEGLIGIBLE)
                 total += _decay(x)
                 moment += x * _decay(x)
-        if len(ends):
+        if counts is not None:
             # The far cells' own scales are taken to be those of the last few in the list.
             other, last = 0.0, others[-8:]
             for p in range(len(last)):

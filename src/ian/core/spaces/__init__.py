@@ -9,6 +9,7 @@ from .coordinates import Coordinates, along_a_line, fingerprints
 from .distances import EUCLIDEAN, MINKOWSKI, SQUARED, DistanceData, local_points, measure
 from .matrices import DenseMatrix, SparseMatrix
 from .metrics import NativeMetric, fitted_keywords, is_indexed, is_native
+from .packed import packed
 from .pairwise import Pairwise
 from .paths import Paths
 from .scaling import classical_scaling
@@ -37,5 +38,6 @@ __all__ = [
     "is_native",
     "local_points",
     "measure",
+    "packed",
     "smallest_in_rows",
 ]

@@ -173,8 +173,7 @@ def load(
 
 
 @lean_finite_kernel
-def store(rows: Array, terms: Array, twins: Array, multipliers: Array) -> None:
+def store(slots: Array, found: Array, twins: Array, multipliers: Array) -> None:
     """Take the multipliers back from a working set."""
-    for r in range(len(rows)):
-        slot = rows[r, 0]
-        multipliers[slot, 0] = multipliers[twins[slot], 1] = terms[r, 3]
+    for r in range(len(slots)):
+        multipliers[slots[r], 0] = multipliers[twins[slots[r]], 1] = found[r]

@@ -25,7 +25,7 @@ from .program import (
     store,
     tight_rows,
 )
-from .sweeps import WorkingSet, ascend
+from .sweeps import Parts, WorkingSet, ascend
 
 _ROUNDS = 200
 #: A cell on the rim of a local solve joins it when it moves by this share of its scale.
@@ -85,12 +85,8 @@ class RowAction:
         n = self.graph.n
         touched = np.zeros(n, bool)
         for done in range(rounds):
-            rows = self._shuffled(self._tight(program, free, margin_after(done)))
-            cells = free if len(free) == n else reached(free, rows, self._place)
+            cells, before = self._round(program, free, done)
             rim, audited = cells[len(free) :], None
-            before = self._scales[rim]
-            self._ascend(program, rows, cells, len(free), done)
-            del rows
             touched[cells] = True
             pulled = rim[np.abs(self._scales[rim] - before) > _PULL * before]
             if len(pulled):
@@ -112,19 +108,27 @@ class RowAction:
         self._gaps[cells] = self._audit(program, cells)[:, 0]
         self.gap = float(self._gaps.sum() / max(float(program.costs @ self._scales), 1e-300))
 
-    def _ascend(self, program: Program, rows: Array, cells: Array, free: int, done: int) -> None:
-        """Take a round of steps on these rows, in which the first `free` of `cells` are free."""
+    def _round(self, program: Program, free: Array, done: int) -> tuple[Array, Array]:
+        """Take a round of steps. Return `free` followed by its rim, and the rim's old scales."""
+        rows, parts = self._shuffled(self._tight(program, free, margin_after(done))), None
+        if len(free) == self.graph.n:
+            cells, (rows, parts) = free, _in_parts(rows, len(free))
+        else:
+            cells = reached(free, rows, self._place)
         self._place[cells] = np.arange(len(cells), dtype=np.int32)
-        work = WorkingSet.empty(len(rows))
-        spans = parallel.spans(len(rows), 2**17)
+        work, spans = WorkingSet.empty(len(rows)), parallel.spans(len(rows), 2**15)
         given = self._place, program.c, program.lengths, program.multipliers
         parallel.run(lambda span: load(rows[span], *given, *work.part(span)), spans)
         self._place[cells] = -1
-        self._scales[cells] = ascend(
-            work, self._scales[cells], program.bounds[cells], program.costs[cells], free, done
-        )
+        # Memory is at its peak here, so each array goes as soon as it can.
+        rows, before = rows[:, 0].copy(), self._scales[cells]
+        own = before, program.bounds[cells], program.costs[cells]
+        self._scales[cells] = ascend(work, *own, len(free), done, parts)
+        found = work.terms[:, 3].copy()
+        work = WorkingSet.empty(0)
         kept = program.twins, program.multipliers
-        parallel.run(lambda span: store(rows[span], work.terms[span], *kept), spans)
+        parallel.run(lambda span: store(rows[span], found[span], *kept), spans)
+        return cells, before[len(free) :]
 
     def _is_close(self, program: Program, cells: Array, audited: Array, target: float) -> bool:
         """Tell whether the gap of these cells, once they are mended, is below `target`."""
@@ -166,3 +170,21 @@ class RowAction:
         )
         self._place[cells] = -1
         return rows
+
+
+def _in_parts(rows: Array, n: int) -> tuple[Array, Parts | None]:
+    """Sort the rows of a large graph into `Parts`, and otherwise keep their order."""
+    if (size := Parts.size(n)) == n:
+        return rows, None
+    cells = parallel.spans(n, size)
+
+    def divide(span: slice) -> list[Array]:
+        homes, others = rows[span, 1] // size, rows[span, 2] // size
+        homes = np.where(homes == others, homes, len(cells)).astype(np.uint8)
+        ends = np.cumsum(np.bincount(homes, minlength=len(cells) + 1))
+        return np.split(rows[span].take(np.argsort(homes, kind="stable"), axis=0), ends[:-1])
+
+    parts = list(zip(*parallel.run(divide, parallel.spans(len(rows), 2**16)), strict=True))
+    starts = np.cumsum([0, *(sum(map(len, part)) for part in parts[:-1])])
+    np.concatenate([piece for part in parts for piece in part], out=rows)
+    return rows, Parts(cells, list(map(slice, starts, starts[1:])))

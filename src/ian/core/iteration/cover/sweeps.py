@@ -1,10 +1,11 @@
 """One round of proximal steps on the nearly tight rows of the linear program."""
 
+from operator import methodcaller
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...base import Array, lean_finite_kernel
+from ...base import Array, lean_finite_kernel, parallel
 
 #: The proximal step, as a share of each cell's bound.
 _STEP = 0.2
@@ -12,6 +13,24 @@ _STEP = 0.2
 _SWEEPS, _WHOLE = 24, 4
 #: The rounds after which a solve counts as stalled, and the sweeps that each step then takes.
 _STALLED, _CAREFUL = 48, 8
+#: The fewest cells in a part, and the most parts. More would leave too many rows between them.
+_PART, _PARTS = 2**15, 8
+
+
+class Parts(NamedTuple):
+    """Ranges of cells that threads sweep at once, and for each the rows that lie within it.
+
+    The rows between two parts come last, and are swept by one thread.
+    """
+
+    cells: list[slice]
+    rows: list[slice]
+
+    @staticmethod
+    def size(n: int) -> int:
+        """Return the cells in each part. It must not depend on the threads, or results would."""
+        count = min(_PARTS, 2 ** int(np.log2(max(1, n // _PART))))
+        return -(-n // count)
 
 
 class WorkingSet(NamedTuple):
@@ -34,7 +53,13 @@ class WorkingSet(NamedTuple):
 
 
 def ascend(
-    work: WorkingSet, scales: Array, bounds: Array, costs: Array, free: int, rounds: int
+    work: WorkingSet,
+    scales: Array,
+    bounds: Array,
+    costs: Array,
+    free: int,
+    rounds: int,
+    parts: Parts | None = None,
 ) -> Array:
     """Return new scales, and update the multipliers.
 
@@ -49,8 +74,29 @@ def ascend(
     state = np.empty((len(scales), 4), np.float32)
     _start(*work, scales, bounds, costs, free, state)
     each = _CAREFUL if rounds >= _STALLED else 1
-    _sweep(*work, state, np.empty(len(work.ends), np.uint32), free, each)
+    cells, rows = parts or Parts([slice(0, free)], [slice(0, len(work.ends))])
+    sweepers = [
+        _Sweeper(work.part(span), state, own) for span, own in zip(rows, cells, strict=True)
+    ]
+    between = _Sweeper(work.part(slice(rows[-1].stop, None)), state, slice(0))
+    for sweep in range(_SWEEPS * each):
+        # Most rows stay idle, so only some sweeps visit those.
+        once = methodcaller("sweep", whole=sweep % _WHOLE == 0, step=not (sweep + 1) % each)
+        if parts:
+            once(between)
+        parallel.run(once, sweepers)
     return np.minimum(np.append(state[:free, 3], state[free:, 0].clip(0)), bounds)
+
+
+class _Sweeper:
+    """Sweeps some rows, and then lets some cells take their step."""
+
+    def __init__(self, work: WorkingSet, state: Array, cells: slice) -> None:
+        self._arrays = *work, state, np.empty(len(work.ends), np.uint32)
+        self._own, self._none, self._live = state[cells], state[:0], 0
+
+    def sweep(self, *, whole: bool, step: bool) -> None:
+        self._live = _sweep(*self._arrays, self._live, whole, self._own if step else self._none)
 
 
 @lean_finite_kernel
@@ -70,27 +116,24 @@ def _start(
 
 
 @lean_finite_kernel
-def _sweep(ends: Array, terms: Array, state: Array, live: Array, free: int, each: int) -> None:
-    count = 0
-    for sweep in range(_SWEEPS * each):
-        # Most rows stay idle, so only some sweeps visit those.
-        whole = sweep % _WHOLE == 0
-        for q in range(len(ends) if whole else count):
-            row = np.uint32(q) if whole else live[q]
-            a, b, slope = ends[row, 0], ends[row, 1], terms[row, 0]
-            met = slope * min(state[a, 0], state[a, 1]) + min(state[b, 0], state[b, 1])
-            change = max((terms[row, 1] - met) * terms[row, 2], -terms[row, 3])
-            terms[row, 3] += change
-            state[a, 0] += state[a, 2] * slope * change
-            state[b, 0] += state[b, 2] * change
+def _sweep(
+    ends: Array, terms: Array, state: Array, live: Array, count: int, whole: bool, own: Array
+) -> int:
+    """Visit all rows or the first `count` of `live`. Return how many are then listed there."""
+    active = np.uint64(0)
+    for q in range(len(ends) if whole else count):
+        row = np.uint32(q) if whole else live[q]
+        a, b, slope = ends[row, 0], ends[row, 1], terms[row, 0]
+        met = slope * min(state[a, 0], state[a, 1]) + min(state[b, 0], state[b, 1])
+        change = max((terms[row, 1] - met) * terms[row, 2], -terms[row, 3])
+        terms[row, 3] = multiplier = terms[row, 3] + change
+        state[a, 0] += state[a, 2] * slope * change
+        state[b, 0] += state[b, 2] * change
         if whole:
-            count = 0
-            for q in range(len(ends)):
-                live[count] = q
-                count += terms[q, 3] > 0
-        if (sweep + 1) % each:
-            continue
-        for q in range(free):
-            centre = min(max(state[q, 0], np.float32(0)), state[q, 1])
-            state[q, 0] += centre - state[q, 3]
-            state[q, 3] = centre
+            live[active] = row
+            active += np.uint64(multiplier > 0)
+    for q in range(len(own)):
+        centre = min(max(own[q, 0], np.float32(0)), own[q, 1])
+        own[q, 0] += centre - own[q, 3]
+        own[q, 3] = centre
+    return np.int64(active) if whole else count  # type: ignore[return-value]
