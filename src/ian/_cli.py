@@ -51,6 +51,9 @@ def _parser() -> argparse.ArgumentParser:
     option("--distances-key", help="a key of obsp that holds distances")
     option("--batch-key", action="append", help="a column of obs: join its batches (may repeat)")
     option("--library-key", action="append", help="a column of obs: a graph for each of its values")
+    option("--clock-key", help="a column of obs: each row's time, in a recording")
+    option("--trial-key", action="append", help="a column of obs: the clock starts again in each")
+    option("--clock-window", type=float, help="how long rows share their noise (default: measured)")
     option("--metric", help="a scikit-learn metric (default: euclidean)")
     option(
         "--mode", choices=["auto", "exact", "local"], help="the pairs to consider (default: auto)"

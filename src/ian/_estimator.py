@@ -16,6 +16,7 @@ from ._run import Run
 from .core import dimension, embeddings, lengths
 from .core.base import Array, Progress, checks
 from .core.batches import effect_size, follow, movable
+from .core.clock import as_clock
 from .core.inputs import Cells
 from .core.labels import as_samples
 from .core.manifold import Manifold, full_kernel, masked, nearest_along
@@ -66,9 +67,11 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         The points after their batches were joined, if there were several.
     batch_match_ : numpy.ndarray or None
         With `batch`, how well each point is matched in the other batches, from 0 to 1.
+    clock_window_ : float or None
+        With `clock`, how long the points share their noise.
     regime_ : str
-        How the candidate neighbours were found: `"exact"`, `"wide"`, `"local"`, `"adaptive"` or
-        `"given"`.
+        How the candidate neighbours were found: `"exact"`, `"wide"`, `"local"`, `"adaptive"`,
+        `"timed"` or `"given"`.
     c_ : float
         The coverage: the share of each edge's length that the scales span.
     duality_gap_ : float
@@ -107,6 +110,7 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         max_iter: int = 2000,
         convergence: Literal["discrete", "multiscale"] = "discrete",
         keep_connected: bool = False,
+        clock_window: Any = None,
         random_state: Any = 0,
         n_jobs: int | None = None,
     ) -> None:
@@ -122,6 +126,7 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         self.max_iter = max_iter
         self.convergence = convergence
         self.keep_connected = keep_connected
+        self.clock_window = clock_window
         self.random_state = random_state
         self.n_jobs = n_jobs
 
@@ -132,17 +137,34 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         tags.transformer_tags.preserves_dtype = ["float64"]
         return tags
 
-    def fit(self, X: Any, y: Any = None, *, batch: Any = None, library: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        batch: Any = None,
+        library: Any = None,
+        clock: Any = None,
+        trial: Any = None,
+    ) -> Self:
         """Infer the neighbourhoods of the rows of `X`.
 
-        `batch` and `library` have a label, or a row of labels, for each point. They act as
-        `batch_key` and `library_key` do in :func:`ian.pp.neighbors`.
+        `batch`, `library` and `trial` have a label, or a row of labels, for each point, and `clock`
+        a time. They act as `batch_key` and the other keys do in :func:`ian.pp.neighbors`.
         """
-        for _ in self.steps(X, batch=batch, library=library):
+        for _ in self.steps(X, batch=batch, library=library, clock=clock, trial=trial):
             pass
         return self
 
-    def steps(self, X: Any, *, batch: Any = None, library: Any = None) -> Iterator[Step]:
+    def steps(
+        self,
+        X: Any,
+        *,
+        batch: Any = None,
+        library: Any = None,
+        clock: Any = None,
+        trial: Any = None,
+    ) -> Iterator[Step]:
         """Fit one iteration at a time. The estimator is fitted once the last has been taken."""
         # Not `get_params`: a subclass may have further parameters, or fewer.
         arguments = {name: getattr(self, name) for name in signature(IAN).parameters}
@@ -150,16 +172,21 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         if type(self.n_neighbors) is type(_UNSET) and self.n_neighbors == _UNSET:
             arguments["n_neighbors"] = None
         recipe = Recipe.of(use_rep="X", **arguments)
-        batches, libraries = (
+        batches, libraries, trials = (
             None if labels is None else as_samples(labels, np.shape(X)[0], checks.Label(name))
-            for name, labels in (("`batch`", batch), ("`library`", library))
+            for name, labels in (("`batch`", batch), ("`library`", library), ("`trial`", trial))
         )
+        n, window = 0 if clock is None else np.shape(X)[0], recipe.options.clock_window
+        times = as_clock(clock, n, trials, [batches, libraries], window, checks.Label("`clock`"))
         source = recipe.source
-        cells = Cells(X, source.metric, source.metric_kwds, checks.Label(), batches, libraries)
+        cells = Cells(
+            X, source.metric, source.metric_kwds, checks.Label(), batches, libraries, times
+        )
         run = Run(cells, recipe.options, self.n_jobs)
         space = run.space
         yield from run.steps()
-        result, joining, shares = run.outcome
+        result, joining, shares, self._clock = run.outcome
+        self.clock_window_ = self._clock and self._clock.window
         settings = result.settings
         validate_data(self, X, skip_check_array=True)
         self.distances_, self.connectivities_ = result.distances, result.connectivities
@@ -176,10 +203,17 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         self._separated = space if libraries is None else space.separated(libraries.codes)
 
     def fit_transform(
-        self, X: Any, y: Any = None, *, batch: Any = None, library: Any = None
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        batch: Any = None,
+        library: Any = None,
+        clock: Any = None,
+        trial: Any = None,
     ) -> csr_matrix:
         """Fit, and return the lengths of the paths from each point to itself and its nearest."""
-        return self.fit(X, batch=batch, library=library)._nearest(None)
+        return self.fit(X, batch=batch, library=library, clock=clock, trial=trial)._nearest(None)
 
     def transform(self, X: Any) -> csr_matrix:
         """Return the lengths of the paths from new points (rows) to the nearest fitted ones.
@@ -215,7 +249,9 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         with _runtime.working(self.n_jobs) as progress:
             graphs = self.distances_, self.connectivities_
             yield (
-                Manifold.of(*graphs, self.scales_, space, self._settings, self.small_groups_),
+                Manifold.of(
+                    *graphs, self.scales_, space, self._settings, self.small_groups_, self._clock
+                ),
                 progress,
             )
 

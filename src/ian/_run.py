@@ -10,10 +10,12 @@ import numpy as np
 from . import _runtime
 from .core import batches
 from .core.base import Array, Progress
+from .core.clock import Clock
 from .core.fit import IN_MEMORY, fit
 from .core.inputs import Cells
 from .core.iteration import Result
 from .core.libraries import fit_each
+from .core.neighborhoods import timed
 from .core.options import Options
 from .core.spaces import Space
 from .core.step import Step
@@ -27,6 +29,8 @@ class Outcome(NamedTuple):
     joining: batches.Joining | None
     #: With batches, how well each cell is matched in the others.
     shares: Array | None
+    #: With the window that was used.
+    clock: Clock | None
 
 
 class Run:
@@ -46,6 +50,10 @@ class Run:
                 cells = replace(cells, data=self._joining.points)
             #: The checked input. `steps` lets go of it, to save memory.
             self.space = cells.space(options)
+            if cells.clock is None:
+                timed.note_if_in_time(self.space)
+            else:
+                cells = replace(cells, clock=timed.with_window(self.space, cells.clock))
         self._cells = cells
 
     def steps(self) -> Generator[Step]:
@@ -62,7 +70,7 @@ class Run:
                     yield step
             except StopIteration as end:
                 graph = end.value
-        self.outcome = Outcome(graph, self._joining, self._shares(graph))
+        self.outcome = Outcome(graph, self._joining, self._shares(graph), self._cells.clock)
         _runtime.log(f"    {graph.settings.regime}")
         _runtime.log(
             f"    iterations: {len(graph.history['c'])}, edges pruned: "
@@ -80,13 +88,14 @@ class Run:
 
     def _fit(self, space: Space, progress: Progress) -> Generator[Step, None, Result]:
         cells, options = self._cells, self._options
+        clock = cells.clock if cells.clock and cells.clock.window else None
         if cells.libraries is not None:
-            return fit_each(space, cells.libraries.codes, options, cells.label, progress)
+            return fit_each(space, cells.libraries.codes, options, cells.label, progress, clock)
         if options.lazy:
             from .core.dask import ON_DASK
 
             return fit(space, options, cells.label, progress, ON_DASK)
-        return fit(space, options, cells.label, progress, IN_MEMORY)
+        return fit(space, options, cells.label, progress, IN_MEMORY, clock=clock)
 
     def _shares(self, graph: Result) -> Array | None:
         if (samples := self._cells.batches) is None:

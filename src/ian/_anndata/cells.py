@@ -8,6 +8,7 @@ from anndata import AnnData
 
 from .. import _runtime
 from ..core.base import Label
+from ..core.clock import Clock, as_clock
 from ..core.inputs import Cells
 from ..core.labels import Samples, as_samples
 from . import keys, pca, repeat, resolve, store
@@ -36,6 +37,7 @@ def read_cells(adata: AnnData, recipe: Recipe, n_jobs: int | None) -> Reading:
     store.check_key(adata, recipe.names.key)
     batches = read_samples(adata, "batch_key", recipe.batch_key)
     libraries = read_samples(adata, "library_key", recipe.library_key)
+    clock = read_clock(adata, recipe, [batches, libraries])
     with _runtime.threads(n_jobs):
         if recipe.distances is not None:
             source, data = recipe.source, _own_matrix(adata, recipe.distances)
@@ -48,7 +50,9 @@ def read_cells(adata: AnnData, recipe: Recipe, n_jobs: int | None) -> Reading:
     _runtime.log(f"computing IAN neighbors from {source}")
     if source.slot == "obsm" and len(data.shape) == 2:
         source = replace(source, n_pcs=int(data.shape[1]), whole=source.n_pcs is None)
-    cells = Cells(data, source.metric, source.metric_kwds, source.label(adata), batches, libraries)
+    cells = Cells(
+        data, source.metric, source.metric_kwds, source.label(adata), batches, libraries, clock
+    )
     named = resolve.was_named(adata, recipe.source)
     return Reading(adata, replace(recipe, source=source, named=named), cells, changes)
 
@@ -62,6 +66,18 @@ def read_samples(adata: AnnData, argument: str, columns: tuple[str, ...]) -> Sam
             raise keys.missing("obs", column, adata.obs.columns, f"Pass one as `{argument}`.")
     label = Label(f"obs[{list(columns) if columns[1:] else columns[0]!r}]", adata.obs_names)
     return as_samples(adata.obs[list(columns)], adata.n_obs, label)
+
+
+def read_clock(adata: AnnData, recipe: Recipe, samples: list[Samples | None]) -> Clock | None:
+    """Read each row's time, if the recipe names it. Each of the `samples` has a clock of its own."""
+    trials, times, label = read_samples(adata, "trial_key", recipe.trial_key), None, Label()
+    for column in recipe.clock_key:
+        if column not in adata.obs:
+            raise keys.missing("obs", column, adata.obs.columns, "Pass one as `clock_key`.")
+    if columns := list(recipe.clock_key):
+        times = adata.obs[columns if columns[1:] else columns[0]]
+        label = Label(f"obs[{columns[0]!r}]", adata.obs_names)
+    return as_clock(times, adata.n_obs, trials, samples, recipe.options.clock_window, label)
 
 
 def _settled(adata: AnnData, recipe: Recipe, joining: bool) -> Source:

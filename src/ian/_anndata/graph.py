@@ -94,7 +94,7 @@ def _record(adata: AnnData, recipe: Recipe, data: Any, graph: Result) -> dict[st
 
 
 def _put_samples(reading: Reading, outcome: Outcome, record: dict[str, Any]) -> None:
-    """Plan what `batch_key` and `library_key` write, in place of an earlier run's."""
+    """Plan what `batch_key`, `library_key` and `clock_key` write, in place of an earlier run's."""
     adata, recipe, cells, changes = reading
     names = recipe.names
     changes.drop("obs", names[keys.MATCH])
@@ -103,6 +103,11 @@ def _put_samples(reading: Reading, outcome: Outcome, record: dict[str, Any]) -> 
         changes.drop("obs", names[keys.LIBRARY])
     if cells.libraries is not None:
         changes.put("obs", names[keys.LIBRARY], pd.Categorical(cells.libraries.codes))
+    if "clock_window" in adata.uns.get(names.key, {}):
+        changes.drop("obs", names[keys.CLOCK])
+    if outcome.clock is not None:
+        changes.put("obs", names[keys.CLOCK], outcome.clock.times)
+        record["clock_window"] = float(outcome.clock.window)
     if outcome.shares is not None:
         changes.put("obs", names[keys.MATCH], outcome.shares)
     if (joining := outcome.joining) is not None and cells.batches is not None:

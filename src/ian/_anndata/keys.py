@@ -21,6 +21,8 @@ ROOT, ROOT_NOTE = "iroot", "ian_root"
 COLUMNS = ("scale", "degree", "volume_ratio", "component", "isolated")
 #: Those that `batch_key` and `library_key` add.
 MATCH, POPULATION, LIBRARY = "batch_match", "batch_population", "library"
+#: Each row's time, with the trials one after another.
+CLOCK = "clock"
 #: The one that is there only if small groups were found.
 SMALL_GROUP = "small_group"
 #: What `pp.denoise` writes to `obsm` and to `obs`.

@@ -12,6 +12,7 @@ from scipy.sparse import csr_matrix, issparse
 from .. import _runtime
 from ..core.base import Array
 from ..core.batches import effect_size
+from ..core.clock import Clock
 from ..core.inputs import as_space
 from ..core.iteration import Settings
 from ..core.manifold import Manifold
@@ -104,6 +105,16 @@ def find(adata: AnnData, key: str | None, *, whole: bool = True) -> Stored:
     return Stored(adata, names, record)
 
 
+def clock(adata: AnnData, names: Keys) -> Clock | None:
+    """Read each row's time, if there is a graph for which some rows share their noise."""
+    record, column = adata.uns.get(names.key), names[keys.CLOCK]
+    if not keys.is_graph(record) or not (window := record.get("clock_window")):
+        return None
+    if column not in adata.obs:
+        raise _again(adata, names.key, f"obs[{column!r}] is gone")
+    return Clock(np.asarray(adata.obs[column], float), float(window))
+
+
 def input_space(stored: Stored) -> Space | None:
     """Read the graph's input, if it is still there."""
     adata, source = stored.adata, stored.source
@@ -149,6 +160,7 @@ def manifold(stored: Stored, *, separated: bool = True) -> Manifold:
         space,
         stored.settings,
         stored.small_groups,
+        clock(adata, names),
     )
     if not found.fits_space():
         raise _again(stored.adata, stored.names.key, f"{source} has changed since it was built")

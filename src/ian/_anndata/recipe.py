@@ -15,7 +15,7 @@ from .keys import Keys
 from .source import UNSTORABLE, Source
 
 #: The arguments that name columns of `obs`.
-_COLUMNS = ("batch_key", "library_key")
+_COLUMNS = ("batch_key", "library_key", "clock_key", "trial_key")
 #: The options that `params` holds under their own names. There `n_neighbors` is what scanpy reads.
 _STORED = [
     f.name for f in fields(Options) if f.name not in ("n_neighbors", "seed", "transformer", "lazy")
@@ -30,6 +30,8 @@ class Recipe:
     options: Options
     batch_key: tuple[str, ...] = ()
     library_key: tuple[str, ...] = ()
+    clock_key: tuple[str, ...] = ()
+    trial_key: tuple[str, ...] = ()
     key_added: str | None = None
     #: Once the source has been settled: whether the call had named it.
     named: bool = False
@@ -49,6 +51,8 @@ class Recipe:
         metric_kwds: Mapping[str, Any] | None = None,
         batch_key: str | Sequence[str] | None = None,
         library_key: str | Sequence[str] | None = None,
+        clock_key: str | None = None,
+        trial_key: str | Sequence[str] | None = None,
         key_added: str | None = None,
         random_state: Any = 0,
         **options: Any,
@@ -82,6 +86,7 @@ class Recipe:
         local = {
             "batch_key": batch_key,
             "library_key": library_key,
+            "clock_key": clock_key,
             "distances": distances,
             "distances_key": distances_key,
         }
@@ -91,6 +96,8 @@ class Recipe:
             checked,
             batch_key=as_columns("batch_key", batch_key),
             library_key=as_columns("library_key", library_key),
+            clock_key=as_columns("clock_key", clock_key),
+            trial_key=as_columns("trial_key", trial_key),
             key_added=key_added,
             distances=distances,
         )
@@ -102,11 +109,11 @@ class Recipe:
         options = {name: np.asarray(params[name]).item() for name in _STORED if name in params}
         # The solver of the last run need not be installed here.
         options.pop("solver", None)
+        columns: dict[str, Any] = {name: tuple(map(str, record.get(name, ()))) for name in _COLUMNS}
         return cls(
             Source.from_record(record["input"]),
             Options(seed=int(params["random_state"]), **options),
-            batch_key=tuple(map(str, record.get("batch_key", ()))),
-            library_key=tuple(map(str, record.get("library_key", ()))),
+            **columns,
         )
 
     def to_record(self) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from .recipe import Recipe, chosen_in
 from .source import UNSTORABLE, Source
 
 #: The columns of a graph that outlive its record, with the option that wrote each.
-_TRACES = {keys.MATCH: "batch_key", keys.LIBRARY: "library_key"}
+_TRACES = {keys.MATCH: "batch_key", keys.LIBRARY: "library_key", keys.CLOCK: "clock_key"}
 
 
 def advice(adata: AnnData, key: str) -> str:

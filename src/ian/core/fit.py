@@ -6,6 +6,7 @@ from functools import partial
 from typing import Generic, TypeVar
 
 from .base import Array, Label, Progress, checks
+from .clock import Clock
 from .iteration import Assembly, Borders, Graph, Iteration, MemoryAssembly, Result, Tuner, finish
 from .iteration.cover import Cover, make_cover
 from .neighborhoods import Horizon, MemorySearch, Regime, Search, prepare
@@ -37,16 +38,20 @@ def fit(
     progress: Progress,
     stages: Stages[H, G],
     among: tuple[Array, int] | None = None,
+    clock: Clock | None = None,
 ) -> Generator[Step, None, Result]:
     """Prune the Gabriel graph until no cell's volume ratio is an outlier.
 
     Yields each iteration before its edges are pruned, and returns the result. If `space` is part
-    of the input, `among` has its cells there, and the input's size.
+    of the input, `among` has its cells there, and the input's size. With a `clock`, rows that are
+    close in time are no candidates of each other.
     """
     progress.stage("duplicates")
     checks.enough_cells(space.n, label)
     space, owner = space.distinct(options.seed)
-    horizon, owner, regime, groups = prepare(space, owner, options, label, progress, stages.search)
+    horizon, owner, regime, groups = prepare(
+        space, owner, options, label, progress, stages.search, clock
+    )
     del space
 
     progress.stage("gabriel")

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import issparse
 
 from .base import Label, checks, is_dask, memory, parallel
+from .clock import Clock
 from .labels import Samples
 from .options import Options
 from .spaces import Coordinates, DenseMatrix, NativeMetric, Pairwise, Space, SparseMatrix, is_native
@@ -26,6 +27,7 @@ class Cells:
     label: Label
     batches: Samples | None = None
     libraries: Samples | None = None
+    clock: Clock | None = None
 
     def space(self, options: Options) -> Space:
         """Check the input, starting with what takes no time."""
@@ -33,6 +35,10 @@ class Cells:
         complete = getattr(data, "ndim", 0) and not (
             self.metric == "precomputed" and issparse(data)
         )
+        if self.clock is not None:
+            _check_timed(self.metric == "precomputed" and issparse(data), options)
+            # A recording is small enough to load.
+            data = data.compute() if is_dask(data) else data
         if complete and options.mode == "exact":
             n = data.shape[0] if self.libraries is None else np.bincount(self.libraries.codes).max()
             if n > EXACT_LIMIT:
@@ -42,6 +48,22 @@ class Cells:
                 )
                 raise ValueError(msg)
         return as_space(data, self.metric, self.metric_kwds, self.label)
+
+
+def _check_timed(sparse: bool, options: Options) -> None:
+    """Refuse what cannot search among the rows of other times."""
+    obstacles = {
+        f"`mode={options.mode!r}`": options.mode != "auto",
+        "`transformer`": options.transformer is not None,
+        "a sparse matrix of distances": sparse,
+    }
+    for name, present in obstacles.items():
+        if present:
+            msg = (
+                f"A clock needs a search of its own, so it cannot go with {name}. Pass coordinates "
+                "as `use_rep`, and leave `mode` and `transformer` out."
+            )
+            raise ValueError(msg)
 
 
 def as_space(data: Any, metric: Any, keywords: Mapping[str, Any] | None, label: Label) -> Space:

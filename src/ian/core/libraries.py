@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import block_diag, csr_matrix
 
 from .base import Array, Label, Progress, checks, grouped
+from .clock import Clock
 from .fit import IN_MEMORY, fit
 from .iteration import TIE, Result, largest_first
 from .neighborhoods import small_groups
@@ -16,15 +17,22 @@ from .step import Step
 
 
 def fit_each(
-    space: Space, libraries: Array, options: Options, label: Label, progress: Progress
+    space: Space,
+    libraries: Array,
+    options: Options,
+    label: Label,
+    progress: Progress,
+    clock: Clock | None,
 ) -> Generator[Step, None, Result]:
     """Run the algorithm on each library alone, the largest first."""
     members = sorted(grouped(libraries), key=len, reverse=True)
     fitted, small = [], []
     for cells in members:
         try:
-            among = cells, space.n
-            result = yield from fit(space.take(cells), options, label, progress, IN_MEMORY, among)
+            among, own = (cells, space.n), clock and clock.take(cells)
+            result = yield from fit(
+                space.take(cells), options, label, progress, IN_MEMORY, among, own
+            )
             fitted.append((result, cells))
         except checks.TooFewCellsError:
             small.append(cells)

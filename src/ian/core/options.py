@@ -6,6 +6,7 @@ from numbers import Integral
 from typing import Any
 
 from .base import checks
+from .clock import as_duration
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Options:
     max_iter: int = 2000
     convergence: str = "discrete"
     keep_connected: bool = False
+    clock_window: Any = None
     seed: int = 0
     transformer: Any = None
     lazy: bool = False
@@ -41,6 +43,8 @@ class Options:
             checks.number("prune", self.prune, 0, 1)
         checks.whole_number("max_iter", self.max_iter, 1)
         checks.flag("keep_connected", self.keep_connected)
+        if self.clock_window is not None:
+            object.__setattr__(self, "clock_window", as_duration("clock_window", self.clock_window))
         if self.solver not in ("auto", "greedy"):
             _check_installed(str(self.solver))
         if self.solver == "greedy" and self.objective == "weighted":

@@ -26,7 +26,7 @@ def dimension_by_group(
 
     More cells show fainter directions, so the mean of :func:`ian.tl.ncd` follows a group's size.
     Here the same number of cells is drawn from each group, again and again, and the dimension is
-    estimated from those cells alone.
+    estimated from those cells alone. In a recording, only rows that share little noise are drawn.
 
     Parameters
     ----------
@@ -72,7 +72,12 @@ def dimension_by_group(
             )
             raise ValueError(msg)
         seed = _runtime.seed_of(random_state)
-        found = compare_groups(space, groups.codes, n_cells, n_draws, denoise, seed, progress)
+        codes = groups.codes
+        if (clock := load.clock(adata, stored.names)) is not None:
+            codes = np.where(np.isin(np.arange(len(codes)), clock.independent()), codes, -1)
+        found = compare_groups(
+            space, codes, len(groups.categories), n_cells, n_draws, denoise, seed, progress
+        )
     sizes = np.bincount(groups.codes[groups.codes >= 0])
     columns = {"dimension": found.dimension, "low": found.low, "high": found.high, "size": sizes}
     return pd.DataFrame(

@@ -1,14 +1,16 @@
 """`ian.pp.denoise`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from anndata import AnnData
 
 from .. import _runtime
-from .._anndata import keys, pca, resolve
+from .._anndata import keys, load, pca, resolve
+from .._anndata.cells import read_clock
 from .._anndata.changes import Changes, check_writable
 from .._anndata.lazy import readable
+from .._anndata.recipe import Recipe
 from .._anndata.source import Source
 from ..core.denoising import denoise_input
 
@@ -19,6 +21,9 @@ def denoise(
     *,
     use_rep: str | None = None,
     distances_key: str | None = None,
+    clock_key: str | None = None,
+    trial_key: str | Sequence[str] | None = None,
+    clock_window: Any = None,
     metric: str | Callable[..., float] | None = "euclidean",
     metric_kwds: Mapping[str, Any] | None = None,
     key_added: str | None = None,
@@ -42,6 +47,8 @@ def denoise(
         The cells.
     n_pcs, use_rep, distances_key, metric, metric_kwds
         The input, as for :func:`ian.pp.neighbors`. A matrix of distances must be dense.
+    clock_key, trial_key, clock_window
+        For a recording, as for :func:`ian.pp.neighbors`. The default is the clock of its graph.
     key_added
         Write `obsm[key_added]`, with the noise in `obs[f"{key_added}_noise"]`.
     random_state
@@ -84,7 +91,11 @@ def denoise(
     if earlier is not None and not (isinstance(earlier, Mapping) and "n_unresolved" in earlier):
         msg = f"`uns[{record_key!r}]` is in use for something else. Pass another `key_added`."
         raise ValueError(msg)
-    changes = Changes()
+    changes, timing = (
+        Changes(),
+        Recipe.of(clock_key=clock_key, trial_key=trial_key, clock_window=clock_window),
+    )
+    clock = read_clock(adata, timing, []) or load.clock(adata, keys.Keys())
     with _runtime.working(n_jobs) as progress:
         named = Source.named(
             use_rep=use_rep,
@@ -103,7 +114,7 @@ def denoise(
         data = pca.read_or_compute(adata, source, changes, n_jobs)
         _runtime.log(f"denoising {source}")
         points, noise, unresolved = denoise_input(
-            data, source.metric, source.metric_kwds, source.label(adata), seed, progress
+            data, source.metric, source.metric_kwds, source.label(adata), clock, seed, progress
         )
     changes.put("obsm", output, points)
     changes.put("obs", column, noise)

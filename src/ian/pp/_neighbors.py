@@ -28,6 +28,9 @@ def neighbors(
     distances_key: str | None = None,
     batch_key: str | Sequence[str] | None = None,
     library_key: str | Sequence[str] | None = None,
+    clock_key: str | None = None,
+    trial_key: str | Sequence[str] | None = None,
+    clock_window: Any = None,
     metric: str | Callable[..., float] | None = "euclidean",
     metric_kwds: Mapping[str, Any] | None = None,
     transformer: Any = None,
@@ -77,6 +80,16 @@ def neighbors(
         they stay where they are, with a warning.
     library_key
         The opposite: each slide or time frame in this column gets a graph of its own.
+    clock_key
+        For a recording: the column of `obs` that holds each row's time, as numbers in any unit,
+        timedeltas or dates. Rows that share their noise because they are close in time are then no
+        evidence of each other: in the graph, in the dimension and in denoising.
+    trial_key
+        A column, or several, that tells apart the trials or sessions in which the clock starts
+        again. Batches and libraries count as such too.
+    clock_window
+        How long rows share their noise: a timedelta, or a number in the clock's unit (seconds, if
+        it holds timedeltas or dates). By default it is measured.
     keep_connected
         Never remove an edge that would split the graph or open a curve, and join the parts that
         a limited search leaves apart.
@@ -153,8 +166,10 @@ def neighbors(
             With `batch_key`: the cells after their batches were joined, how well each is matched in
             the others, from 0 (its own batch alone has such cells) to 1 (fully mixed), and its
             population. See :func:`ian.pl.batches`.
+        `obs["ian_clock"]`
+            With `clock_key`: each row's time, with the trials laid one after another.
         `uns["ian"]`
-            The parameters and the convergence history.
+            The parameters, the convergence history, and the `clock_window` that was used.
 
         Without `key_added` this also becomes scanpy's default graph, and a graph that was there
         is kept under the neighbours key `"ian_previous"`.
@@ -175,6 +190,9 @@ def neighbors(
         metric_kwds=metric_kwds,
         batch_key=batch_key,
         library_key=library_key,
+        clock_key=clock_key,
+        trial_key=trial_key,
+        clock_window=clock_window,
         key_added=key_added,
         n_neighbors=n_neighbors,
         transformer=transformer,

@@ -6,14 +6,22 @@ from typing import Any
 import numpy as np
 
 from ..base import Array, Label, Progress, checks, is_dask, messages
+from ..clock import Clock
 from ..inputs import as_space
+from ..neighborhoods import timed
 from ..spaces import Coordinates
 from .patches import SMALLEST
 from .survey import Survey
 
 
 def denoise_input(
-    data: Any, metric: Any, keywords: Mapping[str, Any], label: Label, seed: int, progress: Progress
+    data: Any,
+    metric: Any,
+    keywords: Mapping[str, Any],
+    label: Label,
+    clock: Clock | None,
+    seed: int,
+    progress: Progress,
 ) -> tuple[Array, Array, int]:
     """Return the denoised rows, each one's noise, and how many have no structure around them."""
     space = as_space(data, metric, keywords, label)
@@ -23,7 +31,7 @@ def denoise_input(
             "coordinates as `use_rep`, or a dense matrix."
         )
         raise ValueError(msg)
-    survey = Survey(space, seed)
+    survey = Survey(space, seed, clock and timed.with_window(space, clock))
     if not survey.possible:
         msg = (
             f"Denoising needs {SMALLEST} distinct cells that vary in at least two directions, and "

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..base import Progress, checks, messages
+from ..clock import Clock
 from ..manifold import Manifold
 from ..spaces import Space
 from .links import relinked
@@ -25,11 +26,12 @@ class Noise:
         seed: int,
         progress: Progress,
         suspected: bool = False,
+        clock: Clock | None = None,
     ) -> None:
         if not isinstance(denoise, bool | np.bool_):
             checks.one_of("denoise", denoise, ["auto", True, False])
         self._space, self._asked, self._seed = space, denoise, seed
-        self._progress, self._suspected = progress, suspected
+        self._progress, self._suspected, self._clock = progress, suspected, clock
         self._obstacle = ""
         if space is None:
             self._obstacle = "the graph's input is gone, or its metric could not be stored"
@@ -40,21 +42,25 @@ class Noise:
     def of(cls, manifold: Manifold, denoise: Any, progress: Progress) -> Self:
         """Look at the cells of a graph. A horizon that limits the degrees is a sign of noise."""
         settings = manifold.settings
-        return cls(manifold.space, denoise, settings.seed, progress, settings.limited)
+        return cls(
+            manifold.space, denoise, settings.seed, progress, settings.limited, manifold.clock
+        )
 
     @cached_property
     def survey(self) -> Survey:
         """The first look at the cells."""
         assert self._space is not None
         self._progress.advance("looking for noise", 0)
-        return Survey(self._space, self._seed)
+        return Survey(self._space, self._seed, self._clock)
 
     @cached_property
     def removed(self) -> bool:
         """Whether the analysis runs on denoised cells."""
         if self._obstacle or not self._asked:
             return False
-        return self.survey.noisy if self._asked == "auto" else self.survey.possible
+        # A clock has a window only if its rows share noise.
+        looking = self._asked == "auto" and self._clock is None
+        return self.survey.noisy if looking else self.survey.possible
 
     @property
     def surveyed(self) -> bool:
@@ -73,7 +79,7 @@ class Noise:
             return self._suspected or (self._asked != "auto" and bool(self._asked))
         if not self._asked and self._space is not None and not self._space.in_memory:
             return self._suspected
-        return not self.removed and self.survey.noisy
+        return not self.removed and (self._clock is not None or self.survey.noisy)
 
     def note(self, harm: str, more: str = "") -> None:
         """Warn, if noise remains, of the `harm` that it does."""

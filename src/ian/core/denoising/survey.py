@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..base import Array, Progress
+from ..clock import Clock
 from ..spaces import Coordinates, Space, duplicates
 from .cover import cover, needed
 from .frame import Frame
@@ -42,9 +43,14 @@ class Denoised(NamedTuple):
 class Survey:
     """A first look at a space, from which denoising goes on."""
 
-    def __init__(self, space: Space, seed: int) -> None:
+    def __init__(self, space: Space, seed: int, clock: Clock | None = None) -> None:
         self.frame = Frame.of(space, seed)
         self.cloud, self.owner = Coordinates.plain(self.frame.points).distinct(0)
+        #: The distinct cells, and those of them that are evidence, which make up the `cloud`.
+        self.points, self.read = self.cloud.points, self.cloud.everyone()
+        if clock is not None:
+            self.read = np.unique(self.owner[clock.independent()])
+            self.cloud = self.cloud.subset(self.read)
         # Neither the order of the cells nor a rotation changes this shuffle.
         order = np.argsort(self.cloud.remoteness(), kind="stable")
         self.order = np.random.default_rng(seed).permutation(order)
@@ -97,7 +103,7 @@ class Survey:
 
     def denoise(self, progress: Progress) -> Denoised:
         """Cover the cells with patches, and project them."""
-        frame, owner, points = self.frame, self.owner, self.cloud.points
+        frame, owner, points = self.frame, self.owner, self.points
         patches, surfaces = self.covering(progress)
         levels = patches.spectra.mean(axis=1)
         values = np.column_stack(
@@ -118,5 +124,5 @@ class Survey:
         # Where there is no structure, all of a patch's variance is noise.
         moved = ((frame.points - points) ** 2).sum(axis=1) + flat * level * points.shape[1]
         noise = np.sqrt((moved + frame.dropped) / (frame.width - kept).clip(1))
-        shuffled = duplicates.representatives(owner)[self.order]
+        shuffled = duplicates.representatives(owner)[self.read[self.order]]
         return Denoised(frame, points, noise, flat, rank, reach, shuffled)

@@ -39,6 +39,7 @@ class Comparison(NamedTuple):
 def compare_groups(
     space: Space,
     codes: Array,
+    count: int,
     size: int | None,
     draws: int,
     denoise: Any,
@@ -48,7 +49,7 @@ def compare_groups(
     """Estimate each group's dimension from repeated draws of equally many of its cells alone."""
     checks.whole_number("n_draws", draws, 3)
     order = np.argsort(space.remoteness(), kind="stable")
-    members = [order[codes[order] == code] for code in range(codes.max() + 1)]
+    members = [order[codes[order] == code] for code in range(count)]
     counts = np.array([len(cells) for cells in members], int)
     sizes = _draw_sizes(counts, size)
     # Even on clean cells: among so few, NCD reads much the same whatever the truth.

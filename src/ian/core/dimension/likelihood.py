@@ -5,6 +5,7 @@ from scipy.sparse import csr_matrix
 
 from ..base import Array, NeighborLists, checks, kernel, select
 from ..manifold import Manifold
+from ..neighborhoods import timed
 from ..spaces import CellGroups, DistanceData, measure
 from .reach import extend, local_mean, measurable
 
@@ -24,11 +25,17 @@ def most_likely(manifold: Manifold, n_neighbors: int | None, neighborhood: str) 
         space = manifold.require_space("A fixed `n_neighbors`")
         space, owner = space.distinct(manifold.settings.seed)
         first = np.unique(owner, return_index=True)[1]
-        near = space.nearest(n_neighbors)
+        if manifold.clock is None:
+            near = space.nearest(n_neighbors)
+        else:
+            near = timed.pool(
+                space, manifold.clock.take(first), n_neighbors, True, manifold.settings.seed
+            )
         pattern = csr_matrix((near.squared**0.5, first[near.cells], near.indptr), pattern.shape)[
             owner
         ]
-    if n_neighbors is None and neighborhood == "ball":
+    # In a recording a ball would reach the rows of the same moment, and the edges hide no row.
+    if n_neighbors is None and neighborhood == "ball" and manifold.clock is None:
         inverses = _inverses_in_balls(manifold)
     else:
         rows = NeighborLists.from_matrix(pattern)

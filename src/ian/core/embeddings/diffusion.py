@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_matrix, diags
 
-from ..base import Array, checks
+from ..base import Array, checks, messages
 from ..manifold import Manifold, find_strays, fragments, laplacian, note_pieces, set_aside
 from .pieces import side_by_side
 
@@ -17,7 +17,21 @@ def diffmap(
     rest, place = set_aside(manifold, find_strays(manifold, diffusing=True) | fragments(manifold))
     points, eigenvalues = diffusion_coordinates(rest, n_comps, alpha, t, variable_bandwidth)
     note_pieces(manifold)
+    _note_if_taken(rest, points)
     return points[place], {"eigenvalues": eigenvalues, "n_set_aside": manifold.n - rest.n}
+
+
+def _note_if_taken(manifold: Manifold, points: Array) -> None:
+    """Warn if a few cells of the largest component hold most of one of its first two axes."""
+    first = points[manifold.components == np.bincount(manifold.components).argmax(), :2]
+    squares, few = np.sort((first - first.mean(axis=0)) ** 2, axis=0), len(first) // 50
+    if few and (2 * squares[-few:].sum(axis=0) > squares.sum(axis=0)).any():
+        messages.warn(
+            "One of the first two axes of the diffusion map mostly tells 2% of the rows from the "
+            "others, and shows little else. They may be a rare population, or a stretch of time: "
+            "look at later axes, or leave those rows out. In a recording, give "
+            "`ian.pp.neighbors` each row's time as `clock_key`."
+        )
 
 
 def diffusion_coordinates(

@@ -9,6 +9,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree, reverse_cuthill_mckee
 
 from ..base import Array, grouped
+from ..clock import Clock
 from ..iteration import TIE, Settings, fragment_limit
 from ..spaces import Space, duplicates
 
@@ -29,6 +30,8 @@ class Manifold:
     settings: Settings
     #: Each cell's small group, or `small_groups.NONE`.
     small_groups: Array
+    #: Each cell's time, if some cells share their noise.
+    clock: Clock | None = None
     #: Each cell's dimension, where that is known without an estimate.
     dimension: Array | None = None
 
@@ -41,6 +44,7 @@ class Manifold:
         space: Space | None,
         settings: Settings,
         small_groups: Array,
+        clock: Clock | None = None,
     ) -> Self:
         """Merge the copies in the stored matrices. The arguments are all in input order."""
         cells, owner = duplicates.gather(distances)
@@ -54,8 +58,17 @@ class Manifold:
         lengths.sort_indices()
         weights.sort_indices()
         space = None if space is None else space.merge(cells, owner)
+        clock = clock.take(cells) if clock and clock.window else None
         return cls(
-            lengths, scales[cells], weights, cells, owner, space, settings, small_groups[cells]
+            lengths,
+            scales[cells],
+            weights,
+            cells,
+            owner,
+            space,
+            settings,
+            small_groups[cells],
+            clock,
         )
 
     def with_graph(

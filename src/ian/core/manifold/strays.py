@@ -83,6 +83,7 @@ def set_aside(manifold: Manifold, strays: Array) -> tuple[Manifold, Array]:
         small_groups=manifold.small_groups[kept],
         owner=place[manifold.owner],
         space=None,
+        clock=None,
         dimension=None,
     )
     return rest, place

@@ -1,5 +1,7 @@
 """The whole kernel, rebuilt from the scales."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse import csr_matrix
 
@@ -17,6 +19,7 @@ def full_kernel(manifold: Manifold, min_weight: float) -> csr_matrix:
     space, place = manifold.require_space("Rebuilding the kernel").distinct(manifold.settings.seed)
     cells = duplicates.representatives(place)
     regime, options = manifold.settings.regime, Options(seed=manifold.settings.seed)
+    regime = replace(regime, clock=manifold.clock and manifold.clock.take(cells))
     horizon = regime.horizon(space, regime.candidates(space, options))
     scales = manifold.scales[cells] / space.unit
     floor = max(min_weight, float(np.finfo(np.float32).tiny))

@@ -5,13 +5,14 @@
 `small_groups` that lie apart.
 """
 
-from . import adaptive, small_groups
+from . import adaptive, small_groups, timed
 from .bridges import bridges_between
 from .choice import MemorySearch, Search, prepare
 from .far_field import FarField
 from .gabriel import Edges, unblocked
 from .horizon import AllPairs, Horizon, MemoryHorizon, gabriel_edges, strongest_in, volumes_in
 from .regimes import Adaptive, Exact, Regime, Wide
+from .shrinkage import shrink
 from .transformers import metric_of
 
 __all__ = [
@@ -31,8 +32,10 @@ __all__ = [
     "gabriel_edges",
     "metric_of",
     "prepare",
+    "shrink",
     "small_groups",
     "strongest_in",
+    "timed",
     "unblocked",
     "volumes_in",
 ]

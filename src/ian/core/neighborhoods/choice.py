@@ -6,11 +6,12 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from ..base import Array, Label, Progress, checks, memory
+from ..clock import Clock
 from ..options import Options
 from ..spaces import Space, duplicates
 from . import adaptive, gabriel
 from .horizon import Horizon, MemoryHorizon
-from .regimes import Adaptive, Exact, Given, Local, Regime, Wide
+from .regimes import Adaptive, Exact, Given, Local, Regime, Timed, Wide
 
 #: Above this median Gabriel degree, the geometry no longer limits a neighbourhood.
 DEGREE_LIMIT = 48
@@ -62,6 +63,7 @@ def prepare(
     label: Label,
     progress: Progress,
     search: Callable[[Space, Regime, Options], Search[H_co]],
+    clock: Clock | None,
 ) -> tuple[H_co, Array, Regime, Array | None]:
     """Choose a regime, find the candidates, and merge the cells that are equal within rounding.
 
@@ -71,7 +73,7 @@ def prepare(
     while True:
         checks.enough_cells(space.n, label, " distinct")
         progress.stage("regime")
-        regime = choose(space, options)
+        regime = choose(space, options, clock and clock.take(duplicates.representatives(owner)))
         progress.stage("search")
         found = search(space, regime, options)
         kept, place = found.copies()
@@ -87,9 +89,12 @@ def sampled_edges(space: Space, sample: int = 128, horizon: int = 512) -> Array:
     return gabriel.unblocked(space, near, space.rounding[cells]).reshape(len(cells), -1)
 
 
-def choose(space: Space, options: Options) -> Regime:
+def choose(space: Space, options: Options, clock: Clock | None = None) -> Regime:
     """Decide which pairs of cells to consider."""
     k = options.n_neighbors
+    if clock is not None:
+        reason = f"rows within {clock.window:g} of each other in time share their noise"
+        return Timed(k or adaptive.DEFAULT_KEPT, reason, clock)
     if not space.complete:
         size = k or (DEFAULT_NEIGHBORS if options.mode == "local" else space.n)
         return Given(size, "only the entries of a sparse matrix can be neighbours")

@@ -1,15 +1,16 @@
 """The ways to limit the pairs of cells that the algorithm considers, each with its own rules."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
 
 from ..base import Array, NeighborLists, memory
+from ..clock import Clock
 from ..options import Options
 from ..search import SMALL
 from ..spaces import Coordinates, Space
-from . import adaptive, small_groups
+from . import adaptive, small_groups, timed
 from .far_field import FarField
 from .horizon import AllPairs, Candidates, MemoryHorizon
 from .shrinkage import Shrunken, shrink
@@ -27,6 +28,8 @@ class Regime:
     size: int
     #: Why this regime was chosen.
     reason: str = "as stored"
+    #: The distinct cells' times, for a regime that searches by them.
+    clock: Clock | None = field(default=None, compare=False, repr=False)
 
     name: ClassVar[str]
     #: The coverage, where it cannot be tuned.
@@ -39,7 +42,8 @@ class Regime:
     @staticmethod
     def named(name: str, size: int) -> "Regime":
         """Return the regime that a file records."""
-        return {kind.name: kind for kind in (Exact, Wide, Local, Adaptive, Given)}[name](size)
+        kinds = Exact, Wide, Local, Adaptive, Timed, Given
+        return {kind.name: kind for kind in kinds}[name](size)
 
     def __str__(self) -> str:
         return f"{self.name} mode with {self.size} candidates: {self.reason}"
@@ -184,13 +188,10 @@ class Adaptive(Regime):
         ranking = space if shrunken is None else shrunken.space
         space.release()
         k = self._checked(ranking, adaptive.pool_size(self.size), options)
-        if options.transformer is None:
-            pool = ranking.pool(k, exact=self.searches_exactly(ranking))
-        else:
-            pool = search_with(options, ranking, k)
+        pool = self._pool(ranking, k, options)
         spacing = adaptive.crowding(pool)
         limits = adaptive.limits(pool, spacing, self.size)
-        groups = small_groups.find(space, ranking, spacing, limits[:, 3])
+        groups = None if self.clock else small_groups.find(space, ranking, spacing, limits[:, 3])
         del shrunken, ranking
         chosen = adaptive.choose(pool, spacing, limits)
         del pool
@@ -203,3 +204,18 @@ class Adaptive(Regime):
     def limits_degree(self, sizes: Array, degrees: Array) -> bool:
         """Say yes: nearly every candidate passes."""
         return True
+
+    def _pool(self, ranking: Space, k: int, options: Options) -> NeighborLists:
+        if options.transformer is None:
+            return ranking.pool(k, exact=self.searches_exactly(ranking))
+        return search_with(options, ranking, k)
+
+
+class Timed(Adaptive):
+    """For rows in time: see `timed`. It seeks no small groups, as each visit would be one."""
+
+    name = "timed"
+
+    def _pool(self, ranking: Space, k: int, options: Options) -> NeighborLists:
+        assert self.clock is not None
+        return timed.pool(ranking, self.clock, k, self.searches_exactly(ranking), options.seed)
