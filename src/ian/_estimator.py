@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from . import _runtime
 from ._anndata.recipe import Recipe
 from ._run import Run
-from .core import dimension, embeddings, lengths
+from .core import dimension, embeddings, lengths, loops
 from .core.base import Array, Progress, checks
 from .core.batches import effect_size, follow, movable
 from .core.clock import as_clock
@@ -305,6 +305,18 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
             sources = self._sources(manifold, source)
             found = lengths.pseudotime(manifold, sources, source is None, progress)
             return found.values[manifold.owner]
+
+    def phase(self, *, zero: Any = None, toward: Any = None, loop: int = 0) -> Array:
+        """Return each point's angle around a loop, like :func:`ian.tl.phase`."""
+        with self._analysis() as (manifold, progress):
+            marks = [
+                None
+                if cells is None
+                else manifold.owner[checks.cell_indices(name, cells, len(self.scales_))]
+                for name, cells in (("zero", zero), ("toward", toward))
+            ]
+            angles = loops.phase(manifold, loop, progress).angles
+            return loops.oriented(manifold, angles, *marks)[manifold.owner]
 
     def diffmap(
         self,

@@ -69,7 +69,7 @@ def read_samples(adata: AnnData, argument: str, columns: tuple[str, ...]) -> Sam
 
 
 def read_clock(adata: AnnData, recipe: Recipe, samples: list[Samples | None]) -> Clock | None:
-    """Read each row's time, if the recipe names it. Each of the `samples` has a clock of its own."""
+    """Read each row's time, if the recipe names it. Each of the `samples` has its own clock."""
     trials, times, label = read_samples(adata, "trial_key", recipe.trial_key), None, Label()
     for column in recipe.clock_key:
         if column not in adata.obs:

@@ -29,6 +29,7 @@ SMALL_GROUP = "small_group"
 DENOISED, NOISE = "X_ian_denoised", "ian_noise"
 #: What `tl.ingest` writes to the query, and the embeddings that it maps unless told which.
 NOVELTY, INGEST_SCALE = "ian_novelty", "ian_ingest_scale"
+ANGLES = "ian_angles"
 EMBEDDINGS = ("X_umap", "umap", "X_tsne", "tsne", "X_diffmap", "diffmap")
 #: scanpy's diffusion maps, which start with the trivial component.
 DIFFMAPS = ("X_diffmap", "diffmap")
@@ -39,6 +40,7 @@ RESULTS = {
     "dimension_mle": "obs",
     "geodesic": "obs",
     "pseudotime": "obs",
+    "phase": "obs",
     "diffmap": "obsm",
     "isomap": "obsm",
     "tsne": "obsm",
@@ -83,6 +85,14 @@ def is_knn(entry: Any) -> bool:
 def is_result(entry: Any) -> bool:
     """Tell whether an entry of `uns` is the record of a result of `tl`."""
     return isinstance(entry, Mapping) and "ian_graph" in entry
+
+
+def is_angle(uns: Mapping[str, Any], column: Any) -> bool:
+    """Tell whether a column of `obs` is a phase, or was transferred as an angle in radians."""
+    records = (uns.get(key) for key in (column, f"{column}_{DEFAULT}"))
+    return column in uns.get(ANGLES, ()) or any(
+        isinstance(record, Mapping) and bool(record.get("angle")) for record in records
+    )
 
 
 def embeddings(obsm: Mapping[str, Any]) -> list[str]:

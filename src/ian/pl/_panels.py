@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._anndata import layout
+from .._anndata import keys, layout
 from .._anndata.load import Stored
 from ..core.base import Array
 from ._canvas import finish, values_of
@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 #: scanpy takes these as one value, or as one for each panel.
 _EACH = ("title", "vmin", "vmax", "vcenter", "norm", "marker")
 _WIDTH, _HEIGHT = 4.6, 4.2
+#: An angle's colours meet at the wrap, unless the user has chosen any.
+_CYCLIC = {"color_map": "twilight", "vmin": 0, "vmax": 2 * np.pi}
+_COLOURING = {"cmap", "color_map", "norm"}
 
 
 class Panel(NamedTuple):
@@ -135,6 +138,8 @@ class Panels:
             if isinstance(own.get("norm"), str):
                 own["norm"] = ScalarMappable(own["norm"]).norm
                 own["norm"].vmin, own["norm"].vmax = own.pop("vmin", None), own.pop("vmax", None)
+            if keys.is_angle(self._stored.adata.uns, panel.color) and not _COLOURING & set(own):
+                own |= _CYCLIC
             if panel.color is None:
                 own["na_color"] = plain
             adata.obsm["X_view"], before = panel.points, set(panel.ax.collections)

@@ -4,5 +4,6 @@ from ._dimension import mle, ncd
 from ._embedding import diffmap, isomap, tsne
 from ._geodesic import geodesic, pseudotime
 from ._ingest import ingest
+from ._phase import phase
 
-__all__ = ["diffmap", "geodesic", "ingest", "isomap", "mle", "ncd", "pseudotime", "tsne"]
+__all__ = ["diffmap", "geodesic", "ingest", "isomap", "mle", "ncd", "phase", "pseudotime", "tsne"]

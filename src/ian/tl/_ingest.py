@@ -1,6 +1,6 @@
 """Mapping new cells onto a reference."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,8 @@ from .._anndata.cells import read_samples
 from .._anndata.changes import Changes, check_writable
 from .._anndata.lazy import loaded, readable
 from .._anndata.recipe import as_columns
-from ..core.mapping import Placement, as_new_batches, place
+from ..core.base import checks, messages
+from ..core.mapping import Placement, as_new_batches, place, wraps
 
 
 def ingest(
@@ -21,6 +22,7 @@ def ingest(
     reference: AnnData,
     *,
     obs: str | Iterable[str] | None = None,
+    period: float | Mapping[str, float] | None = None,
     embedding: str | Iterable[str] | None = None,
     use_rep: str | None = None,
     new_batch: bool | str | None = None,
@@ -47,6 +49,10 @@ def ingest(
     obs
         Columns of `reference.obs` to transfer. Floats are averaged, and others are voted on. Each
         keeps its type, except that strings become categories.
+    period
+        For columns that are angles, the length of one turn: `{"angle": 2 * np.pi}`, or 360 for
+        degrees, or 24 for the hour. They are then averaged around the circle. One number serves for
+        all the columns of numbers. A result of :func:`phase` needs none.
     embedding
         Keys of `reference.obsm`, with or without `X_`. The default is its UMAP, t-SNE, diffusion
         map and IAN embeddings, where it has them.
@@ -86,6 +92,7 @@ def ingest(
     for column in columns:
         if column not in reference.obs:
             raise keys.missing("reference.obs", column, reference.obs.columns)
+    periods = _periods(reference, columns, period)
     if embedding is None:
         ours = [stored.names.result(name) for name, slot in keys.RESULTS.items() if slot == "obsm"]
         embedding = keys.embeddings(reference.obsm) + [key for key in ours if key in reference.obsm]
@@ -108,7 +115,10 @@ def ingest(
         changes.put("obs", keys.NOVELTY, placement.novelty)
         changes.put("obs", keys.INGEST_SCALE, placement.scales)
         for column in columns:
-            _transfer(placement, reference, column, changes)
+            _transfer(placement, reference, column, periods.get(column), changes)
+        if angles := [column for column, turn in periods.items() if turn == 2 * np.pi]:
+            known = {*query.uns.get(keys.ANGLES, ()), *angles}
+            changes.put("uns", keys.ANGLES, np.array(sorted(known), dtype=object))
         for key in bases:
             if key == stored.origin.key and cells.scores is not None:
                 changes.put("obsm", key, cells.scores)
@@ -117,11 +127,40 @@ def ingest(
     return changes.apply(target, copy)
 
 
-def _transfer(placement: Placement, reference: AnnData, column: str, changes: Changes) -> None:
+def _periods(reference: AnnData, columns: list[str], period: Any) -> dict[str, float]:
+    """Return the length of a turn for each column that is an angle."""
+    numbers = [column for column in columns if reference.obs[column].dtype.kind in "iuf"]
+    given = (
+        period
+        if isinstance(period, Mapping)
+        else {}
+        if period is None
+        else dict.fromkeys(numbers, period)
+    )
+    for column, turn in given.items():
+        checks.number("period", turn, 0)
+        if column not in numbers:
+            msg = f"`period` names {column!r}. Pass it in `obs` too, and let it hold numbers."
+            raise ValueError(msg)
+    return {c: 2 * np.pi for c in numbers if keys.is_angle(reference.uns, c)} | dict(given)
+
+
+def _transfer(
+    placement: Placement, reference: AnnData, column: str, period: float | None, changes: Changes
+) -> None:
     """Give the query a column of the reference's, of the same type, or categories for strings."""
     values = reference.obs[column]
+    if period is not None and not pd.api.types.is_float_dtype(values):
+        values = values.astype(float)
     if pd.api.types.is_float_dtype(values):
-        found = pd.Series(placement.average(values.to_numpy(float, na_value=np.nan)))
+        numbers = values.to_numpy(float, na_value=np.nan)
+        found = pd.Series(placement.average(numbers, period=period))
+        if period is None and wraps(placement, numbers):
+            messages.warn(
+                f"`obs[{column!r}]` jumps from its highest values to its lowest among near cells, "
+                "as an angle does, and the mean of those is wrong. Pass the length of one turn, as "
+                f"in `period={{{column!r}: 2 * np.pi}}`."
+            )
     else:
         labels, confidence = placement.transfer(values)
         found = pd.Series(labels)

@@ -6,6 +6,7 @@ complete `Space`, and tells from a few patches whether there is noise to remove.
 analysis's `denoise` argument with it, and gives the denoised cells new `links`.
 """
 
+from .frame import Frame
 from .inputs import denoise_input
 from .noise import Noise
 from .patches import SMALLEST, Patches
@@ -16,6 +17,7 @@ from .survey import Survey
 __all__ = [
     "HIGHEST",
     "SMALLEST",
+    "Frame",
     "Noise",
     "Patches",
     "Survey",

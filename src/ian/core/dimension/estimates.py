@@ -62,7 +62,7 @@ def estimate_dimension(
 
 
 def _under_noise(manifold: Manifold, noise: Noise, progress: Progress) -> spectral.Spectral:
-    """Read the patches. Noise only adds directions, so of a recording's two readings the lower holds."""
+    """Read the patches: twice in a recording. Noise adds directions, so the lower value holds."""
     found, clock, seed = (
         spectral.by_cell(noise.survey, progress),
         manifold.clock,

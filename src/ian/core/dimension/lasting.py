@@ -23,4 +23,4 @@ def lasting(points: Array, clock: Clock, seed: int) -> Coordinates:
     near = timed.pool(ranking, clock.take(rows), _VISITS, False, seed)
     visits = rows[near.cells.reshape(space.n, -1)][owner].T
     total = sum(points[side[visit]] for side in clock.beyond() for visit in visits)
-    return Coordinates.plain(total / np.float64(2 * len(visits)))
+    return Coordinates.plain(np.divide(total, 2 * len(visits)))

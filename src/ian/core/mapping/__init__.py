@@ -4,6 +4,6 @@
 """
 
 from .candidates import as_new_batches
-from .placement import Placement, place
+from .placement import Placement, place, wraps
 
-__all__ = ["Placement", "as_new_batches", "place"]
+__all__ = ["Placement", "as_new_batches", "place", "wraps"]

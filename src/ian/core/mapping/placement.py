@@ -59,10 +59,19 @@ class Placement:
         winners = np.where(confidence > 0, np.asarray(votes.argmax(axis=1)).ravel(), -1)
         return pd.Categorical.from_codes(winners, dtype=labels.dtype), confidence
 
-    def average(self, values: Any) -> Array:
-        """Return the weighted mean of one number for each reference cell, passing over NaN."""
+    def average(self, values: Any, *, period: float | None = None) -> Array:
+        """Return the weighted mean of one number for each reference cell, passing over NaN.
+
+        With a `period`, such as 2π or 360, they are angles. The result then starts from 0, or from
+        minus half a period if any of them is negative.
+        """
         values = np.asarray(values, dtype=float)
         self._check_length(values)
+        if period is not None:
+            checks.number("period", period, 0)
+            turn, start = 2 * np.pi / period, -period / 2 * (values < 0).any()
+            mean = np.arctan2(*(self.average(side(turn * values)) for side in (np.sin, np.cos)))
+            return (mean / turn - start) % period + start
         known = np.isfinite(values)
         with np.errstate(invalid="ignore"):
             total, share = (
@@ -119,6 +128,20 @@ class _Factored(Placement):
     @cached_property
     def weights(self) -> csr_matrix:
         return csr_matrix(self._weights @ self._copies).sorted_indices()
+
+
+def wraps(placement: Placement, values: Array) -> bool:
+    """Tell whether values vary far less among near cells if their two ends are taken to meet."""
+    known = np.unique(values[np.isfinite(values)])
+    # A few levels may well have a border between the highest and the lowest.
+    if len(known) < 20:
+        return False
+    turns = 2 * np.pi * (values - known[0]) / np.ptp(known)
+    along = placement.average(turns**2) - placement.average(turns) ** 2
+    around = 1 - placement.average(np.cos(turns)) ** 2 - placement.average(np.sin(turns)) ** 2
+    # Two equal lumps at the ends have a variance of π².
+    torn = (along > np.pi**2 / 2) & (around < 0.5)
+    return bool(torn.sum() > max(2, np.sum(around >= 0.5) / 2))
 
 
 def place(manifold: Manifold, data: Any, label: checks.Label) -> Placement:

@@ -1,0 +1,74 @@
+"""Holes among the cells, and a first angle around each (de Silva et al. 2011; Perea 2020)."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import cdist
+
+from .. import search
+from ..base import Array, parallel
+
+#: The most landmarks, and the most cells that choose them.
+_LANDMARKS, _SAMPLE = 300, 12_000
+#: A landmark with under this share of the mean number of cells is of strays, which fill a hole.
+_STRAY = 0.3
+#: The field of the coefficients. A larger prime is less often fooled by torsion.
+_PRIME = 41
+
+
+@dataclass
+class Holes:
+    """The holes among the landmarks, the most persistent first."""
+
+    landmarks: Array
+    #: The length of link at which each is first enclosed, and that at which it is filled.
+    bars: Array
+    cocycles: list[Array]
+
+    @classmethod
+    def among(cls, points: Array, seed: int) -> Self:
+        """Find the holes among the means of small sets of near points."""
+        try:
+            from ripser import ripser
+        except ImportError as error:
+            msg = "Finding loops needs ripser. Install it with `pip install 'scanpy-ian[phase]'`."
+            raise ImportError(msg) from error
+        # The order of the cells plays no part.
+        order = np.argsort(((points - points.mean(axis=0)) ** 2).sum(axis=1), kind="stable")
+        sample = points[np.random.default_rng(seed).permutation(order)[:_SAMPLE]]
+        centres = search.find_centres(sample, min(_LANDMARKS, (len(sample) + 1) // 2))
+        counts = np.bincount(search.assign(sample, centres), minlength=len(centres))
+        landmarks = np.unique(centres[counts >= _STRAY * counts.mean()], axis=0).astype(float)
+        lengths = cdist(landmarks, landmarks)
+        found = ripser(lengths, distance_matrix=True, coeff=_PRIME, do_cocycles=True)
+        bars = found["dgms"][1]
+        order = np.argsort(bars[:, 0] / bars[:, 1], kind="stable")
+        return cls(landmarks, bars[order], [found["cocycles"][1][hole] for hole in order])
+
+    @property
+    def persistence(self) -> Array:
+        """Each hole's width over the widest gap in its rim, roughly."""
+        return self.bars[:, 1] / self.bars[:, 0]
+
+    def angles(self, hole: int, points: Array) -> Array:
+        """Return each point's angle around a hole, or NaN if a gap parts it from that."""
+        radius, (heads, tails, values) = np.sqrt(self.bars[hole].prod()), self.cocycles[hole].T
+        links = cdist(self.landmarks, self.landmarks) < radius
+        turns = np.zeros(links.shape)
+        turns[heads, tails] = (values + _PRIME // 2) % _PRIME - _PRIME // 2
+        turns = (turns - turns.T) * links
+        found = np.linalg.lstsq(np.diag(links.sum(axis=1)) - links, turns.sum(axis=1), rcond=None)
+        parts = connected_components(links)[1]
+        directions = np.exp(2j * np.pi * found[0]) * np.isin(parts, parts[turns.any(axis=1)])
+        norms = (self.landmarks**2).sum(axis=1)
+
+        def blend(span: slice) -> Array:
+            squared = norms - 2 * points[span] @ self.landmarks.T
+            lengths = np.sqrt((squared + (points[span] ** 2).sum(axis=1)[:, None]).clip(0))
+            weights = (lengths.min(axis=1, keepdims=True) + radius / 2 - lengths).clip(0)
+            return weights @ directions.real + 1j * (weights @ directions.imag)
+
+        blended = parallel.over(blend, len(points), 2048)
+        return np.where(blended != 0, np.angle(blended), np.nan)
