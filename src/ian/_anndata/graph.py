@@ -11,7 +11,7 @@ from anndata import AnnData
 from .._run import Outcome
 from ..core.base import Array, messages
 from ..core.iteration import Result
-from . import keys, params, store
+from . import keys, params, root, store
 from .cells import Reading
 from .changes import Changes
 from .keys import Keys
@@ -33,6 +33,7 @@ def write_graph(reading: Reading, outcome: Outcome) -> Changes:
     record = _record(adata, recipe, data, graph)
     _put_samples(reading, outcome, record)
     _drop_old_results(adata, changes, names, record["digest"])
+    root.remember(adata, names, changes)
     changes.put("uns", names.key, record)
     for name in (*store.DEFAULT_MATRICES, "pruned"):
         changes.put("obsp", names[name], getattr(graph, name))
@@ -82,6 +83,7 @@ def _record(adata: AnnData, recipe: Recipe, data: Any, graph: Result) -> dict[st
         "converged": graph.converged,
         "history": graph.history,
         "digest": store.digest(graph.distances, graph.scales),
+        "order": root.order_mark(graph.scales),
     }
     record["params"] = params.of_run(adata, recipe.source, data, graph.degrees) | record["params"]
     if np.isnan(graph.duality_gap):
