@@ -30,7 +30,8 @@ def study(n=120):
     adata = ad.AnnData(
         X,
         pd.DataFrame(obs, [f"cell{i}" for i in range(n)]),
-        pd.DataFrame(index=list("pqrs")),
+        pd.DataFrame({"symbol": list("PQRS")}, list("pqrs")),
+        layers={"doubled": 2 * X},
         uns={"markers": {"shares": pd.DataFrame({"share": [0.1, 0.9]}, ["p", "q"])}},
         obsm={"X_latent": X.copy(), "X_flat": flat},
     )

@@ -21,10 +21,10 @@ pytestmark = pytest.mark.doubtful
 def as_mudata(adata):
     """Split the genes into two modalities, and keep all else at the top."""
     mudata = pytest.importorskip("mudata")
-    parts = {
-        name: ad.AnnData(adata[:, genes].X.copy(), adata.obs[[]], adata[:, genes].var)
-        for name, genes in (("rna", ["p", "q"]), ("protein", ["r", "s"]))
-    }
+    parts = {}
+    for name, genes in (("rna", ["p", "q"]), ("protein", ["r", "s"])):
+        part = adata[:, genes].copy()
+        parts[name] = ad.AnnData(part.X, part.obs[[]], part.var, layers={"doubled": 2 * part.X})
     mdata = mudata.MuData(parts)
     for slot in ("obs", "obsm", "obsp", "uns"):
         for key, value in getattr(adata, slot).items():
@@ -208,6 +208,24 @@ def test_the_functions_that_read(kind, opened):
     query = ian.tl.ingest(study_once(), cells, obs="side", embedding="flat", copy=True)
     assert_close(numbers(query), expected("tl.ingest"), "as a reference")
     assert cells.is_view == kind.startswith("view")
+
+
+@pytest.mark.parametrize("kind", CONTAINERS)
+def test_colouring_by_a_feature(kind, opened):
+    cells, values = opened(kind), study_once().X[:, 1]
+    for factor, options in (
+        (2, {"color": "q", "layer": "doubled"}),
+        (1, {"color": "Q", "gene_symbols": "symbol", "use_raw": False}),
+    ):
+        dots = call("pl.scales", cells, **options).collections[-1]
+        np.testing.assert_allclose(dots.get_array(), factor * values)
+
+
+def test_colouring_by_a_column_of_a_modality(opened):
+    cells = opened("mudata")
+    cells["rna"].obs["depth"] = np.arange(120.0)
+    dots = call("pl.scales", cells, color="rna:depth").collections[-1]
+    np.testing.assert_allclose(dots.get_array(), np.arange(120))
 
 
 @pytest.mark.parametrize("kind", [kind for kind in CONTAINERS if f"view of {kind}" in CONTAINERS])

@@ -25,21 +25,34 @@ def new_axes(ax: Axes | None, size: tuple[float, float] = (5.2, 4.4)) -> Axes:
     return plt.subplots(figsize=size, layout="constrained")[1] if ax is None else ax
 
 
-def values_of(adata: AnnData, color: str) -> pd.Series:
-    """Return a column of `obs`, or a gene."""
+def values_of(adata: AnnData, color: str, **where: Any) -> pd.Series:
+    """Return a column of `obs`, or a gene. Of a MuData, `"rna:name"` is one of that modality's.
+
+    `where` may hold scanpy's `layer`, `use_raw` and `gene_symbols`, for a MuData's modality.
+    """
     if color in adata.obs:
         return adata.obs[color]
-    if modalities := getattr(adata, "mod", None):
-        name, _, feature = color.rpartition(":")
-        for key, part in modalities.items():
-            if color in part.var_names or (key == name and feature in part.var_names):
-                values = values_of(part, color if color in part.var_names else feature)
-                return values.set_axis(part.obs_names).reindex(adata.obs_names)
+    modalities = getattr(adata, "mod", None) or {}
+    prefix, _, rest = color.partition(":")
+    for key, part in modalities.items():
+        genes = part.raw if where.get("use_raw") and part.raw is not None else part
+        names = genes.var.get(where.get("gene_symbols"), genes.var_names)
+        name = rest if key == prefix and color not in set(names) else color
+        if name in set(names) or (key == prefix and name in part.obs):
+            values = _in_modality(part, name, where)
+            return values.set_axis(part.obs_names).reindex(adata.obs_names)
     for genes in () if modalities else (adata, adata.raw):
         if genes is not None and color in genes.var_names:
             column = loaded(genes.X[:, [list(genes.var_names).index(color)]])
             return pd.Series(np.ravel(column.toarray() if issparse(column) else column))
     raise keys.missing("obs", color, adata.obs.columns, "Nor is it a gene.")
+
+
+def _in_modality(part: AnnData, name: str, where: Mapping[str, Any]) -> pd.Series:
+    from scanpy.get import obs_df
+
+    given = {option: value for option, value in where.items() if value}
+    return obs_df(part, [name], **given)[name] if given else values_of(part, name)
 
 
 def palette(adata: AnnData, key: str, count: int, chosen: Any = None) -> list[Any]:

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 #: scanpy takes these as one value, or as one for each panel.
 _EACH = ("title", "vmin", "vmax", "vcenter", "norm", "marker")
+#: These tell scanpy where to find a gene.
+_WHERE = {"use_raw", "layer", "gene_symbols"}
 _WIDTH, _HEIGHT = 4.6, 4.2
 
 
@@ -162,15 +164,18 @@ class Panels:
 
     def _stand_in(self, columns: Mapping[str, pd.Series]) -> AnnData:
         """Return the same cells in an AnnData that scanpy may write its colours to."""
-        adata = self._stored.adata
+        adata, where = self._stored.adata, {}
+        if not isinstance(adata, AnnData):
+            # scanpy cannot look into the modalities of a MuData.
+            where = {name: self._style.pop(name) for name in _WHERE & set(self._style)}
         obs = adata.obs.assign(**{name: values.array for name, values in columns.items()})
         for color in (panel.color for panel in self.all if panel.color is not None):
             if color in obs and pd.api.types.is_float_dtype(obs[color]):
                 obs[color] = obs[color].replace([np.inf, -np.inf], np.nan)
-            elif color not in obs and not {"use_raw", "layer", "gene_symbols"} & set(self._style):
-                obs[color] = values_of(adata, color).array
+            elif color not in obs and not _WHERE & set(self._style):
+                obs[color] = values_of(adata, color, **where).array
         uns = {key: np.array(v) for key, v in adata.uns.items() if key.endswith("_colors")}
-        if not {"use_raw", "layer", "gene_symbols"} & set(self._style):
+        if not _WHERE & set(self._style):
             stand_in = AnnData(obs=obs, uns=uns)
         else:
             layers = {key: value for key, value in adata.layers.items() if key is not None}
