@@ -248,6 +248,14 @@ def test_a_mask_of_other_cells():
     yield start(mask)
 
 
+@says("may no longer be the cell that you chose")
+def test_a_root_that_has_moved():
+    (adata := cells()).uns["iroot"] = 0
+    moved = fitted(adata, keep_connected=True)[::-1].copy()
+    yield start(None, moved)
+    yield start("cell0", moved)
+
+
 def draw(adata=None, plot=ian.pl.graph, **options):
     return partial(plot, cells() if adata is None else adata, show=False, **options)
 
