@@ -25,6 +25,15 @@ def shared(name):
     return path
 
 
+def import_mudata():
+    """Return mudata, or skip. Some of its releases fail to import beside the newest anndata."""
+    try:
+        import mudata
+    except (ImportError, TypeError) as error:
+        pytest.skip(f"mudata does not import: {error}")
+    return mudata
+
+
 def cloud(n=150, d=3, seed=0):
     return np.random.default_rng(seed).normal(size=(n, d))
 

@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from matplotlib.axes import Axes
 
 import ian
+from helpers import import_mudata
 from public import FUNCTIONS, call, study_once, takes
 
 # The study is too small for some of the analyses, which is beside the point here.
@@ -20,7 +21,7 @@ pytestmark = pytest.mark.doubtful
 
 def as_mudata(adata):
     """Split the genes into two modalities, and keep all else at the top."""
-    mudata = pytest.importorskip("mudata")
+    mudata = import_mudata()
     parts = {}
     for name, genes in (("rna", ["p", "q"]), ("protein", ["r", "s"])):
         part = adata[:, genes].copy()
@@ -70,7 +71,7 @@ def write_with_raw(adata, path):
 
 
 def read_backed_mudata(path):
-    return pytest.importorskip("mudata").read_h5mu(path, backed="r")
+    return import_mudata().read_h5mu(path, backed="r")
 
 
 backed_mudata = in_a_file(
@@ -78,7 +79,7 @@ backed_mudata = in_a_file(
 )
 backed_modality = in_a_file(
     "single.h5mu",
-    lambda adata, path: pytest.importorskip("mudata").MuData({"rna": adata}).write(path),
+    lambda adata, path: import_mudata().MuData({"rna": adata}).write(path),
     lambda path: read_backed_mudata(path)["rna"],
 )
 
@@ -130,6 +131,7 @@ def numbers(result):
         drawn = [each for ax in table.flat for each in ax.collections]
         parts = [each.get_offsets() for each in drawn] + [each.get_array() for each in drawn]
         parts += [line.get_ydata() for ax in table.flat for line in ax.lines]
+        parts += [bar.get_height() for ax in table.flat for bar in ax.patches]
         plt.close("all")
         return np.concatenate([np.ravel(part) for part in parts if part is not None])
     return table
@@ -254,7 +256,7 @@ def test_the_results_can_be_saved(kind, copy, opened, tmp_path):
     with warnings.catch_warnings(action="ignore"):
         if "mudata" in kind:
             cells.write(tmp_path / "out.h5mu")
-            back = pytest.importorskip("mudata").read_h5mu(tmp_path / "out.h5mu")
+            back = import_mudata().read_h5mu(tmp_path / "out.h5mu")
         else:
             cells.write_h5ad(tmp_path / "out.h5ad")
             back = ad.read_h5ad(tmp_path / "out.h5ad")

@@ -9,13 +9,13 @@ import scanpy as sc
 
 import ian
 from advice.cases import says, short_of_memory
-from helpers import cloud, fitted
+from helpers import cloud, fitted, import_mudata
 
 X = cloud(60)
 
 
 def backed_mudata():
-    mudata = pytest.importorskip("mudata")
+    mudata = import_mudata()
     (mdata := mudata.MuData({"rna": ad.AnnData(X)})).obsm["joint"] = X
     mdata.write("cells.h5mu")
     return mudata.read_h5mu("cells.h5mu", backed="r"), mudata.read_h5mu("cells.h5mu")

@@ -124,9 +124,8 @@ def prepare(code, request, monkeypatch):
         address = request.getfixturevalue("cluster_client").scheduler.address
         from distributed import Client
 
-        for name in ("distributed", "dask.distributed", "ian.core.dask.client"):
-            __import__(name)
-            monkeypatch.setattr(f"{name}.Client", lambda *_, **__: Client(address))
+        connect = Client.__init__
+        monkeypatch.setattr(Client, "__init__", lambda self, *_, **__: connect(self, address))
 
 
 def other_tools(program):

@@ -158,9 +158,9 @@ def test_dimension_by_group_marks_the_medians(ray):
 
 
 def test_dimension_by_group_draws_the_comparison_at_equal_sizes(ray):
-    with pytest.warns(UserWarning, match="too few cells"):
+    with pytest.warns(UserWarning, match="get no value"):
         ax = ian.pl.dimension(ray, groupby="part", n_cells=20, show=False)
-    with pytest.warns(UserWarning, match="too few cells"):
+    with pytest.warns(UserWarning, match="get no value"):
         table = ian.get.dimension_by_group(ray, "part", n_cells=20)
     np.testing.assert_allclose([line.get_xdata() for line in ax.lines[::2]], table[["low", "high"]])
     assert "20 cells" in ax.get_xlabel()

@@ -252,7 +252,7 @@ def test_uneven_and_empty_rows():
     matrix[5] = 0
     assert_sound(fitted(with_matrix(matrix.tocsr()), distances_key="D"))
     matrix[:, 5] = 0
-    with pytest.warns(UserWarning, match="no distance for 1 cells"):
+    with pytest.warns(UserWarning, match="no distance for 1 cell,"):
         adata = fitted(with_matrix(matrix.tocsr()), distances_key="D")
     assert adata.obs["ian_isolated"].iloc[5]
     assert adata.obs["ian_scale"].iloc[5] > 0

@@ -101,6 +101,12 @@ def read(monkeypatch):
     return through
 
 
+def assert_alike(ours, theirs):
+    """A projection's last digits depend on the layout of the loadings, which a file changes."""
+    np.testing.assert_allclose(ours.get("query", 0), theirs.get("query", 0), atol=1e-4)
+    assert_same(ours | {"query": 0}, theirs | {"query": 0})
+
+
 def scanpys(adata, **options):
     """Return scanpy's own record. Its search, which no tool reads, is kept from compiling."""
     sc.pp.neighbors(adata, transformer=KNeighborsTransformer(n_neighbors=15), **options)
@@ -119,11 +125,11 @@ def test_coordinates(name, width, read, tmp_path):
         # scanpy's graph is of X then. Its record of `n_pcs` would lead its `ingest` to the PCA.
         theirs.uns["neighbors"]["params"].pop("n_pcs", None)
     ours = fitted(cells(width), **options)
-    assert_same(read(ours), read(theirs))
+    assert_alike(read(ours), read(theirs))
     ian.pp.to_knn(ours)
     ours.write_h5ad(tmp_path / "cells.h5ad")
     for each in (ours, ad.read_h5ad(tmp_path / "cells.h5ad")):
-        assert_same(read(each, query), read(theirs, query))
+        assert_alike(read(each, query), read(theirs, query))
 
 
 @pytest.mark.parametrize("width", [10, 60])
@@ -142,7 +148,7 @@ def test_an_input_that_scanpy_is_not_told_of(given, width, read):
         fitted(ours, distances_key="D")
     ian.pp.to_knn(ours)
     found = read(ours, query)
-    assert_same(found, read(scanpys(cells(width)), query))
+    assert_alike(found, read(scanpys(cells(width)), query))
     assert (found["labels"] == query.obs["type"]).mean() > 0.95
 
 
@@ -150,7 +156,7 @@ def test_the_metric_of_a_transformer(read):
     search = KNeighborsTransformer(n_neighbors=15, p=3)
     ian.pp.to_knn(ours := fitted(cells(60), transformer=search))
     theirs = scanpys(cells(60), metric="minkowski", metric_kwds={"p": 3})
-    assert_same(read(ours, cells(60, 1)), read(theirs, cells(60, 1)))
+    assert_alike(read(ours, cells(60, 1)), read(theirs, cells(60, 1)))
 
 
 @pytest.mark.parametrize("metric", ["seuclidean", "mahalanobis"])
@@ -169,6 +175,7 @@ def test_a_metric_that_is_fitted_to_the_cells_is_recorded_as_fitted(metric):
         *("precomputed", "rogerstanimoto", "seuclidean", "sokalsneath", "sqeuclidean", "yule"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Data was converted to boolean")
 def test_umap_can_place_separate_components_by_every_recorded_metric(metric):
     from umap.spectral import component_layout
 

@@ -8,7 +8,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 
 import ian
-from helpers import assert_same, blobs, cloud, fitted, knn_matrix, pairs, with_matrix
+from helpers import assert_same, blobs, cloud, fitted, import_mudata, knn_matrix, pairs, with_matrix
 
 # UMAP compiles for a while, so one process takes all that need it.
 pytestmark = pytest.mark.xdist_group("umap")
@@ -87,10 +87,7 @@ def test_new_points_enter_by_their_own_edges():
 
 @pytest.mark.doubtful
 def test_a_mudata_with_a_joint_representation():
-    try:
-        import mudata
-    except (ImportError, TypeError) as error:
-        pytest.skip(f"mudata does not import beside this anndata: {error}")
+    mudata = import_mudata()
     X = blobs()[0]
     parts = {name: ad.AnnData(X[:, part::2].copy()) for part, name in enumerate(("rna", "atac"))}
     for name, part in parts.items():
