@@ -132,6 +132,7 @@ def numbers(result):
         parts = [each.get_offsets() for each in drawn] + [each.get_array() for each in drawn]
         parts += [line.get_ydata() for ax in table.flat for line in ax.lines]
         parts += [bar.get_height() for ax in table.flat for bar in ax.patches]
+        parts += [list(text.get_text().encode()) for ax in table.flat for text in ax.texts]
         plt.close("all")
         return np.concatenate([np.ravel(part) for part in parts if part is not None])
     return table

@@ -21,6 +21,8 @@ FREE = re.compile(
             "format_version",
             # The solver's way to the scales, and the sums that check them.
             "duality_gap|digest|fingerprint",
+            # The width of an interval, which follows from how the estimate is made.
+            "groups/(low|high)",
             # A random layout.
             "tsne",
             # Which noisy cells are neighbours. What the graph is good for is recorded beside it.
