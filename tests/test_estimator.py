@@ -10,7 +10,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import ian
 from helpers import assert_same, cloud, pairs
-from ian._anndata.recipe import Recipe
+from ian._anndata.recipe import chosen_in
 from ian._cli import main
 from ian._run import Run
 from ian.core.options import Options
@@ -73,10 +73,7 @@ def test_every_front_end_passes_on_every_option(chosen, monkeypatch, tmp_path):
     flags = [f"--{k.replace('_', '-')}" + f"={v}" * (v is not True) for k, v in chosen.items()]
     assert main(["run", str(path), "-o", str(tmp_path / "out.h5ad"), *flags]) == 0
     assert seen == [Options(**chosen)] * 3
-    stored = Recipe.from_record(ad.read_h5ad(tmp_path / "out.h5ad").uns["ian"])
-    assert stored.chosen() == {
-        k: v for k, v in chosen.items() if k not in ("n_neighbors", "solver")
-    }
+    assert chosen_in(ad.read_h5ad(tmp_path / "out.h5ad").uns["ian"]) == chosen
 
 
 def test_a_chosen_15_is_not_the_default():

@@ -43,6 +43,7 @@ BLOCK = re.compile(
     re.MULTILINE,
 )
 PYTHON, SHELL = ("python", "py", "python3"), ("console", "sh", "bash", "shell")
+ON_A_CLUSTER = re.compile("Client|--workers|--scheduler")
 AT_HAND = {
     *sys.stdlib_module_names,
     *("anndata", "dask", "distributed", "ian", "matplotlib", "mudata", "numpy", "pandas"),
@@ -50,7 +51,7 @@ AT_HAND = {
 }
 
 # Other tools warn of their own affairs, and what a page's data draw from ours is told on the page.
-pytestmark = [pytest.mark.xdist_group("umap"), pytest.mark.filterwarnings("ignore")]
+pytestmark = pytest.mark.filterwarnings("ignore")
 
 
 class Block(NamedTuple):
@@ -120,7 +121,7 @@ def prepare(code, request, monkeypatch):
     for suffix in ("h5ad", "zarr"):
         if f"cells.{suffix}" in code and not Path(f"cells.{suffix}").exists():
             getattr(simulated().copy(), f"write_{suffix}")(f"cells.{suffix}")
-    if re.search("Client|--workers|--scheduler", code):
+    if ON_A_CLUSTER.search(code):
         address = request.getfixturevalue("cluster_client").scheduler.address
         from distributed import Client
 
@@ -136,11 +137,18 @@ def other_tools(program):
     return {name.partition(".")[0] for name in names} - AT_HAND
 
 
-def name_of(program):
-    return program[0].place + " other_tools" * bool(other_tools(program))
+def case(value, name, code):
+    """Send a test to the process that has the cluster, or else to the one that compiles UMAP."""
+    group = "dask" if ON_A_CLUSTER.search(code) else "umap"
+    return pytest.param(value, id=name, marks=pytest.mark.xdist_group(group))
 
 
-@pytest.mark.parametrize("program", programs(), ids=name_of)
+def python_case(program):
+    name = program[0].place + " other_tools" * bool(other_tools(program))
+    return case(program, name, "".join(block.code for block in program))
+
+
+@pytest.mark.parametrize("program", list(map(python_case, programs())))
 def test_python(program, request, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     for block in program:
@@ -162,7 +170,7 @@ def commands():
         for line in re.split(r"\n|&&", block.code.replace("\\\n", " ")):
             if words := shlex.split(line.removeprefix("$ "), comments=True):
                 words = words[2:] if words[:2] == ["python", "-m"] else words
-                yield pytest.param(words, id=f"{block.place} {' '.join(words)}")
+                yield case(words, f"{block.place} {' '.join(words)}", line)
 
 
 @pytest.mark.parametrize("words", list(commands()))
