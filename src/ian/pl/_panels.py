@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._anndata import layout
+from .._anndata import keys, layout
 from .._anndata.load import Stored
 from ..core.base import Array
 from ._canvas import finish, values_of
@@ -23,6 +23,9 @@ _EACH = ("title", "vmin", "vmax", "vcenter", "norm", "marker")
 #: These tell scanpy where to find a gene.
 _WHERE = {"use_raw", "layer", "gene_symbols"}
 _WIDTH, _HEIGHT = 4.6, 4.2
+#: An angle's colours meet at the wrap, unless the user has chosen any.
+_CYCLIC = {"color_map": "twilight", "vmin": 0, "vmax": 2 * np.pi}
+_COLOURING = {"cmap", "color_map", "norm"}
 
 
 class Panel(NamedTuple):
@@ -137,6 +140,8 @@ class Panels:
             if isinstance(own.get("norm"), str):
                 own["norm"] = ScalarMappable(own["norm"]).norm
                 own["norm"].vmin, own["norm"].vmax = own.pop("vmin", None), own.pop("vmax", None)
+            if keys.is_angle(self._stored.adata.uns, panel.color) and not _COLOURING & set(own):
+                own |= _CYCLIC
             if panel.color is None:
                 own["na_color"] = plain
             adata.obsm["X_view"], before = panel.points, set(panel.ax.collections)
