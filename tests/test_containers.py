@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from matplotlib.axes import Axes
 
 import ian
+from helpers import import_mudata
 from public import FUNCTIONS, call, study_once, takes
 
 # The study is too small for some of the analyses, which is beside the point here.
@@ -20,11 +21,11 @@ pytestmark = pytest.mark.doubtful
 
 def as_mudata(adata):
     """Split the genes into two modalities, and keep all else at the top."""
-    mudata = pytest.importorskip("mudata")
-    parts = {
-        name: ad.AnnData(adata[:, genes].X.copy(), adata.obs[[]], adata[:, genes].var)
-        for name, genes in (("rna", ["p", "q"]), ("protein", ["r", "s"]))
-    }
+    mudata = import_mudata()
+    parts = {}
+    for name, genes in (("rna", ["p", "q"]), ("protein", ["r", "s"])):
+        part = adata[:, genes].copy()
+        parts[name] = ad.AnnData(part.X, part.obs[[]], part.var, layers={"doubled": 2 * part.X})
     mdata = mudata.MuData(parts)
     for slot in ("obs", "obsm", "obsp", "uns"):
         for key, value in getattr(adata, slot).items():
@@ -70,7 +71,7 @@ def write_with_raw(adata, path):
 
 
 def read_backed_mudata(path):
-    return pytest.importorskip("mudata").read_h5mu(path, backed="r")
+    return import_mudata().read_h5mu(path, backed="r")
 
 
 backed_mudata = in_a_file(
@@ -78,7 +79,7 @@ backed_mudata = in_a_file(
 )
 backed_modality = in_a_file(
     "single.h5mu",
-    lambda adata, path: pytest.importorskip("mudata").MuData({"rna": adata}).write(path),
+    lambda adata, path: import_mudata().MuData({"rna": adata}).write(path),
     lambda path: read_backed_mudata(path)["rna"],
 )
 
@@ -130,6 +131,8 @@ def numbers(result):
         drawn = [each for ax in table.flat for each in ax.collections]
         parts = [each.get_offsets() for each in drawn] + [each.get_array() for each in drawn]
         parts += [line.get_ydata() for ax in table.flat for line in ax.lines]
+        parts += [bar.get_height() for ax in table.flat for bar in ax.patches]
+        parts += [list(text.get_text().encode()) for ax in table.flat for text in ax.texts]
         plt.close("all")
         return np.concatenate([np.ravel(part) for part in parts if part is not None])
     return table
@@ -210,6 +213,24 @@ def test_the_functions_that_read(kind, opened):
     assert cells.is_view == kind.startswith("view")
 
 
+@pytest.mark.parametrize("kind", CONTAINERS)
+def test_colouring_by_a_feature(kind, opened):
+    cells, values = opened(kind), study_once().X[:, 1]
+    for factor, options in (
+        (2, {"color": "q", "layer": "doubled"}),
+        (1, {"color": "Q", "gene_symbols": "symbol", "use_raw": False}),
+    ):
+        dots = call("pl.scales", cells, **options).collections[-1]
+        np.testing.assert_allclose(dots.get_array(), factor * values)
+
+
+def test_colouring_by_a_column_of_a_modality(opened):
+    cells = opened("mudata")
+    cells["rna"].obs["depth"] = np.arange(120.0)
+    dots = call("pl.scales", cells, color="rna:depth").collections[-1]
+    np.testing.assert_allclose(dots.get_array(), np.arange(120))
+
+
 @pytest.mark.parametrize("kind", [kind for kind in CONTAINERS if f"view of {kind}" in CONTAINERS])
 def test_a_subset_is_drawn_and_is_told_how_to_get_a_graph(kind, opened):
     part, wanted = opened(kind)[:90], study_once()[:90].copy()
@@ -236,7 +257,7 @@ def test_the_results_can_be_saved(kind, copy, opened, tmp_path):
     with warnings.catch_warnings(action="ignore"):
         if "mudata" in kind:
             cells.write(tmp_path / "out.h5mu")
-            back = pytest.importorskip("mudata").read_h5mu(tmp_path / "out.h5mu")
+            back = import_mudata().read_h5mu(tmp_path / "out.h5mu")
         else:
             cells.write_h5ad(tmp_path / "out.h5ad")
             back = ad.read_h5ad(tmp_path / "out.h5ad")
