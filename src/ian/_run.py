@@ -42,14 +42,18 @@ class Run:
     def __init__(self, cells: Cells, options: Options, n_jobs: int | None) -> None:
         self._options, self._n_jobs, self._joining = options, n_jobs, None
         with _runtime.working(n_jobs) as progress:
+            data = cells.data
             if cells.batches is not None and len(cells.batches.names) > 1:
                 progress.stage("batches")
                 table = batches.movable(cells, options.lazy)
-                self._joining = batches.integrate(table, cells.batches.codes, options.seed)
+                self._joining, data = batches.integrate(table, cells.batches.codes, options.seed)
                 batches.note_doubts(self._joining, cells.batches.names)
-                cells = replace(cells, data=self._joining.points)
+            elif options.lazy:
+                from .core.dask import held
+
+                data = held(data)
             #: The checked input. `steps` lets go of it, to save memory.
-            self.space = cells.space(options)
+            self.space = replace(cells, data=data).space(options)
             if cells.clock is None:
                 timed.note_if_in_time(self.space)
             else:

@@ -37,9 +37,9 @@ class Rows:
     def rewritten(
         self, function: Callable[..., tuple[Array, ...]], dtype: Any, *arguments: Any
     ) -> tuple[Any, ...]:
-        """Return a new table of the same shape, and further arrays with a value for each row.
+        """Return a new table to work on, the same to store, and more values for each row.
 
-        `function(block, span, *arguments)` gives a block of each.
+        `function(block, span, *arguments)` gives a block of the table, and then the values.
         """
         table = np.empty(self.data.shape, dtype)
 
@@ -48,7 +48,7 @@ class Rows:
             return others
 
         parts = parallel.run(fill, parallel.spans(len(table), self.size))
-        return table, *map(np.concatenate, zip(*parts, strict=True))
+        return table, table, *map(np.concatenate, zip(*parts, strict=True))
 
     def gathered(self, function: Callable[..., R], sets: list[Array], *arguments: Any) -> list[R]:
         """Call `function(rows, *arguments)` on the rows of each set of cells."""

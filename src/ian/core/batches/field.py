@@ -26,7 +26,7 @@ class Field:
     reference: bool
 
     def apply(self, table: Rows, batches: Array) -> tuple[Any, ...]:
-        """Return the moved table, each cell's population, and how far the cell has moved."""
+        """Return the cells as `Rows.rewritten` does, their populations, and how far they went."""
         codes = batches.astype(np.min_scalar_type(len(self.spans)))
         return table.rewritten(_move, np.result_type(table.data.dtype, np.float32), codes, self)
 

@@ -34,10 +34,11 @@ class Joining(NamedTuple):
     doubtful: Array
 
 
-def integrate(table: Rows, batches: Array, seed: int) -> Joining:
+def integrate(table: Rows, batches: Array, seed: int) -> tuple[Joining, Any]:
     """Move each population to its counterparts in other batches.
 
-    `batches` are codes from 0. Neither they nor the order of the cells change the result.
+    `batches` are codes from 0. Neither they nor the order of the cells change the result. Also
+    returns the moved cells to build the graph on, which on a cluster the workers hold.
     """
     return _join(table, batches, seed, reference=False)
 
@@ -50,7 +51,7 @@ def onto_reference(
     `known` is the size of the batch effects within the reference, if it had several batches.
     """
     n, table = len(reference), Rows.of_table(np.vstack([reference, points]))
-    found = _join(
+    found, _ = _join(
         table, np.append(np.zeros(n, int), 1 + batches), seed, reference=True, known=known
     )
     return Joining(found.points[n:], found.populations[n:], *(values[1:] for values in found[2:]))
@@ -64,7 +65,7 @@ def effect_size(moved: Array) -> float:
 
 def _join(
     table: Rows, batches: Array, seed: int, *, reference: bool, known: float | None = None
-) -> Joining:
+) -> tuple[Joining, Any]:
     count = len(members := grouped(batches))
     samples = samples_of(table, members, seed)
     order = sorted(range(count), key=lambda b: (-len(members[b]), *samples[b][0]))
@@ -96,11 +97,11 @@ def _join(
         [anchors.spans[b] for b in back],
         reference,
     )
-    moved, own, lengths = field.apply(table, batches)
+    held, moved, own, lengths = field.apply(table, batches)
     matched = np.isin(np.arange(size), ends)
     shares = np.array([1.0 if mixed else matched[own[cells]].mean() for cells in members])
     distances = np.array([np.median(lengths[cells]) for cells in members])
-    return Joining(
+    joining = Joining(
         moved,
         largest_first((np.cumsum(np.bincount(joined[own]) > 0) - 1)[joined[own]]),
         shares[back],
@@ -108,6 +109,7 @@ def _join(
         study.pure[back],
         doubtful[back],
     )
+    return joining, held
 
 
 def _settle(

@@ -11,10 +11,10 @@ from .assembly import BlockAssembly
 from .candidates import BlockHorizon
 from .cover import BlockCover
 from .graph import BlockGraph
-from .rows import DaskRows, inner_product
+from .rows import DaskRows, held, inner_product
 from .space import DaskCoordinates
 from .tasks import on_blocks
 
 ON_DASK = Stages(BlockHorizon, BlockGraph, BlockCover, BlockAssembly)
 
-__all__ = ["ON_DASK", "DaskCoordinates", "DaskRows", "inner_product", "on_blocks"]
+__all__ = ["ON_DASK", "DaskCoordinates", "DaskRows", "held", "inner_product", "on_blocks"]

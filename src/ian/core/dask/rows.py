@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import issparse
 
 from ..base import Array, Rows, grouped, parallel
-from .tasks import Task, chunk, compute, shared, task
+from .tasks import Task, chunk, compute, keep, quiet, shared, task
 
 R = TypeVar("R")
 
@@ -30,12 +30,19 @@ class DaskRows(Rows):
     def rewritten(
         self, function: Callable[..., tuple[Array, ...]], dtype: Any, *arguments: Any
     ) -> tuple[Any, ...]:
-        """Leave the table as a plan, which any scheduler can follow: anndata writes on threads."""
-        results = self._planned(function, arguments)
-        parts = compute(*(task(itemgetter(slice(1, None)), result) for result in results))
-        blocks = [chunk(itemgetter(0), result) for result in results]
-        table = stacked(blocks, self.data.chunks[0], np.empty((0, self.data.shape[1]), dtype))
-        return table, *map(np.concatenate, zip(*parts, strict=True))
+        """Return the table as the workers hold it, and as a plan that any scheduler can follow.
+
+        anndata writes a dense array on the driver's threads, which cannot read the workers' blocks.
+        """
+        meta = np.empty((0, self.data.shape[1]), dtype)
+        results, plans = (self._planned(function, arguments) for _ in range(2))
+        blocks, others = keep(
+            [chunk(itemgetter(0), result) for result in results],
+            [task(itemgetter(slice(1, None)), result) for result in results],
+        )
+        planned = [chunk(itemgetter(0), plan) for plan in plans]
+        tables = (stacked(each, self.data.chunks[0], meta) for each in (blocks, planned))
+        return *tables, *map(np.concatenate, zip(*compute(*others), strict=True))
 
     def gathered(self, function: Callable[..., R], sets: list[Array], *arguments: Any) -> list[R]:
         """Collect small sets together, so that many of them take no more tasks than few."""
@@ -50,6 +57,12 @@ class DaskRows(Rows):
         return [
             task(function, *own, *given) for own in zip(blocks_of(self.data), spans, strict=True)
         ]
+
+
+def held(array: Any) -> Any:
+    """Have the workers compute an array once, and hold it."""
+    with quiet():
+        return array.persist(optimize_graph=False)
 
 
 def blocks_of(array: Any) -> list[Task]:

@@ -12,9 +12,9 @@ import numpy as np
 from .. import search
 from ..base import Array, NeighborLists, checks, parallel
 from ..search import Partition
-from ..spaces import CellGroups, Coordinates, GroupKernel, NativeMetric, is_native
-from .rows import blocks_of, dense, gather, stacked
-from .tasks import Task, chunk, compute, joined, keep, on_blocks, quiet, shared, task
+from ..spaces import CellGroups, Coordinates, GroupKernel, NativeMetric, from_point, is_native
+from .rows import blocks_of, dense, gather, held, stacked
+from .tasks import Task, chunk, compute, joined, keep, on_blocks, shared, task
 
 R = TypeVar("R")
 
@@ -49,9 +49,10 @@ class DaskCoordinates(Coordinates):
         n = data.shape[0]
         data = data.rechunk((-(-n // max(4, -(-n // CELLS), -(-data.size // CHUNK))), -1))
         native = NativeMetric.of(metric, keywords, data)
-        sizes = _each(data, native.inspect)
+        parts, precisions = zip(*on_blocks(_inspected, data, native), strict=True)
+        sizes = np.concatenate(parts)
         native.refuse_bad(sizes, label)
-        native = native.fitted(sizes, float(_each(data, _precision).max()))
+        native = native.fitted(sizes, max(precisions))
         points = data.map_blocks(native.points, meta=np.empty((0, 0)))
         return cls(points, native, _each(points, native.rounding))
 
@@ -78,9 +79,12 @@ class DaskCoordinates(Coordinates):
         spans = parallel.spans(len(cells), self.points.chunksize[0])
         parts = [gather(self.points, cells[span], chunk) for span in spans]
         sizes, meta = [len(cells[span]) for span in spans], np.empty((0, self.points.shape[1]))
-        with quiet():
-            points = stacked(parts, sizes, meta).persist()
+        points = held(stacked(parts, sizes, meta))
         return replace(self, points=points, rounding=self.rounding[cells], partition=None)
+
+    def remoteness(self) -> Array:
+        """Return the squared distance from the mean."""
+        return self.each(from_point, sum(on_blocks(np.sum, self.points, 0)) / self.n)
 
     def times(self, matrix: Array) -> Any:
         """Return the points multiplied by a matrix. That is quicker to redo than to hold."""
@@ -112,11 +116,11 @@ class DaskCoordinates(Coordinates):
         (states,) = keep([task(_within_chunk, *source, k, probes, rough) for source in sources])
         balls = task(_all_balls, *(task(_balls, *source) for source in sources))
         (wanted,) = keep([task(_wanted, c, s, balls) for c, s in zip(chunks, states, strict=True)])
-        results = []
+        indexes, results = [task(_index, *source) for source in sources], []
         for b, others in enumerate(compute(*(task(_any_of, marks) for marks in wanted))):
             visits = [task(_visitors, chunks[b], states[b], wanted[b], o) for o in others if o != b]
-            hosts = (sources[o] for o in others if o != b)
-            found = [task(_visit, *h, v, k, rough) for h, v in zip(hosts, visits, strict=True)]
+            hosts = (indexes[o] for o in others if o != b)
+            found = [task(_visit, h, v, k, rough) for h, v in zip(hosts, visits, strict=True)]
             results.append(task(_merged, states[b], *found))
         return results
 
@@ -160,8 +164,8 @@ def _each(array: Any, function: Callable[..., Array], *arguments: Any) -> Array:
     return np.concatenate(on_blocks(function, array, *arguments))
 
 
-def _precision(part: Array) -> Array:
-    return np.array([checks.precision(part)])
+def _inspected(part: Array, metric: NativeMetric) -> tuple[Array, float]:
+    return metric.inspect(part), checks.precision(part)
 
 
 def _rows_among(points: Array, first: int, cells: Array) -> Array:
@@ -227,16 +231,11 @@ def _visitors(points: Array, state: _State, wanted: Array, host: int) -> tuple[A
 
 
 def _visit(
-    points: Array,
-    first: int,
-    partition: Partition,
-    visitors: tuple[Array, ...],
-    k: int,
-    rough: bool,
+    index: search.Index, visitors: tuple[Array, ...], k: int, rough: bool
 ) -> tuple[Array, search.Found]:
     rows, queries, reach, worst = visitors
     nobody, found = np.full(len(rows), -1, np.int32), search.to_beat(worst, k)
-    return rows, search.scan(_index(points, first, partition), queries, nobody, reach, found, rough)
+    return rows, search.scan(index, queries, nobody, reach, found, rough)
 
 
 def _merged(state: _State, *visits: tuple[Array, search.Found]) -> search.Found:

@@ -12,6 +12,7 @@ import numpy as np
 from dask.sizeof import sizeof
 
 from ..base import Array, Held, parallel
+from . import allocator
 
 #: A value that the workers will compute, or hold.
 Task = Any
@@ -96,7 +97,7 @@ def _bare(value: Any) -> Any:
 
 def _serial(function: _Whole, *arguments: Any) -> Any:
     """Run with one thread: the cluster already runs a task on each."""
-    with parallel.threads(1):
+    with parallel.threads(1), allocator.reusing:
         return function.value(*map(_bare, arguments))
 
 

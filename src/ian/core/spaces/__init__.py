@@ -5,11 +5,11 @@ Equal cells are merged here.
 """
 
 from . import duplicates
-from .coordinates import Coordinates, along_a_line, fingerprints
+from .coordinates import Coordinates, along_a_line, fingerprints, from_point
 from .distances import EUCLIDEAN, MINKOWSKI, SQUARED, DistanceData, local_points, measure
 from .matrices import DenseMatrix, SparseMatrix
 from .metrics import NativeMetric, fitted_keywords, is_indexed, is_native
-from .packed import packed
+from .packing import packed
 from .pairwise import Pairwise
 from .paths import Paths
 from .scaling import classical_scaling
@@ -34,6 +34,7 @@ __all__ = [
     "duplicates",
     "fingerprints",
     "fitted_keywords",
+    "from_point",
     "is_indexed",
     "is_native",
     "local_points",

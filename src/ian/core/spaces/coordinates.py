@@ -99,7 +99,7 @@ class Coordinates(Space):
 
     def remoteness(self) -> Array:
         """Return the squared distance from the mean."""
-        return self.each(_from_point, np.asarray(self.points.mean(axis=0)))
+        return from_point(self.points, self.points.mean(axis=0))
 
     def times(self, matrix: Array) -> Any:
         """Return the points multiplied by a matrix."""
@@ -191,7 +191,9 @@ def _project(points: Array, directions: Array, keys: Array) -> None:
             keys[i, a] = total
 
 
-def _from_point(points: Array, point: Array) -> Array:
+def from_point(points: Array, point: Array) -> Array:
+    """Return the squared distances from one point."""
+
     def on_block(span: slice) -> Array:
         return np.einsum("ij,ij->i", ways := points[span] - point, ways)
 

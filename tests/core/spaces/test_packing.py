@@ -1,5 +1,3 @@
-import sys
-
 import numpy as np
 import pytest
 
@@ -9,7 +7,7 @@ from ian.core.spaces import Coordinates, packed
 
 @pytest.fixture
 def pack_all(monkeypatch):
-    return lambda: monkeypatch.setattr(sys.modules[packed.__module__], "_LEAST", 0)
+    return lambda: monkeypatch.setattr("ian.core.spaces.packing._LEAST", 0)
 
 
 def test_points_that_would_be_rounded_are_left_alone(pack_all):
