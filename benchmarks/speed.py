@@ -150,6 +150,9 @@ def on_real_sets():
             if width < X.shape[1]:
                 row[f"first {width} columns"] = np.divide(*side_by_side(X[:, :width].copy()))
     write_table("speed_real", pd.DataFrame.from_dict(rows, orient="index").rename_axis("data"), 2)
+
+
+def pipelines():
     steps, rows = (partial(sc.tl.leiden, flavor="igraph", n_iterations=2), sc.tl.umap), {}
     for name in ("flow_gvhd", "batch_kang_ifnb_full"):
         ours, theirs = side_by_side(labelled.real(name).X, *steps)
@@ -231,6 +234,41 @@ def first_calls():
     write_table("speed_first_call", pd.DataFrame({"s": times}, index), 1)
 
 
+def cycle(n):
+    """A thick ring in 50 noisy dimensions: one piece, with a loop for `phase` to find."""
+    rng = np.random.default_rng(0)
+    angle = rng.uniform(0, 2 * np.pi, n)
+    signal = np.column_stack([8 * np.cos(angle), 8 * np.sin(angle), rng.normal(size=(n, 3))])
+    X = signal @ np.linalg.qr(rng.normal(size=(50, 5)))[0].T + rng.normal(0, 0.3, (n, 50))
+    return X.astype(np.float32)
+
+
+#: The tools that are timed on many cells, and their arguments.
+TOOLS = {"ncd": (), "pseudotime": (0,), "phase": ()}
+
+
+def measure_tool(name, folder):
+    tool = getattr(ian.tl, name)
+    tool(ad.read_h5ad(f"{folder}/warm.h5ad"), *TOOLS[name])
+    adata = ad.read_h5ad(f"{folder}/cells.h5ad")
+    # This resets the high-water mark.
+    Path("/proc/self/clear_refs").write_text("5")
+    before, seconds = peak_mb(), timed(tool, adata, *TOOLS[name])
+    return {"s": seconds, "MiB before": int(before), "MiB at the peak": int(peak_mb())}
+
+
+def tools(n):
+    """Time the tools that follow `neighbors`, each in a process that has read the graph."""
+    with tempfile.TemporaryDirectory() as folder:
+        for name, size in (("warm", min(n, 25_000)), ("cells", n)):
+            ian.pp.neighbors(adata := ad.AnnData(cycle(size)))
+            adata.write_h5ad(f"{folder}/{name}.h5ad")
+        del adata
+        rows = {f"`ian.tl.{name}`": child(measure_tool, name, folder) for name in TOOLS}
+    table = pd.DataFrame.from_dict(rows, orient="index")
+    write_table("speed_tools", table.rename_axis(f"{n:,} × 50"), 1)
+
+
 def fidelity():
     """Compare the default graph with that of all pairs, where it takes a shortcut."""
     rows = {}
@@ -250,14 +288,17 @@ def fidelity():
 def main():
     parts = {
         "real": on_real_sets,
+        "pipeline": pipelines,
         "growth": growth,
         "fidelity": fidelity,
         "large": lambda: compare([c for c in CASES if labelled.SHARED.exists() or LARGE not in c]),
         "search": searches,
         "first": first_calls,
+        "tools": lambda: tools(arguments.cells),
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--cells", type=int, default=1_000_000, help="the size for `tools`")
     parser.add_argument("--child", nargs="+", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
@@ -266,7 +307,7 @@ def main():
         name, *rest = arguments.child
         return print(json.dumps(globals()[name](*rest)))
     for name in arguments.only:
-        if name in ("real", "growth", "fidelity") and not labelled.SHARED.exists():
+        if name in ("real", "pipeline", "growth", "fidelity") and not labelled.SHARED.exists():
             print(f"skipping {name}: {labelled.SHARED} is absent")
         else:
             parts[name]()
