@@ -23,7 +23,7 @@ def test_only_our_own_compiling_is_reported(monkeypatch):
     seen = []
     monkeypatch.setattr(compiling, "watchers", {lambda: seen.append(1)})
     ours = fresh()
-    assert [fresh("umap")(1), ours(1), ours(2)] == [2, 2, 4]
+    assert [fresh("json")(1), ours(1), ours(2)] == [2, 2, 4]
     assert len(seen) == 1
 
 

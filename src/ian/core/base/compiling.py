@@ -27,9 +27,10 @@ class _Listener(event.Listener):
 
     def on_start(self, compilation: Any) -> None:
         if _is_ours(compilation):
+            # First, as numba calls `on_end` even if this fails.
+            self._pause.__enter__()
             for watcher in tuple(watchers):
                 watcher()
-            self._pause.__enter__()
 
     def on_end(self, compilation: Any) -> None:
         if _is_ours(compilation):
