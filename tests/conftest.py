@@ -22,13 +22,11 @@ settings.load_profile("seeded")
 
 #: The modules to which our warnings point: those that call the package.
 OURS = r"(tests|helpers|public|advice|releases|sklearn\.utils\.estimator_checks)\b"
-#: The tests of these files draw doubts that they do not name yet.
-UNMARKED = {f"test_{name}.py" for name in ("dimension", "embedding", "geodesic", "pseudotime")}
 
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        if item.get_closest_marker("doubtful") or item.path.name in UNMARKED:
+        if item.get_closest_marker("doubtful"):
             ignored = pytest.mark.filterwarnings(f"ignore::UserWarning:{OURS}")
             item.add_marker(ignored, append=False)
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
+from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.distance import cdist
 
 import ian
@@ -171,3 +172,25 @@ def rare_types(seed=0, n=900, sizes=(4, 8, 14)):
     centres[1], centres[10:] = 5 * axes[0], 14 * axes[1:]
     order = rng.permutation(len(types))
     return (centres[types] + rng.normal(size=(len(types), 30)))[order], types[order]
+
+
+def recording(n=1500, neurons=40, peak=0.5, width=4, seed=0):
+    """Return the smoothed spike counts of neurons that are tuned to a drifting angle."""
+    rng = np.random.default_rng(seed)
+    angle = np.cumsum(rng.normal(0.03, 0.09, n)) % (2 * np.pi)
+    tuning = np.cos(angle[:, None] - np.linspace(0, 2 * np.pi, neurons, endpoint=False))
+    counts = rng.poisson(peak * np.exp(2 * tuning - 2)).astype(float)
+    obs = {"time": 0.1 * np.arange(n), "angle": angle}
+    return ad.AnnData(gaussian_filter1d(counts, width, axis=0), obs)
+
+
+def ring(n=500, seed=0):
+    """Return points at random on a circle, and their angles."""
+    angle = np.random.default_rng(seed).uniform(0, 2 * np.pi, n)
+    return np.column_stack([np.cos(angle), np.sin(angle)]), angle
+
+
+def agreement(found, angle):
+    """Return 1 if two angles are equal but for a turn and a mirror."""
+    found, angle = np.asarray(found), np.asarray(angle)
+    return max(abs(np.exp(1j * (found - way * angle)).mean()) for way in (1, -1))

@@ -9,13 +9,7 @@ from advice.cases import FOLLOWED
 
 PACKAGE = Path(ian.__file__).parent
 #: Their messages are followed in the tests of their own subject.
-ELSEWHERE = (
-    "napari/",
-    "core/denoising/",
-    "core/dimension/",
-    "core/embeddings/",
-    "core/lengths/",
-)
+ELSEWHERE = ("napari/",)
 #: The functions that make a message of their arguments.
 SPEAKERS = {"warn", "_warn_unfinished", "refuse", "require", "missing"}
 #: These only tell what was done, or frame the advice of their callers, or ask for a biologist.
@@ -26,6 +20,7 @@ NO_ADVICE = (
     " has \0 in \0 (",
     " GB is free. ",
     "their marker genes",
+    "They were left where they are",
 )
 
 

@@ -128,6 +128,7 @@ def test_mle_finds_the_dimension_of_random_points():
 
 @pytest.mark.parametrize("d", [1, 2, 3, 6])
 @pytest.mark.parametrize("sparse", [False, True])
+@pytest.mark.doubtful
 def test_the_default_mle_reads_a_cube(d, sparse):
     X = np.random.default_rng(0).random((1000, d))
     model = ian.IAN(metric="precomputed").fit(knn_matrix(X, 30)) if sparse else ian.IAN().fit(X)

@@ -82,6 +82,7 @@ def test_isomap_is_classical_scaling_of_shortest_paths(plane):
 
 
 @pytest.mark.parametrize(("tool", "options"), TOOLS)
+@pytest.mark.doubtful
 def test_components_lie_apart_each_with_its_own_shape(tool, options):
     plane = ian.datasets.bent_plane(400)
     X = np.vstack([plane.X, plane.X + 9, plane.X - 9, [[0, 30, 0]]])
@@ -98,6 +99,7 @@ def test_tsne_keeps_neighbours_and_is_seeded(plane):
     np.testing.assert_array_equal(embed(plane, "tsne", n_jobs=1), found)
 
 
+@pytest.mark.doubtful
 def test_tsne_separates_components_and_keeps_copies_together():
     X, labels = blobs(300)
     found = embed(fitted(np.vstack([X, X[:5]])), "tsne")

@@ -65,6 +65,7 @@ def test_graph_geodesics_are_shortest_paths(plane):
 
 
 @pytest.mark.parametrize("method", ["heat", "graph"])
+@pytest.mark.doubtful
 def test_unreachable_cells_are_infinitely_far(method):
     adata = fitted(np.vstack([ian.datasets.three_clusters().X, [[90, 90]]]))
     component = adata.obs["ian_component"].to_numpy()

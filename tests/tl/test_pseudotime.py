@@ -38,6 +38,7 @@ def test_doublets_spoil_a_geodesic_and_not_the_order():
 
 
 @pytest.mark.parametrize("sparse", [False, True])
+@pytest.mark.doubtful
 def test_gaps_are_crossed_in_order_with_a_warning(sparse):
     X, truth = helix(1000)
     adata = fitted(with_matrix(knn_matrix(X, 30)), distances_key="D") if sparse else fitted(X)

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base import Array, Progress, messages
-from ..denoising import Noise, Survey
+from ..denoising import Noise
 from ..manifold import Manifold, fragments
 from . import spectral
 from .correlation import Correlation, check_reach, from_degrees, ncd
-from .lasting import lasting
+from .lasting import by_row
 from .likelihood import most_likely
 
 _HARM = "inflates their dimension: the values are too high"
@@ -40,7 +40,11 @@ def estimate_dimension(
     noise = Noise.of(manifold, denoise, progress)
     marked = f"They are marked in obs[{column!r}]." if column else ""
     if noise.removed:
-        values, nearest, low, high = _under_noise(manifold, noise, progress)
+        values, nearest, low, high = (
+            spectral.by_cell(noise.survey, progress)
+            if manifold.clock is None
+            else by_row(noise, manifold.clock, manifold.settings.seed, progress)
+        )
         estimate = Correlation(values, nearest, values, from_degrees(manifold), low)
         return _judged(manifold, estimate, high, True, marked)
     progress.advance("dimension", 0)
@@ -59,25 +63,6 @@ def estimate_dimension(
     else:
         low = low & (values > spectral.MANY)
     return _judged(manifold, estimate._replace(dimension=values, too_few=low), high, False, marked)
-
-
-def _under_noise(manifold: Manifold, noise: Noise, progress: Progress) -> spectral.Spectral:
-    """Read the patches: twice in a recording. Noise adds directions, so the lower value holds."""
-    found, clock, seed = (
-        spectral.by_cell(noise.survey, progress),
-        manifold.clock,
-        manifold.settings.seed,
-    )
-    if (
-        clock is None
-        or not (
-            survey := Survey(lasting(noise.survey.frame.points, clock, seed), seed, clock)
-        ).possible
-    ):
-        return found
-    other = spectral.by_cell(survey, progress)
-    lower = (other.dimension > 0) & (other.dimension < found.dimension)
-    return spectral.Spectral(*(np.where(lower, *pair) for pair in zip(other, found, strict=True)))
 
 
 def _judged(

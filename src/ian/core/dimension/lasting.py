@@ -1,21 +1,46 @@
-"""The part of a recording's rows that outlasts their noise.
+"""The dimension of a recording, from the part of its rows that outlasts their noise.
 
 Sparse spikes vary only among the few neurons that are active, so their noise looks like a few
 further directions. But what came just before and after a row shares its state and not its noise.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from ..base import Array
+from ..base import Array, Progress
 from ..clock import Clock
+from ..denoising import Noise, Survey
 from ..neighborhoods import shrink, timed
 from ..spaces import Coordinates, duplicates
+from .spectral import Spectral, by_cell
 
 #: The rows of other times that are averaged. More would merge what few visits tell apart.
 _VISITS = 8
 
 
-def lasting(points: Array, clock: Clock, seed: int) -> Coordinates:
+def by_row(noise: Noise, clock: Clock, seed: int, progress: Progress) -> Spectral:
+    """Read the patches, and where their border with the noise is unsure, the lasting part too."""
+    points = noise.survey.frame.points
+    # What the rows of a patch still share can pass for structure where there is none.
+    strict = Survey(Coordinates.plain(points), seed, replace(clock, window=2 * clock.window))
+    if strict.possible and np.median(strict.probed.dimensions) == 0:
+        return by_cell(strict, progress)
+    found = by_cell(noise.survey, progress)
+    if (
+        not noise.unsure
+        or not (survey := Survey(_lasting(points, clock, seed), seed, clock)).possible
+    ):
+        return found
+    other = by_cell(survey, progress)
+    # Beyond a curve, too few visits may hide a direction, and so the truth lies between the two.
+    hidden = (other.dimension > 1.5) & (found.dimension > other.dimension + 0.5)
+    other = other._replace(low=other.low | hidden)
+    lower = (other.dimension > 0) & (other.dimension < found.dimension)
+    return Spectral(*(np.where(lower, *pair) for pair in zip(other, found, strict=True)))
+
+
+def _lasting(points: Array, clock: Clock, seed: int) -> Coordinates:
     """Replace each row by what came before and after its nearest rows of other times."""
     space, owner = Coordinates.plain(points).distinct(seed)
     rows, shrunken = duplicates.representatives(owner), shrink(space)

@@ -53,7 +53,7 @@ class Holes:
         return self.bars[:, 1] / self.bars[:, 0]
 
     def angles(self, hole: int, points: Array) -> Array:
-        """Return each point's angle around a hole, or NaN if a gap parts it from that."""
+        """Return each point's angle around a hole, or NaN if it lies a hole's width away."""
         radius, (heads, tails, values) = np.sqrt(self.bars[hole].prod()), self.cocycles[hole].T
         links = cdist(self.landmarks, self.landmarks) < radius
         turns = np.zeros(links.shape)
@@ -61,14 +61,16 @@ class Holes:
         turns = (turns - turns.T) * links
         found = np.linalg.lstsq(np.diag(links.sum(axis=1)) - links, turns.sum(axis=1), rcond=None)
         parts = connected_components(links)[1]
-        directions = np.exp(2j * np.pi * found[0]) * np.isin(parts, parts[turns.any(axis=1)])
-        norms = (self.landmarks**2).sum(axis=1)
+        held = np.isin(parts, parts[turns.any(axis=1)])
+        landmarks, angles = self.landmarks[held], 2 * np.pi * found[0][held]
+        norms = (landmarks**2).sum(axis=1)
 
         def blend(span: slice) -> Array:
-            squared = norms - 2 * points[span] @ self.landmarks.T
+            squared = norms - 2 * points[span] @ landmarks.T
             lengths = np.sqrt((squared + (points[span] ** 2).sum(axis=1)[:, None]).clip(0))
-            weights = (lengths.min(axis=1, keepdims=True) + radius / 2 - lengths).clip(0)
-            return weights @ directions.real + 1j * (weights @ directions.imag)
+            nearest = lengths.min(axis=1)
+            weights = (nearest[:, None] + radius / 2 - lengths).clip(0)
+            blended = np.arctan2(weights @ np.sin(angles), weights @ np.cos(angles))
+            return np.where(nearest < self.bars[hole, 1], blended, np.nan)
 
-        blended = parallel.over(blend, len(points), 2048)
-        return np.where(blended != 0, np.angle(blended), np.nan)
+        return parallel.over(blend, len(points), 2048)

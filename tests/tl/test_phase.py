@@ -1,0 +1,116 @@
+"""The angle around a loop."""
+
+import anndata as ad
+import numpy as np
+import pytest
+
+import ian
+from helpers import (
+    agreement,
+    cloud,
+    fitted,
+    knn_matrix,
+    recording,
+    ring,
+    shared,
+    with_matrix,
+    with_noise,
+)
+
+RING, ANGLE = ring(900)
+ALONG = np.random.default_rng(1).random(900)
+TAIL = np.column_stack([1 + 5 * ALONG[:500], np.zeros(500)])
+
+
+def phase(data, **options):
+    ian.tl.phase(adata := data if isinstance(data, ad.AnnData) else fitted(data), **options)
+    return adata.obs["ian_phase"].to_numpy()
+
+
+@pytest.mark.parametrize(
+    "X",
+    [
+        with_noise(RING, 0.15),
+        with_noise(np.vstack([RING, TAIL])),
+        with_noise(np.column_stack([RING, 6 * ALONG]), 0.03, 10),
+        RING * (0.8 + ALONG[:, None]),
+    ],
+    ids=["noisy", "with a tail", "tube", "wide"],
+)
+def test_the_angle_around_a_loop(X):
+    found = phase(X)
+    assert agreement(found[:900], ANGLE) > 0.95
+    assert 0 <= found.min() < found.max() < 2 * np.pi
+
+
+@pytest.mark.doubtful
+def test_a_clean_ring_that_pruning_has_cut():
+    assert (adata := fitted(RING)).obs["ian_component"].nunique() > 1
+    assert agreement(phase(adata), ANGLE) > 0.98
+
+
+@pytest.mark.parametrize(
+    "X",
+    [
+        with_noise(RING[ANGLE < 4.7]),
+        with_noise(np.random.default_rng(0).random((600, 2)), 0.03),
+        cloud(600, 3),
+        cloud(400, 30),
+        cloud(5, 2),
+    ],
+    ids=["arc", "sheet", "cloud", "noise", "five cells"],
+)
+def test_no_loop_is_invented(X):
+    with pytest.warns(UserWarning, match="No loop stands out"):
+        assert np.isnan(phase(adata := fitted(X), zero=0)).all()
+    assert adata.uns["ian_phase"]["n_loops"] == 0
+
+
+def test_two_loops_can_each_be_chosen_and_the_other_has_no_angle():
+    adata = fitted(with_noise(np.vstack([RING, 0.6 * RING[:300] + 5])))
+    for loop, own in enumerate([np.arange(900), np.arange(900, 1200)]):
+        found = phase(adata, loop=loop)
+        np.testing.assert_array_equal(np.flatnonzero(np.isfinite(found)), own)
+        assert agreement(found[own], ANGLE[: len(own)]) > 0.95
+    assert adata.uns["ian_phase"]["n_loops"] == 2
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_the_zero_and_the_direction(way):
+    marks = {name: np.cos(ANGLE - at) > 0.98 for name, at in (("zero", 2), ("toward", 2 + way))}
+    found = phase(X := with_noise(RING), **marks)
+    assert np.cos(found - way * (ANGLE - 2)).mean() > 0.98
+    np.testing.assert_allclose(ian.IAN().fit(X).phase(**marks), found)
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_recordings_phase_grows_with_time(way):
+    (adata := recording()).obs["time"] *= way
+    found = phase(fitted(adata, clock_key="time"))
+    assert abs(np.exp(1j * (found - way * adata.obs["angle"])).mean()) > 0.95
+
+
+def test_a_sparse_matrix_of_distances():
+    adata = fitted(with_matrix(knn_matrix(with_noise(RING), 20)), distances_key="D")
+    assert agreement(phase(adata), ANGLE) > 0.95
+
+
+def test_real_head_direction():
+    data = np.load(shared("data/head_direction.npz"))
+    assert agreement(phase(data["X"]), data["angle"]) > 0.9
+
+
+def test_a_phase_is_drawn_and_transferred_as_an_angle(tmp_path):
+    X = with_noise(RING, 0.1, 20)
+    found = phase(reference := fitted(X[:600]), key_added="ian_phase")
+    reference.obs["degrees"] = np.degrees(ANGLE[:600]) - 180
+    reference.write_h5ad(tmp_path / "cells.h5ad")
+    reference, query = ad.read_h5ad(tmp_path / "cells.h5ad"), fitted(X[600:])
+    ian.tl.ingest(query, reference, obs=["ian_phase", "degrees"], period={"degrees": 360})
+    assert agreement(np.append(found, query.obs["ian_phase"]), ANGLE) > 0.98
+    assert np.cos(np.radians(query.obs["degrees"] + 180) - ANGLE[600:]).min() > 0.9
+    assert query.obs["degrees"].between(-180, 180).all()
+    for adata in (reference, query):
+        ax = ian.pl.graph(adata, "X", color="ian_phase", show=False)
+        (dots,) = (each for each in ax.collections if each.colorbar)
+        assert (dots.cmap.name, dots.get_clim()) == ("twilight", (0, 2 * np.pi))
