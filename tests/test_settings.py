@@ -99,6 +99,7 @@ def in_a_new_process():
     import cvxpy  # noqa: F401  # What a library does as it is imported is its own affair.
     import matplotlib.pyplot as plt
     import openTSNE  # noqa: F401
+    import ripser  # noqa: F401
     import scanpy as sc
 
     plt.switch_backend("Agg")
@@ -123,6 +124,7 @@ def in_a_new_process():
 
 def test_every_call_leaves_the_process_as_it_was_and_works_in_a_fork():
     pytest.importorskip("openTSNE")
+    pytest.importorskip("ripser")
     path = os.pathsep.join([str(Path(__file__).parent), os.environ.get("PYTHONPATH", "")])
     script = "import test_settings; test_settings.in_a_new_process()"
     done = subprocess.run(

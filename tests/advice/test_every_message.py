@@ -15,6 +15,7 @@ ELSEWHERE = (
     "core/dimension/",
     "core/embeddings/",
     "core/lengths/",
+    "core/loops/",
 )
 #: The functions that make a message of their arguments.
 SPEAKERS = {"warn", "_warn_unfinished", "refuse", "require", "missing"}

@@ -23,6 +23,9 @@ CHOSEN = {
     "distances_key": {"distances_key": "D"},
     "batch_key": {"batch_key": ["half", "third"], "use_rep": "latent"},
     "library_key": {"library_key": "half"},
+    "clock_key": {"clock_key": "time"},
+    "trial_key": {"clock_key": "time", "trial_key": "third"},
+    "clock_window": {"clock_key": "time", "clock_window": 2.0},
     "metric": {"metric": "cosine"},
     "metric_kwds": {"metric": "seuclidean", "metric_kwds": {"V": np.arange(1.0, 7)}},
     "transformer": {"transformer": KNeighborsTransformer(n_neighbors=6)},
@@ -45,7 +48,7 @@ NO_PART = {"adata", "lazy", "callback", "key_added", "n_jobs", "copy"}
 def cells():
     X, index = cloud(90, 60), np.arange(90)
     obsm = {"X_pca": X[:, :6], "latent": X[:, 6:10], "spatial": X[:, 10:12]}
-    obs = {"half": index % 2, "third": index // 45}
+    obs = {"half": index % 2, "third": index // 45, "time": index / 2}
     obsp = {"D": cdist(X[:, 12:15], X[:, 12:15])}
     return ad.AnnData(X, obs, obsm=obsm, obsp=obsp, layers={"other": cloud(90, 60, seed=1)})
 
@@ -53,7 +56,7 @@ def cells():
 def run_of(adata, key="ian"):
     """Return all that is recorded of a run's recipe, and its graph."""
     record = adata.uns[key]
-    names = ("input", "params", "search", "batch_key", "library_key")
+    names = ("input", "params", "search", "batch_key", "library_key", "clock_key", "trial_key")
     return {name: record.get(name, "") for name in names} | {
         "edges": adata.obsp[f"{key}_distances"]
     }
