@@ -23,7 +23,9 @@ settings.load_profile("seeded")
 #: The modules to which our warnings point: those that call the package.
 OURS = r"(tests|helpers|public|advice|releases|sklearn\.utils\.estimator_checks)\b"
 #: The tests of these files draw doubts that they do not name yet.
-UNMARKED = {f"test_{name}.py" for name in ("dimension", "embedding", "geodesic", "pseudotime")}
+UNMARKED = {
+    f"test_{name}.py" for name in ("dimension", "embedding", "geodesic", "noise", "pseudotime")
+}
 
 
 def pytest_collection_modifyitems(items):

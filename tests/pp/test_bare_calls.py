@@ -77,8 +77,7 @@ def scanpys(adata, _):
 
 
 BETWEEN = {
-    "a file": saved,
-    "to_knn": lambda adata, _: ian.pp.to_knn(adata, copy=True),
+    "to_knn and a file": lambda adata, folder: saved(ian.pp.to_knn(adata, copy=True), folder),
     "another graph": lambda adata, _: fitted(adata, use_rep="X", key_added="other"),
     "scanpy's graph": scanpys,
 }

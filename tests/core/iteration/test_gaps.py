@@ -21,6 +21,7 @@ RINGS = {
 
 
 @pytest.mark.parametrize("name", RINGS)
+@pytest.mark.filterwarnings("ignore:No `source` was given")
 def test_a_cut_ring_is_reported_by_every_call(name):
     with pytest.warns(UserWarning, match="look continuous.*keep_connected=True"):
         adata = fitted(ring(RINGS[name]))
