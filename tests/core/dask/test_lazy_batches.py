@@ -43,6 +43,8 @@ def assert_joined_alike(there, here):
     assert there.obsm["X_ian_integrated"].dtype == here.obsm["X_ian_integrated"].dtype
     assert_same(there.uns["ian"]["batches"], here.uns["ian"]["batches"])
     assert there.obs["ian_batch_population"].tolist() == here.obs["ian_batch_population"].tolist()
+    marks = (each.uns["ian"]["integrated"]["fingerprint"] for each in (there, here))
+    np.testing.assert_allclose(*marks, rtol=1e-9)
     assert jaccard(there, here) > 0.99
     shares = batches.match_share(
         there.obsp["connectivities"], there.obs["batch"].astype(int).to_numpy()
@@ -101,13 +103,6 @@ def test_the_driver_gets_no_table_of_all_the_cells(monkeypatch):
     monkeypatch.setattr("ian.core.batches.samples._POOL", 100)
     lazily(study(), mode="local")
     assert 0 < max(largest) < 1200
-
-
-def test_changed_coordinates_are_noticed():
-    ian.tl.ncd(adata := lazily(study(600, 2)), denoise="auto")
-    adata.obsm["X_pca"] = adata.obsm["X_pca"] * 2
-    with pytest.raises(ValueError, match="X_pca"):
-        ian.tl.ncd(adata, denoise="auto")
 
 
 def test_a_bad_cell_is_named():

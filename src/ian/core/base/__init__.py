@@ -4,7 +4,7 @@ Compiling and threading kernels, checking input and memory, progress, warnings, 
 tables in blocks of rows.
 """
 
-from . import checks, compiling, memory, messages, parallel
+from . import checks, compiling, gemm, memory, messages, parallel
 from .blas import product
 from .checks import Label, is_dask
 from .held import Held
@@ -35,6 +35,7 @@ __all__ = [
     "checks",
     "compiling",
     "finite_kernel",
+    "gemm",
     "grouped",
     "helper",
     "is_dask",

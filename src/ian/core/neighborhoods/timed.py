@@ -126,7 +126,7 @@ def _spread(rows: Array, count: int) -> Array:
 def _to_other_times(space: Space, order: Array, longest: int) -> Array:
     """Return the squared distances from a few rows to others, but not to the `longest` around."""
     places = [_spread(np.arange(len(order)), count) for count in (_ROWS, _OTHERS)]
-    squared = space.between(*(order[each].astype(np.int32) for each in places))
+    squared = space.to_each(*(order[each] for each in places))
     return np.where(np.abs(places[0][:, None] - places[1]) > longest, squared, squared.max())
 
 

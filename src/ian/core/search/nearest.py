@@ -9,7 +9,16 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..base import Array, helper, parallel, product, select, summing_kernel, trailing_zeros
+from ..base import (
+    Array,
+    gemm,
+    helper,
+    lean_summing_kernel,
+    parallel,
+    product,
+    select,
+    trailing_zeros,
+)
 from .partition import Partition
 
 #: The share of true neighbours that the approximate search is calibrated to find.
@@ -198,6 +207,7 @@ def _scan(
     spare, passing = np.empty(n * 512, np.float32), np.zeros(max(512, QUERIES), np.uint8)
     buffers = np.sqrt(piles.worst), np.empty(shape[1]), spare, passing, passing.view(np.uint64)
     _pile_up(
+        gemm.address(),
         index,
         queries,
         own,
@@ -216,8 +226,9 @@ def _scan(
     np.copyto(squared, piles.squared[:, :k], where=filled)
 
 
-@summing_kernel
+@lean_summing_kernel
 def _pile_up(
+    sgemm: int,
     index: Index,
     queries: Array,
     own: Array,
@@ -233,7 +244,7 @@ def _pile_up(
     norms: Array,
     radii: Array,
     scratch: Array,
-    spare: Array,
+    products: Array,
     passing: Array,
     words: Array,
 ) -> None:
@@ -260,13 +271,12 @@ def _pile_up(
                 count += 1
         for start in range(offsets[b], offsets[b + 1], 512):
             stop = min(start + 512, offsets[b + 1])
-            products = spare[: count * (stop - start)].reshape(count, stop - start)
-            np.dot(local[:count], others[start:stop].T, products)
+            gemm.inner_products(sgemm, local[:count], others[start:stop], products)
             own_norms, width = lengths[start:stop], np.uint64(stop - start)
             for p in range(width, np.uint64(512)):
                 passing[p] = 0
             for c in range(count):
-                query, norm = np.uint64(chosen[c]), norms[c]
+                query, norm, row = np.uint64(chosen[c]), norms[c], np.uint64(c) * width
                 size, limit, itself = np.uint64(sizes[query]), worst[query], own[query]
                 stale = True
                 # A bit for each passing cell: no branch is taken for the many that fail.
@@ -275,7 +285,7 @@ def _pile_up(
                         # The least normal float32 covers products that underflow.
                         screen, stale = np.float32(limit * (1 + 1e-6) - norm + 1e-36), False
                         for at in range(base, width):
-                            passing[at] = products[c, at] + own_norms[at] <= screen
+                            passing[at] = products[row + at] + own_norms[at] <= screen
                     bits = np.uint64(0)
                     for word in range(np.uint64(8)):
                         bits |= words[(base >> np.uint64(3)) + word] << word
@@ -284,7 +294,7 @@ def _pile_up(
                         bits &= bits - np.uint64(1)
                         hit = base + np.uint64(8) * (bit & np.uint64(7)) + (bit >> np.uint64(3))
                         cell, length = np.uint64(start) + hit, own_norms[hit]
-                        total = products[c, hit] + length + norm
+                        total = products[row + hit] + length + norm
                         if not total > trusted * (norm + length) + 1e-30:
                             total = 0.0
                             for t in range(d):

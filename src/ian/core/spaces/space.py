@@ -163,6 +163,18 @@ class Space(ABC):
 
         return self.map_groups(_from_first, make, len(heads)) if len(heads) else np.zeros(0)
 
+    def to_each(self, rows: Array, columns: Array) -> Array:
+        """Return what `between` does for a few rows, by a kernel that every run compiles anyway."""
+
+        def make(span: slice) -> CellGroups:
+            lists = np.column_stack([own := rows[span], np.tile(columns, (len(own), 1))])
+            starts = lists.shape[1] * np.arange(len(own) + 1)
+            return CellGroups.plain(
+                starts, lists.astype(np.int32).ravel(), np.ones(len(own), np.int64)
+            )
+
+        return self.map_groups(_from_first, make, len(rows)).reshape(len(rows), -1)
+
     def measured(self, indptr: Array, cells: Array) -> NeighborLists:
         """Measure each cell's candidates, and sort them."""
         lists = NeighborLists(
