@@ -84,7 +84,9 @@ def ascend(
         once = methodcaller("sweep", whole=sweep % _WHOLE == 0, step=not (sweep + 1) % each)
         if parts:
             once(between)
-        parallel.run(once, sweepers)
+            parallel.run(once, sweepers)
+        else:
+            once(sweepers[0])
     return np.minimum(np.append(state[:free, 3], state[free:, 0].clip(0)), bounds)
 
 
