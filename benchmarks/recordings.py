@@ -154,7 +154,7 @@ def loops():
             real[name] = {
                 "persistence": adata.uns["ian_phase"]["best_persistence"],
                 "`phase`": agreement(adata.obs["ian_phase"], data.angle) or "no loop",
-                "kNN": agreement(by_knn(data.X), data.angle),
+                "kNN": float(agreement(by_knn(data.X), data.angle)),
             }
         write_table("recordings_real", pd.DataFrame(real).T.rename_axis("data"))
 

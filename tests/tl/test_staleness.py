@@ -129,8 +129,10 @@ def test_a_version_2_file_opens_and_computes():
         tool(adata)
     ian.tl.geodesic(adata, 0)
     ian.tl.pseudotime(adata, 0)
-    for name in ("ian_dimension", "ian_geodesic", "ian_pseudotime"):
+    for name in ("ian_dimension", "ian_geodesic"):
         np.testing.assert_allclose(adata.obs[name], stored.obs[name], rtol=0.02, atol=0.02)
+    # That release did not correct its pseudotime for density.
+    assert adata.obs["ian_pseudotime"].corr(stored.obs["ian_pseudotime"]) > 0.99
     ian.tl.ingest(query := ad.AnnData(stored.X[:90]), adata, obs="part")
     assert (query.obs["part"].to_numpy() == stored.obs["part"].to_numpy()[:90]).mean() > 0.95
     assert fitted(adata).uns["ian"]["input"]["slot"] == "X"

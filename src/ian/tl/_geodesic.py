@@ -78,9 +78,9 @@ def pseudotime(
     """Order the cells from a source, in place of `scanpy.tl.dpt`.
 
     Cells are ranked by their distance from the root in diffusion coordinates, which a few false
-    edges cannot spoil. That is the straight line, as in dpt, unless the graph is too long for it:
-    then it is the shortest path, which follows every bend. Gaps between components are crossed
-    where they are narrowest, with a warning.
+    edges cannot spoil. That is the straight line, as in dpt, unless the cells are free of noise
+    or the graph is too long for it: then it is the shortest path, which follows every bend. Gaps
+    between components are crossed where they are narrowest, with a warning.
 
     Parameters
     ----------

@@ -1,8 +1,8 @@
 """An order of the cells that a few false edges cannot spoil.
 
 A false edge ruins a shortest path, but hardly moves a diffusion. So all lengths are measured
-between diffusion coordinates. Where a few of those describe the graph, the straight line serves
-(Haghverdi et al. 2016). On a longer graph the shortest path does, which follows every bend.
+between diffusion coordinates. Where a few of those describe noisy cells, the straight line serves
+(Haghverdi et al. 2016). Elsewhere the shortest path does, which follows every bend.
 """
 
 from typing import NamedTuple
@@ -32,6 +32,8 @@ from .roots import earliest, origins
 _COMPONENTS = 10
 #: A graph is long if even the last of those modes fades by less than this in a step.
 _LONG = 0.03
+#: A clean manifold of up to three dimensions has no more neighbours. There paths measure better.
+_CLEAN = 8
 #: Above 1, a long edge costs more than the chain of short ones that it skips.
 _POWER = 1.25
 
@@ -92,8 +94,7 @@ def _by_diffusion(manifold: Manifold, progress: Progress) -> tuple[Array, csr_ma
         if len(cells) > 3:
             part = weights if len(cells) == manifold.n else weights[cells][:, cells]
             modes, masses, enough = _coordinates(part, count)
-            # Along a chain the path is exact, however short it is.
-            short[cells] = enough and np.median(manifold.degrees[cells]) > 2
+            short[cells] = enough and np.median(manifold.degrees[cells]) > _CLEAN
             # scanpy's dpt weighs each cell so.
             points[cells, : modes.shape[1]] = modes * np.sqrt(masses)[:, None]
             entries = np.repeat(weights.indptr[cells] - part.indptr[:-1], np.diff(part.indptr))
