@@ -126,7 +126,7 @@ def orders():
         for name in TIMED:
             data = np.load(labelled.SHARED / f"{name}.npz")
             first = np.flatnonzero(data["time"] == data["time"].min())
-            yield name, data["X"], dict.fromkeys(rng.choice(first, 5, replace=False), data["time"])
+            yield name, data["X"], dict.fromkeys(rng.permutation(first)[:5], data["time"])
         X, _, _, angle, _ = labelled.real("head_direction")
         turns = {s: np.angle(np.exp(1j * (angle - angle[s]))) for s in rng.choice(len(X), 5)}
         yield "head_direction", X, {s: np.abs(turn) for s, turn in turns.items()}

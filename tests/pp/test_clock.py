@@ -171,6 +171,11 @@ def test_the_estimator_a_matrix_and_the_command_agree(timed, tmp_path):
     np.testing.assert_array_equal(ian.tl.ncd(saved, copy=True).obs["ian_dimension"], model.ncd())
 
 
+def test_the_rows_of_another_trial_are_not_novel(timed):
+    ian.tl.ingest(new := recording(300, seed=1), timed)
+    assert new.obs["ian_novelty"].median() == pytest.approx(1, abs=0.15)
+
+
 def test_a_bare_call_says_that_it_drops_the_clock(timed):
     with pytest.warns(UserWarning, match="Successive rows|leaves out") as said:
         ian.pp.neighbors(timed)

@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 from ..base import Array, NeighborLists, checks, join, parallel
 from ..batches import note_doubts, onto_reference
+from ..clock import Clock
 from ..labels import Samples
 from ..manifold import Manifold
 from ..neighborhoods.small_groups import NONE, SMALLEST
@@ -35,7 +36,7 @@ def nearest_reference_cells(
     near = join(parallel.run(lambda span: smallest_in_rows(rows(span), k), spans))
     near = near.select(np.isfinite(near.squared))
     label.refuse(near.sizes == 0, "no distance to any reference cell", "Drop them.")
-    novelty = _novelty(space, near, lambda cells: space.nearest(_FEW, cells))
+    novelty = _novelty(space, near, space.nearest, manifold.clock)
     return _within_groups(manifold, near, near.first(np.arange(near.n), SMALLEST)[0]), novelty
 
 
@@ -94,7 +95,10 @@ def _indexed(
     exact = not manifold.settings.limited or manifold.settings.regime.searches_exactly(ranking)
     near = ranking.nearest_to(queries, k, exact=exact)
     novelty = _novelty(
-        ranking, near, lambda cells: ranking.nearest_to(ranking.fetch(cells), _FEW, cells, exact)
+        ranking,
+        near,
+        lambda k, cells: ranking.nearest_to(ranking.fetch(cells), k, cells, exact),
+        manifold.clock and manifold.clock.take(back),
     )
     first = back[near.first(np.arange(near.n), SMALLEST)[0]]
     if shrunken is not None:
@@ -151,7 +155,12 @@ def _given(
     return rows, matrix.shape[0]
 
 
-def _novelty(space: Space, near: NeighborLists, nearest: Callable[[Array], NeighborLists]) -> Array:
+def _novelty(
+    space: Space,
+    near: NeighborLists,
+    nearest: Callable[[int, Array], NeighborLists],
+    clock: Clock | None,
+) -> Array:
     """Divide the distance to the reference by the reference's own spacing.
 
     That is the geometric mean of the spacing nearby and overall. Nearby alone would excuse a new
@@ -162,7 +171,12 @@ def _novelty(space: Space, near: NeighborLists, nearest: Callable[[Array], Neigh
         return np.bincount(lists.owners(), values, lists.n) / lists.sizes.clip(1)
 
     def spacing(cells: Array) -> Array:
-        lists = nearest(cells)
+        if clock is None:
+            lists = nearest(_FEW, cells)
+        else:
+            # A new row shares no noise with the reference's, so theirs must not either.
+            lists = nearest(min(_FEW + 2 * clock.reach, space.n - 1), cells)
+            lists = lists.select(~clock.close(cells[lists.owners()], lists.cells)).head(_FEW)
         return mean(lists, np.sqrt(lists.squared))
 
     few = near.head(_FEW)
