@@ -71,7 +71,8 @@ def note_if_in_time(space: Space) -> None:
     products = sum(
         (-1) ** (a + b) * space.between(ends[a], ends[b]) for a in (0, 1) for b in (0, 1)
     )
-    products /= np.sqrt(np.outer(steps, steps)).clip(1e-300)
+    # A step to a copy has no direction.
+    products /= np.sqrt(np.outer(*[np.where(steps > 0, steps, np.inf)] * 2))
     if np.trace(products) ** 2 > _CURVE * (products**2).sum():
         messages.warn(
             "Successive rows are each other's nearest, as in a recording that was smoothed over "
