@@ -64,7 +64,8 @@ CHOSEN = {
 
 @pytest.mark.parametrize("chosen", [{}, CHOSEN], ids=["defaults", "chosen"])
 def test_every_front_end_passes_on_every_option(chosen, monkeypatch, tmp_path):
-    assert set(vars(Options())) - set(CHOSEN) == {"seed", "transformer", "lazy"}
+    # The window needs a clock, and is followed through every front end in its tests.
+    assert set(vars(Options())) - set(CHOSEN) == {"seed", "transformer", "lazy", "clock_window"}
     seen, start = [], Run.__init__
     monkeypatch.setattr(Run, "__init__", lambda *a: seen.append(a[2]) or start(*a))
     (adata := ad.AnnData(cloud(40))).write_h5ad(path := tmp_path / "in.h5ad")

@@ -186,7 +186,7 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         space = run.space
         yield from run.steps()
         result, joining, shares, self._clock = run.outcome
-        self.clock_window_ = self._clock and self._clock.window
+        self.clock_window_ = self._clock and float(self._clock.window)
         settings = result.settings
         validate_data(self, X, skip_check_array=True)
         self.distances_, self.connectivities_ = result.distances, result.connectivities

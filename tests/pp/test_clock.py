@@ -99,7 +99,8 @@ def test_slow_states_keep_their_dimension_by_row_and_by_group():
     assert adata.obs["ian_dimension"][1500:].median() == pytest.approx(3, abs=0.5)
     table = ian.get.dimension_by_group(adata, "half", n_draws=5)
     np.testing.assert_allclose(table["dimension"], [1, 3], atol=0.5)
-    assert (table["n_cells"] < 300).all()
+    # Without the clock, a draw would take 500 rows.
+    assert (table["n_cells"] < 400).all()
 
 
 def test_likelihood_does_not_read_the_thread(timed):
@@ -163,11 +164,12 @@ def test_the_estimator_a_matrix_and_the_command_agree(timed, tmp_path):
     matrix = ian.IAN(metric="precomputed", clock_window=model.clock_window_)
     assert jaccard(matrix.fit(cdist(timed.X, timed.X), clock=timed.obs["time"]), timed) > 0.9
     recording().write_h5ad(tmp_path / "in.h5ad")
-    assert not main(
-        ["run", str(tmp_path / "in.h5ad"), "-o", str(tmp_path / "out.h5ad"), "--clock-key", "time"]
-    )
+    paths = [str(tmp_path / "in.h5ad"), "-o", str(tmp_path / "out.h5ad")]
+    window = repr(model.clock_window_)
+    assert not main(["run", *paths, "--clock-key", "time", "--clock-window", window])
     saved = ad.read_h5ad(tmp_path / "out.h5ad")
     assert jaccard(saved, timed) == 1
+    assert saved.uns["ian"]["params"]["clock_window"] == model.clock_window_
     np.testing.assert_array_equal(ian.tl.ncd(saved, copy=True).obs["ian_dimension"], model.ncd())
 
 

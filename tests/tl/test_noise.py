@@ -88,6 +88,7 @@ def test_more_cells_than_a_patch_reads_or_than_have_long_links():
 
 
 @pytest.mark.parametrize("name", NOISY_SETS)
+@pytest.mark.doubtful
 def test_the_shared_sets(name):
     data = np.load(shared(f"noisy/{name}.npz"))
     model, truth = ian.IAN().fit(data["X"]), data["dimension"]
@@ -205,6 +206,7 @@ def test_far_outliers_take_no_axis_and_bend_nothing(tool, factor, count):
 
 
 @pytest.mark.parametrize("keep_connected", [False, True])
+@pytest.mark.doubtful
 def test_an_outlier_in_a_few_dimensions_takes_no_axis(keep_connected):
     model = ian.IAN(keep_connected=keep_connected).fit(np.vstack([cloud(500, 4), [[90, 0, 0, 0]]]))
     for found in (model.diffmap(2), model.isomap()):

@@ -47,7 +47,7 @@ def denoise_input(
         moves = space.metric.in_input_units(rows - before, table)
         lengths = np.linalg.norm(rows - before, axis=1).clip(1e-300)
         rows, noise = table + moves, noise * np.linalg.norm(moves, axis=1) / lengths
-    if flat.mean() > 0.01:
+    if flat.mean() > 0.1:
         messages.warn(
             f"No structure stands above the noise around {messages.cells(int(flat.sum()))}. They "
             "were left where they are."

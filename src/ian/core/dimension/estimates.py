@@ -88,7 +88,7 @@ def _judged(
     if high.any():
         notes += [
             f"The dimension of {count(high)} may be too high, as they bend too much for the number "
-            "of cells."
+            "of cells, or their noise is uneven."
         ]
     if (doubt := flat | low | high).mean() > (_RARE if denoised else 0.5):
         opening = "The dimension is not resolved everywhere."

@@ -33,10 +33,9 @@ def by_row(noise: Noise, clock: Clock, seed: int, progress: Progress) -> Spectra
     ):
         return found
     other = by_cell(survey, progress)
-    # Beyond a curve, too few visits may hide a direction, and so the truth lies between the two.
-    hidden = (other.dimension > 1.5) & (found.dimension > other.dimension + 0.5)
-    other = other._replace(low=other.low | hidden)
-    lower = (other.dimension > 0) & (other.dimension < found.dimension)
+    # Beyond a curve, too few visits hide directions. There the second reading only casts doubt.
+    found = found._replace(high=found.high | (found.dimension > other.dimension + 1))
+    lower = (other.dimension > 0) & (other.dimension < found.dimension.clip(None, 1.5))
     return Spectral(*(np.where(lower, *pair) for pair in zip(other, found, strict=True)))
 
 

@@ -60,10 +60,9 @@ def note_if_in_time(space: Space) -> None:
     if np.mean((steps > 0) & (steps < others.min(axis=1))) < 0.5:
         return
     # Cells that are merely sorted along a trajectory have noise of their own.
-    if (weak := _weakest_axes(space)) is None:
-        shared = 1 - np.median(steps) / np.median(space.apart(rows[:-1], rows[:-1] + 2))
-    else:
-        shared = _correlation(space, weak, rows[:-1], rows[:-1] + 1)
+    shared = 1 - np.median(steps) / np.median(space.apart(rows[:-1], rows[:-1] + 2)).clip(1e-300)
+    if (weak := _weakest_axes(space)) is not None:
+        shared = min(shared, _correlation(space, weak, rows[:-1], rows[:-1] + 1))
     if shared < 3 * _FADED:
         return
     # The products of the steps with each other, from distances alone.
