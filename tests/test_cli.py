@@ -10,6 +10,7 @@ import pytest
 import zarr
 
 from helpers import cloud, fitted, pairs
+from ian import _files
 from ian._cli import main
 from ian._demo import by_type
 
@@ -190,3 +191,11 @@ def test_a_full_disk_is_one_line_and_leaves_nothing(tmp_path, suffix):
     assert (done.returncode, done.stderr.count("\n")) == (1, 1), done.stderr
     assert "cannot write out." in done.stderr
     assert os.listdir(tmp_path) == ["in.h5ad"]
+
+
+def test_what_was_never_written_reads_as_zeros(tmp_path):
+    with _files._Forgiving(tmp_path / "part", "w+") as stream:
+        stream.write(b"ab")
+        stream.seek(1)
+        buffer = bytearray(b"stale")
+        assert (stream.readinto(buffer), buffer) == (5, b"b\0\0\0\0")

@@ -227,6 +227,13 @@ class _Forgiving(io.FileIO):
             self.failure = error
         return size
 
+    def readinto(self, buffer: Any, /) -> int:
+        # HDF5 reads back what was never written, and expects zeros, not what the buffer held.
+        view = memoryview(buffer).cast("B")
+        count = super().readinto(view) or 0
+        view[count:] = bytes(len(view) - count)
+        return len(view)
+
     def truncate(self, size: int | None = None, /) -> int:
         try:
             return super().truncate(size)
