@@ -84,7 +84,6 @@ class Recipe:
             )
         checked = Options(seed=_runtime.seed_of(random_state), **options)
         local = {
-            "batch_key": batch_key,
             "library_key": library_key,
             "clock_key": clock_key,
             "distances": distances,

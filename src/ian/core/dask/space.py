@@ -7,15 +7,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self, TypeVar
 
-import dask.array as da
 import numpy as np
-from scipy.sparse import issparse
 
 from .. import search
 from ..base import Array, NeighborLists, checks, parallel
 from ..search import Partition
-from ..spaces import CellGroups, Coordinates, GroupKernel, NativeMetric, is_native
-from .tasks import Task, chunk, compute, joined, keep, on_blocks, quiet, shared, task
+from ..spaces import CellGroups, Coordinates, GroupKernel, NativeMetric, from_point, is_native
+from .rows import blocks_of, dense, gather, held, stacked
+from .tasks import Task, chunk, compute, joined, keep, on_blocks, shared, task
 
 R = TypeVar("R")
 
@@ -44,18 +43,16 @@ class DaskCoordinates(Coordinates):
                 "Pass a row of numbers for each cell."
             )
             raise ValueError(msg)
-        if np.isnan(data.shape).any():
-            data = data.copy().compute_chunk_sizes()
+        data = dense(data)
         checks.enough_cells(data.shape[0], label)
-        if issparse(data._meta):
-            data = data.map_blocks(_dense, dtype=data.dtype, meta=np.empty((0, 0), data.dtype))
         # No chunk is the whole array, and there are not so many that pairs of them swamp Dask.
         n = data.shape[0]
         data = data.rechunk((-(-n // max(4, -(-n // CELLS), -(-data.size // CHUNK))), -1))
         native = NativeMetric.of(metric, keywords, data)
-        sizes = _each(data, native.inspect)
+        parts, precisions = zip(*on_blocks(_inspected, data, native), strict=True)
+        sizes = np.concatenate(parts)
         native.refuse_bad(sizes, label)
-        native = native.fitted(sizes, float(_each(data, _precision).max()))
+        native = native.fitted(sizes, max(precisions))
         points = data.map_blocks(native.points, meta=np.empty((0, 0)))
         return cls(points, native, _each(points, native.rounding))
 
@@ -70,7 +67,7 @@ class DaskCoordinates(Coordinates):
 
     def fetch(self, cells: Array) -> Array:
         """Return a few points."""
-        return compute(self._gathered(cells))[0]
+        return compute(gather(self.points, cells))[0]
 
     def points_of(self, cells: Task, sources: Array) -> Task:
         """Plan to collect the points of cells, in order, that lie in the chunks `sources`."""
@@ -79,17 +76,15 @@ class DaskCoordinates(Coordinates):
 
     def take(self, cells: Array) -> Self:
         """Shuffle the cells into this order, and keep the result on the cluster."""
-        parts = [
-            da.from_delayed(
-                self._gathered(cells[span], chunk),
-                (span.stop - span.start, self.points.shape[1]),
-                float,
-            )
-            for span in parallel.spans(len(cells), self.points.chunksize[0])
-        ]
-        with quiet():
-            points = da.concatenate(parts).persist()
+        spans = parallel.spans(len(cells), self.points.chunksize[0])
+        parts = [gather(self.points, cells[span], chunk) for span in spans]
+        sizes, meta = [len(cells[span]) for span in spans], np.empty((0, self.points.shape[1]))
+        points = held(stacked(parts, sizes, meta))
         return replace(self, points=points, rounding=self.rounding[cells], partition=None)
+
+    def remoteness(self) -> Array:
+        """Return the squared distance from the mean."""
+        return self.each(from_point, sum(on_blocks(np.sum, self.points, 0)) / self.n)
 
     def times(self, matrix: Array) -> Any:
         """Return the points multiplied by a matrix. That is quicker to redo than to hold."""
@@ -121,11 +116,11 @@ class DaskCoordinates(Coordinates):
         (states,) = keep([task(_within_chunk, *source, k, probes, rough) for source in sources])
         balls = task(_all_balls, *(task(_balls, *source) for source in sources))
         (wanted,) = keep([task(_wanted, c, s, balls) for c, s in zip(chunks, states, strict=True)])
-        results = []
+        indexes, results = [task(_index, *source) for source in sources], []
         for b, others in enumerate(compute(*(task(_any_of, marks) for marks in wanted))):
             visits = [task(_visitors, chunks[b], states[b], wanted[b], o) for o in others if o != b]
-            hosts = (sources[o] for o in others if o != b)
-            found = [task(_visit, *h, v, k, rough) for h, v in zip(hosts, visits, strict=True)]
+            hosts = (indexes[o] for o in others if o != b)
+            found = [task(_visit, h, v, k, rough) for h, v in zip(hosts, visits, strict=True)]
             results.append(task(_merged, states[b], *found))
         return results
 
@@ -154,7 +149,7 @@ class DaskCoordinates(Coordinates):
             named[groups.cells] = True
             local = (np.cumsum(named, dtype=np.int32) - 1)[groups.cells]
             job = function, groups._replace(cells=local), arguments
-            return task(_on_groups, self._gathered(np.flatnonzero(named)), self.metric, job)
+            return task(_on_groups, gather(self.points, np.flatnonzero(named)), self.metric, job)
 
         spans = parallel.spans(n, min(LISTS, max(64, n // 4)))
         # In waves, so that the driver holds the lists of only a few blocks at a time.
@@ -162,38 +157,15 @@ class DaskCoordinates(Coordinates):
         return np.concatenate([part for wave in waves for part in compute(*map(planned, wave))])
 
     def _chunks(self) -> tuple[list[Any], Array]:
-        chunks = list(self.points.to_delayed(optimize_graph=False).ravel())
-        return chunks, self.starts
-
-    def _gathered(self, cells: Array, plan: Callable[..., Task] = task) -> Any:
-        """Return a task that collects these points. Each chunk gives up only the rows wanted."""
-        chunks, starts = self._chunks()
-        order = np.argsort(cells, kind="stable")
-        wanted = np.split(cells[order], np.searchsorted(cells[order], starts[1:-1]))
-        parts = [
-            task(np.take, points, (rows - start).astype(np.int32), 0)
-            for points, start, rows in zip(chunks, starts, wanted, strict=False)
-            if len(rows)
-        ]
-        return plan(_collect, order.astype(np.int32), self.points.shape[1], *parts)
+        return blocks_of(self.points), self.starts
 
 
 def _each(array: Any, function: Callable[..., Array], *arguments: Any) -> Array:
     return np.concatenate(on_blocks(function, array, *arguments))
 
 
-def _dense(part: Any) -> Array:
-    return part.toarray()
-
-
-def _precision(part: Array) -> Array:
-    return np.array([checks.precision(part)])
-
-
-def _collect(order: Array, width: int, *parts: Array) -> Array:
-    points = np.empty((len(order), width))
-    points[order] = np.concatenate([points[:0], *parts])
-    return points
+def _inspected(part: Array, metric: NativeMetric) -> tuple[Array, float]:
+    return metric.inspect(part), checks.precision(part)
 
 
 def _rows_among(points: Array, first: int, cells: Array) -> Array:
@@ -259,16 +231,11 @@ def _visitors(points: Array, state: _State, wanted: Array, host: int) -> tuple[A
 
 
 def _visit(
-    points: Array,
-    first: int,
-    partition: Partition,
-    visitors: tuple[Array, ...],
-    k: int,
-    rough: bool,
+    index: search.Index, visitors: tuple[Array, ...], k: int, rough: bool
 ) -> tuple[Array, search.Found]:
     rows, queries, reach, worst = visitors
     nobody, found = np.full(len(rows), -1, np.int32), search.to_beat(worst, k)
-    return rows, search.scan(_index(points, first, partition), queries, nobody, reach, found, rough)
+    return rows, search.scan(index, queries, nobody, reach, found, rough)
 
 
 def _merged(state: _State, *visits: tuple[Array, search.Found]) -> search.Found:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_matrix, vstack
 from scipy.sparse.csgraph import connected_components
 
-from ..base import Array, NeighborLists, kernel, parallel
+from ..base import Array, NeighborLists, lean_kernel, parallel
 from ..neighborhoods import Horizon, MemoryHorizon
 from ..spaces import Space
 
@@ -20,7 +20,14 @@ def kernel_matrix(
     horizon: MemoryHorizon, lengths: csr_matrix, scales: Array, floor: float, limit: int
 ) -> csr_matrix:
     """Weigh the edges of G*, and each cell's `limit` strongest pairs of at least `floor`."""
-    return symmetric(own_weights(horizon, lengths, scales, floor, limit, None))
+    return symmetric(
+        own_weights(horizon, lengths, scales, floor, limit, None, block_size(horizon.space))
+    )
+
+
+def block_size(space: Space) -> int:
+    """Return how many cells to weigh at a time. On Dask, a block may be a round trip."""
+    return parallel.share(space.n, 4096) if space.in_memory else max(8192, space.n // 4)
 
 
 def own_weights(
@@ -30,6 +37,7 @@ def own_weights(
     floor: float,
     limit: int,
     groups: Array | None,
+    size: int,
 ) -> list[csr_matrix]:
     """Return blocks of the weights that each cell asks for, before they are made symmetric."""
     inverse, edges = 1 / scales, NeighborLists(lengths.indptr, lengths.indices, lengths.data)
@@ -38,9 +46,7 @@ def own_weights(
         strongest = horizon.strongest(span, inverse, -np.log(floor), limit)
         return weighed(strongest, edges.block(span), span, inverse, groups)
 
-    n = len(scales)
-    size = parallel.share(n, 16384) if horizon.space.in_memory else max(8192, n // 4)
-    return parallel.run(on_block, parallel.spans(n, size))
+    return parallel.run(on_block, parallel.spans(len(scales), size))
 
 
 def weighed(
@@ -55,7 +61,9 @@ def weighed(
     No weight crosses the border of one of the `groups`.
     """
     starts = edges.indptr.astype(np.int64), edges.cells.astype(np.int32, copy=False), edges.squared
-    lists = NeighborLists(*_join(*strongest, *starts, inverse[span], inverse))
+    lists = NeighborLists.with_room(edges.n, len(strongest.cells) + len(edges.cells))
+    _join(*strongest, *starts, inverse[span], inverse, np.zeros(len(inverse), bool), *lists)
+    lists = lists.trimmed()
     if groups is not None:
         lists = lists.select(np.repeat(groups[span], lists.sizes) == groups[lists.cells])
     indptr, cells, exponents = lists
@@ -63,7 +71,7 @@ def weighed(
     return csr_matrix((weights, cells, indptr), (edges.n, len(inverse)))
 
 
-@kernel
+@lean_kernel
 def _join(
     indptr: Array,
     cells: Array,
@@ -73,10 +81,12 @@ def _join(
     lengths: Array,
     own: Array,
     inverse: Array,
-) -> tuple[Array, Array, Array]:
-    joined = np.zeros(len(indptr), np.int64)
-    kept, values = np.empty(len(cells) + len(ends), np.int32), np.empty(len(cells) + len(ends))
-    marks, count = np.zeros(len(inverse), np.bool_), 0
+    marks: Array,
+    joined: Array,
+    kept: Array,
+    values: Array,
+) -> None:
+    count = 0
     for i in range(len(own)):
         for p in range(starts[i], starts[i + 1]):
             kept[count], marks[ends[p]] = ends[p], True
@@ -89,7 +99,6 @@ def _join(
         for p in range(starts[i], starts[i + 1]):
             marks[ends[p]] = False
         joined[i + 1] = count
-    return joined, kept[:count].copy(), values[:count]
 
 
 def symmetric(blocks: list[csr_matrix]) -> csr_matrix:

@@ -6,8 +6,18 @@ from typing import Protocol
 
 import numpy as np
 
-from ..base import Array, NeighborLists, join, kernel, parallel, select, summing_kernel
-from ..spaces import Space
+from ..base import (
+    Array,
+    NeighborLists,
+    helper,
+    join,
+    lean_kernel,
+    lean_summing_kernel,
+    parallel,
+    select,
+    summing_kernel,
+)
+from ..spaces import Space, packed
 from . import bridges, far_field, gabriel
 from .far_field import FarField
 from .gabriel import Edges
@@ -57,9 +67,13 @@ class MemoryHorizon(Horizon):
     def strongest(self, span: slice, inverse: Array, cut: float, limit: int) -> NeighborLists:
         """List the `limit` least exponents up to `cut` of consecutive cells, given 1 / scales."""
 
+    def release_cells(self) -> None:
+        """Free the cells, if `strongest` can do without them."""
+
     def release(self) -> None:
         """Free the cells and the lists, which a `Step` that the user keeps would otherwise hold."""
-        del self.space, self.near
+        vars(self).pop("space", None)
+        del self.near
 
 
 @dataclass
@@ -86,6 +100,10 @@ class Candidates(MemoryHorizon):
     def strongest(self, span: slice, inverse: Array, cut: float, limit: int) -> NeighborLists:
         """Select from the lists."""
         return strongest_in(self.lists.block(span), inverse[span], inverse, cut, limit)
+
+    def release_cells(self) -> None:
+        """Free the cells: the lists have all the distances."""
+        del self.space
 
     def release(self) -> None:
         """Free the longer lists too."""
@@ -115,6 +133,8 @@ class AllPairs(MemoryHorizon):
 def gabriel_edges(horizon: MemoryHorizon, connected: bool) -> Edges:
     """Return the Gabriel edges within a horizon, and if `connected`, those that join its parts."""
     edges, space = horizon.gabriel(), horizon.space
+    if isinstance(horizon, Candidates):
+        horizon.space = packed(space)
     return bridges.connect(space, edges) if connected and space.complete else edges
 
 
@@ -127,19 +147,24 @@ def volumes_in(
     lists: NeighborLists, far: FarField, cells: Array, scales: Array, multiscale: bool
 ) -> Array:
     """Return `Horizon.volumes` over lists, and over the cells beyond their ends."""
-    inverse = _inverse(scales)
-    return parallel.over(
-        lambda span: _sum_lists(*lists, *far, cells[span], inverse, multiscale),
-        len(cells),
-        parallel.share(len(cells), 8192),
+    inverse, sums = _inverse(scales), np.empty((len(cells), 2))
+    # numba does not compile a branch that `None` rules out.
+    shells = far.ends, far.counts if len(far.ends) else None
+    parallel.run(
+        lambda span: _sum_lists(*lists, *shells, cells[span], inverse, multiscale, sums[span]),
+        parallel.spans(len(cells), parallel.share(len(cells), 8192)),
     )
+    return sums
 
 
 def strongest_in(
     lists: NeighborLists, own: Array, inverse: Array, cut: float, limit: int
 ) -> NeighborLists:
     """List the `limit` least exponents up to `cut` in each list, given 1 / scales."""
-    return NeighborLists(*_strongest(*lists, own, inverse, float(cut), limit))
+    room = np.empty(longest := lists.sizes.max(initial=0))
+    found = NeighborLists.with_room(lists.n, min(len(lists.cells), lists.n * limit + longest))
+    _strongest(*lists, own, inverse, float(cut), limit, room, *found)
+    return found.trimmed()
 
 
 def _row_volumes(
@@ -156,7 +181,7 @@ def _row_strongest(
     return strongest_in(whole, inverse[cells], inverse, cut, limit)
 
 
-@summing_kernel
+@helper
 def _decay(x: float) -> float:
     """Return exp(-x) to 1e-12 up to `_NEGLIGIBLE`, by arithmetic alone so that it uses SIMD."""
     y = x / -64
@@ -181,18 +206,18 @@ def _sum_rows(rows: Array, own: Array, inverse: Array, multiscale: bool) -> Arra
     return sums
 
 
-@summing_kernel
+@lean_summing_kernel
 def _sum_lists(
     indptr: Array,
     cells: Array,
     squared: Array,
     ends: Array,
-    counts: Array,
+    counts: Array | None,
     chosen: Array,
     inverse: Array,
     multiscale: bool,
-) -> Array:
-    sums = np.empty((len(chosen), 2))
+    sums: Array,
+) -> None:
     for r in range(len(chosen)):
         i = chosen[r]
         row, others = squared[indptr[i] : indptr[i + 1]], cells[indptr[i] : indptr[i + 1]]
@@ -205,7 +230,7 @@ def _sum_lists(
                 x = min(row[p] * mine * mine, _NEGLIGIBLE)
                 total += _decay(x)
                 moment += x * _decay(x)
-        if len(ends):
+        if counts is not None:
             # The far cells' own scales are taken to be those of the last few in the list.
             other, last = 0.0, others[-8:]
             for p in range(len(last)):
@@ -216,16 +241,22 @@ def _sum_lists(
                 total += counts[i, shell] * _decay(x)
                 moment += counts[i, shell] * x * _decay(x)
         sums[r, 0], sums[r, 1] = total, moment
-    return sums
 
 
-@kernel
+@lean_kernel
 def _strongest(
-    indptr: Array, cells: Array, squared: Array, own: Array, inverse: Array, cut: float, limit: int
-) -> tuple[Array, Array, Array]:
-    starts = np.zeros(len(indptr), np.int64)
-    kept = np.empty(len(cells), np.int32)
-    exponents = np.empty(len(cells))
+    indptr: Array,
+    cells: Array,
+    squared: Array,
+    own: Array,
+    inverse: Array,
+    cut: float,
+    limit: int,
+    scratch: Array,
+    starts: Array,
+    kept: Array,
+    exponents: Array,
+) -> None:
     count = 0
     for i in range(len(own)):
         for p in range(indptr[i], indptr[i + 1]):
@@ -233,10 +264,11 @@ def _strongest(
             exponents[count] = squared[p] * (own[i] * inverse[cells[p]])
             count += exponents[count] <= cut
         if count - starts[i] > limit:
-            last = select(exponents[starts[i] : count].copy(), limit - 1)
+            for p in range(count - starts[i]):
+                scratch[p] = exponents[starts[i] + p]
+            last = select(scratch[: count - starts[i]], limit - 1)
             stop, count = count, starts[i]
             for p in range(starts[i], stop):
                 kept[count], exponents[count] = kept[p], exponents[p]
                 count += exponents[p] <= last and count < starts[i] + limit
         starts[i + 1] = count
-    return starts, kept[:count].copy(), exponents[:count].copy()

@@ -70,7 +70,8 @@ def note_if_in_time(space: Space) -> None:
     products = sum(
         (-1) ** (a + b) * space.between(ends[a], ends[b]) for a in (0, 1) for b in (0, 1)
     )
-    products /= np.sqrt(np.outer(steps, steps)).clip(1e-300)
+    # A step to a copy has no direction.
+    products /= np.sqrt(np.outer(*[np.where(steps > 0, steps, np.inf)] * 2))
     if np.trace(products) ** 2 > _CURVE * (products**2).sum():
         messages.warn(
             "Successive rows are each other's nearest, as in a recording that was smoothed over "
@@ -125,7 +126,7 @@ def _spread(rows: Array, count: int) -> Array:
 def _to_other_times(space: Space, order: Array, longest: int) -> Array:
     """Return the squared distances from a few rows to others, but not to the `longest` around."""
     places = [_spread(np.arange(len(order)), count) for count in (_ROWS, _OTHERS)]
-    squared = space.between(*(order[each].astype(np.int32) for each in places))
+    squared = space.to_each(*(order[each] for each in places))
     return np.where(np.abs(places[0][:, None] - places[1]) > longest, squared, squared.max())
 
 

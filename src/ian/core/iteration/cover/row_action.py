@@ -25,7 +25,7 @@ from .program import (
     store,
     tight_rows,
 )
-from .sweeps import WorkingSet, ascend
+from .sweeps import Parts, WorkingSet, ascend
 
 _ROUNDS = 200
 #: A cell on the rim of a local solve joins it when it moves by this share of its scale.
@@ -82,46 +82,57 @@ class RowAction:
 
     def _relax(self, program: Program, free: Array, target: float, rounds: int) -> None:
         """Move the `free` cells until their gap is below `target`, then mend what is violated."""
-        touched = np.zeros(self.graph.n, bool)
+        n = self.graph.n
+        touched = np.zeros(n, bool)
         for done in range(rounds):
-            rows = self._shuffled(self._tight(program, free, margin_after(done)))
-            cells = free if len(free) == self.graph.n else reached(free, rows, self._place)
-            rim = cells[len(free) :]
-            before = self._scales[rim]
-            self._ascend(program, rows, cells, len(free), done)
-            del rows
+            cells, before = self._round(program, free, done)
+            rim, audited = cells[len(free) :], None
             touched[cells] = True
             pulled = rim[np.abs(self._scales[rim] - before) > _PULL * before]
             if len(pulled):
                 free = np.union1d(free, pulled)
-            elif (done or len(rim) or target < self._rough) and self._is_close(
-                program, free, relented(target, self._rough, done)
-            ):
-                break
+            elif done or len(rim) or target < self._rough:
+                audited = self._audit(program, free)
+                if self._is_close(program, free, audited, relented(target, self._rough, done)):
+                    break
         # The bounds meet every row, so a step toward them mends any violation.
         cells = self._reach(program, np.flatnonzero(touched).astype(np.int32), margin=0.0)
-        steps = self._audit(program, cells)[:, 1]
+        if audited is None or not np.array_equal(cells, free):
+            audited = self._audit(program, cells)
+        steps = audited[:, 1]
         self._scales[cells] += steps * (program.bounds[cells] - self._scales[cells])
-        touched[self._reach(program, cells[steps > 0], margin=0.0)] = touched[cells] = True
+        touched[cells] = True
+        if len(cells) < n:
+            touched[self._reach(program, cells[steps > 0], margin=0.0)] = True
         cells = np.flatnonzero(touched).astype(np.int32)
         self._gaps[cells] = self._audit(program, cells)[:, 0]
         self.gap = float(self._gaps.sum() / max(float(program.costs @ self._scales), 1e-300))
 
-    def _ascend(self, program: Program, rows: Array, cells: Array, free: int, done: int) -> None:
-        """Take a round of steps on these rows, in which the first `free` of `cells` are free."""
+    def _round(self, program: Program, free: Array, done: int) -> tuple[Array, Array]:
+        """Take a round of steps. Return `free` followed by its rim, and the rim's old scales."""
+        rows, parts = self._shuffled(self._tight(program, free, margin_after(done))), None
+        if len(free) == self.graph.n:
+            cells, (rows, parts) = free, _in_parts(rows, len(free))
+        else:
+            cells = reached(free, rows, self._place)
         self._place[cells] = np.arange(len(cells), dtype=np.int32)
-        work = WorkingSet.empty(len(rows))
-        spans = parallel.spans(len(rows), 2**17)
-        parallel.run(lambda span: load(program, rows[span], self._place, *work.part(span)), spans)
+        work, spans = WorkingSet.empty(len(rows)), parallel.spans(len(rows), 2**15)
+        given = self._place, program.c, program.lengths, program.multipliers
+        parallel.run(lambda span: load(rows[span], *given, *work.part(span)), spans)
         self._place[cells] = -1
-        self._scales[cells] = ascend(
-            work, self._scales[cells], program.bounds[cells], program.costs[cells], free, done
-        )
-        parallel.run(lambda span: store(program, rows[span], work.terms[span]), spans)
+        # Memory is at its peak here, so each array goes as soon as it can.
+        rows, before = rows[:, 0].copy(), self._scales[cells]
+        own = before, program.bounds[cells], program.costs[cells]
+        self._scales[cells] = ascend(work, *own, len(free), done, parts)
+        found = work.terms[:, 3].copy()
+        work = WorkingSet.empty(0)
+        kept = program.twins, program.multipliers
+        parallel.run(lambda span: store(rows[span], found[span], *kept), spans)
+        return cells, before[len(free) :]
 
-    def _is_close(self, program: Program, cells: Array, target: float) -> bool:
+    def _is_close(self, program: Program, cells: Array, audited: Array, target: float) -> bool:
         """Tell whether the gap of these cells, once they are mended, is below `target`."""
-        gaps, steps = self._audit(program, cells).T
+        gaps, steps = audited.T
         own = program.costs[cells], program.bounds[cells], self._scales[cells]
         return is_close(gap_sums(gaps, steps, *own), target)
 
@@ -159,3 +170,21 @@ class RowAction:
         )
         self._place[cells] = -1
         return rows
+
+
+def _in_parts(rows: Array, n: int) -> tuple[Array, Parts | None]:
+    """Sort the rows of a large graph into `Parts`, and otherwise keep their order."""
+    if (size := Parts.size(n)) == n:
+        return rows, None
+    cells = parallel.spans(n, size)
+
+    def divide(span: slice) -> list[Array]:
+        homes, others = rows[span, 1] // size, rows[span, 2] // size
+        homes = np.where(homes == others, homes, len(cells)).astype(np.uint8)
+        ends = np.cumsum(np.bincount(homes, minlength=len(cells) + 1))
+        return np.split(rows[span].take(np.argsort(homes, kind="stable"), axis=0), ends[:-1])
+
+    parts = list(zip(*parallel.run(divide, parallel.spans(len(rows), 2**16)), strict=True))
+    starts = np.cumsum([0, *(sum(map(len, part)) for part in parts[:-1])])
+    np.concatenate([piece for part in parts for piece in part], out=rows)
+    return rows, Parts(cells, list(map(slice, starts, starts[1:])))
