@@ -2,6 +2,7 @@
 
 import base64
 import io
+import os
 import sys
 import tempfile
 from pathlib import Path
@@ -32,6 +33,7 @@ def is_clutter(output):
 
 
 def main():
+    os.environ.pop("MPLBACKEND", None)  # Or the notebooks would be stored without their pictures.
     for path in sorted(TUTORIALS.glob(sys.argv[1] if len(sys.argv) > 1 else "*.ipynb")):
         notebook = nbformat.read(path, 4)
         with tempfile.TemporaryDirectory() as scratch:
