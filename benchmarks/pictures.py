@@ -1,9 +1,10 @@
 """Draw the manual's pictures: `xvfb-run python benchmarks/pictures.py`.
 
-Those of real cells need the `shared` directory beside the checkout.
+They need the `docs` extra, and some need the `shared` directory beside the checkout.
 """
 
 import argparse
+import json
 import re
 import tempfile
 import time
@@ -16,10 +17,15 @@ import pandas as pd
 import scanpy as sc
 from matplotlib.collections import LineCollection
 from PIL import Image
+from scipy.stats import spearmanr
+from sklearn.decomposition import PCA
 from sklearn.neighbors import kneighbors_graph
 
 import ian
 import labelled
+from ian.core.base.checks import Label
+from ian.core.inputs import as_space
+from ian.core.neighborhoods import shrink
 from report import DOCS, PICTURES
 
 
@@ -36,6 +42,8 @@ def cells(name):
         adata.obs["sample"] = pd.Categorical(data.batch.astype(str))
     if data.angle is not None:
         adata.obs["angle"] = data.angle
+    if data.order is not None:
+        adata.obs["time"] = data.order
     return adata
 
 
@@ -63,36 +71,70 @@ def method():
         save(f"pl_{name}", 65)
 
 
-def real():
-    """Draw the README's cells, and run each worked example as it stands on its page."""
-    ian.pp.neighbors(adata := cells("batch_mixology_lines"), batch_key="sample")
-    ian.pl.batches(adata, "cell_type", show=False)
-    save("batches_joined", 85)
-    adata = cells("paul15")
-    _, axes = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
-    for ax, library in zip(axes, (sc, ian), strict=True):
+def tutorial(name):
+    """Return the cells of a tutorial, from those of its code cells that are tagged `data`."""
+    names = {}
+    for cell in json.loads((DOCS.parent / "tutorials" / f"{name}.ipynb").read_text())["cells"]:
+        if "data" in cell["metadata"].get("tags", ()):
+            exec("".join(cell["source"]), names)
+    return names["adata"]
+
+
+def headline():
+    """Draw scanpy's dpt on each graph against the true time."""
+    adata, time = cells("batch_packer_neurons"), labelled.real("batch_packer_neurons").order
+    adata.uns["iroot"] = np.random.default_rng(0).choice(np.flatnonzero(time == time.min()))
+    _, axes = plt.subplots(1, 2, figsize=(10, 3.4), layout="constrained", sharey=True)
+    for ax, library, name in zip(axes, (sc, ian), ("sc", "ian"), strict=True):
         library.pp.neighbors(adata, use_rep="X_pca")
-        sc.tl.umap(adata)
-        entries, types = adata.obsp["connectivities"].tocoo(), adata.obs["cell_type"].to_numpy()
-        across = np.average(types[entries.row] != types[entries.col], weights=entries.data)
-        name = "sc" if library is sc else "ian"
-        title = f"{name}.pp.neighbors\n{across:.0%} of the weight joins different clusters"
-        place = "none" if library is sc else "right margin"
-        sc.pl.umap(
-            adata,
-            color="cell_type",
-            title=title,
-            legend_loc=place,
-            frameon=False,
-            ax=ax,
-            show=False,
-        )
-    save("paul15", 90)
+        sc.tl.diffmap(adata)
+        sc.tl.dpt(adata)
+        order = adata.obs["dpt_pseudotime"].rank(pct=True)
+        ax.scatter(time, order, s=9, lw=0, alpha=0.5, color="0.35" if library is sc else "C0")
+        title = f"{name}.pp.neighbors: correlation {spearmanr(time, order)[0]:.2f}"
+        ax.set(title=title, xlabel="age of the embryo (minutes)")
+        ax.spines[["top", "right"]].set_visible(False)
+    axes[0].set_ylabel("rank in sc.tl.dpt's pseudotime")
+    save("headline", 90)
+
+
+def components():
+    """Draw what the graph makes of the first tutorial's 50 components."""
+    ian.pp.neighbors(adata := tutorial("1_pbmc"))
+    sc.tl.umap(adata)
+    X = adata.obsm["X_pca"]
+    weights = np.linalg.norm(shrink(as_space(X, "euclidean", {}, Label("X"))).matrix, axis=1)
+    _, axes = plt.subplots(1, 3, figsize=(13, 3.8), layout="constrained")
+    for spread, colour, label in ((1, "0.75", "as given"), (weights, "C0", "as IAN counts it")):
+        axes[0].bar(np.arange(1, 51), X.std(axis=0) * spread, color=colour, label=label)
+    axes[0].set(xlabel="principal component", ylabel="spread of the cells")
+    axes[0].set_title("1. Noisy components count for less")
+    axes[0].legend(frameon=False)
+    common = {"show": False, "frameon": False}
+    title = "2. The number of neighbours varies"
+    sc.pl.umap(adata, color="ian_degree", vmax="p99", title=title, ax=axes[1], **common)
+    title = "3. A small group is cut loose"
+    group = adata.obs["ian_small_group"].notna().to_numpy()
+    near = adata[adata.obsp["ian_pruned"] @ group + adata.obsp["ian_distances"] @ group > 0]
+    near = adata[adata.obsp["ian_distances"] @ adata.obs_names.isin(near.obs_names) > 0].copy()
+    near.obsm["X_near"] = PCA(2, svd_solver="full").fit_transform(near.obsm["X_pca"])
+    near.obs["cells"] = np.where(near.obs["ian_small_group"].notna(), "platelets", "other cells")
+    style = {"palette": ["0.5", "C0"], "size": 70, "legend_loc": "best", "title": title}
+    ian.pl.graph(near, "near", color="cells", pruned=True, ax=axes[2], **style, **common)
+    save("components", 85)
+
+
+def pages():
+    """Run each block that follows `<!-- picture: name, data -->`, as it stands on its page."""
     sc.settings.autoshow = False
-    blocks = r"<!-- data: (\w+) -->\s*```python\n(.*?)```"
-    for name, code in re.findall(blocks, (DOCS / "examples.md").read_text(), re.DOTALL):
-        exec(code, {"adata": cells(name), "ian": ian, "sc": sc})
-        save(f"example_{name}")
+    blocks = r"<!-- picture: (\w+), (\w+) -->\s*```python\n(.*?)```"
+    for page in sorted(DOCS.glob("*.md")):
+        names = {"ian": ian, "np": np, "sc": sc}
+        for name, data, code in re.findall(blocks, page.read_text(), re.DOTALL):
+            if data != "continued":
+                names["adata"] = tutorial(data) if data[0].isdigit() else cells(data)
+            exec(code, names)
+            save(name)
 
 
 def plugin():
@@ -154,9 +196,8 @@ def plugin():
 
 
 def main():
-    parts = {"method": method, "plugin": plugin} | (
-        {"real": real} if labelled.SHARED.exists() else {}
-    )
+    drawn = [method, components, plugin] + [headline, pages] * labelled.SHARED.exists()
+    parts = {function.__name__: function for function in drawn}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     warnings.simplefilter("ignore")

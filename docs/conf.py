@@ -38,5 +38,11 @@ def drop_progress_bars(_app, doctree):
             node.parent.parent.remove(node.parent)
 
 
+def relink(_app, _name, source):
+    """Mend the links between pages and tutorials, which are written for the repository."""
+    source[0] = source[0].replace("](../tutorials/", "](tutorials/").replace("](../docs/", "](../")
+
+
 def setup(app):
+    app.connect("source-read", relink)
     app.connect("doctree-read", drop_progress_bars)

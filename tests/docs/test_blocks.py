@@ -31,7 +31,7 @@ import pytest
 import scanpy as sc
 
 import ian
-from docs.simulated import cells
+from docs.simulated import cells, marrow, recording
 from ian._cli import main
 
 ROOT = Path(__file__).parents[2]
@@ -113,11 +113,13 @@ def namespace():
         "adata": adata,
         "root": int(adata.obs["time"].argmin()),
         "protein": adata[:, :20].copy(),
+        "recording": recording,
     }
 
 
 def prepare(code, request, monkeypatch):
-    """Write the files that the code names, and lend it the tests' cluster in place of its own."""
+    """Write the files that the code names, and stand in for its downloads and its cluster."""
+    monkeypatch.setattr(sc.datasets, "paul15", marrow)
     for suffix in ("h5ad", "zarr"):
         if f"cells.{suffix}" in code and not Path(f"cells.{suffix}").exists():
             getattr(simulated().copy(), f"write_{suffix}")(f"cells.{suffix}")
