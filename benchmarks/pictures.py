@@ -125,15 +125,16 @@ def components():
 
 
 def pages():
-    """Run each block that follows `<!-- picture: name, data -->`, as it stands on its page."""
+    """Run each block that follows `<!-- picture: name, data -->`, as it stands on its page.
+
+    The data are a shared set, or the cells of a tutorial such as `1_pbmc`.
+    """
     sc.settings.autoshow = False
     blocks = r"<!-- picture: (\w+), (\w+) -->\s*```python\n(.*?)```"
     for page in sorted(DOCS.glob("*.md")):
-        names = {"ian": ian, "np": np, "sc": sc}
         for name, data, code in re.findall(blocks, page.read_text(), re.DOTALL):
-            if data != "continued":
-                names["adata"] = tutorial(data) if data[0].isdigit() else cells(data)
-            exec(code, names)
+            adata = tutorial(data) if data[0].isdigit() else cells(data)
+            exec(code, {"adata": adata, "ian": ian, "np": np, "sc": sc})
             save(name)
 
 
