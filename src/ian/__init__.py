@@ -1,4 +1,4 @@
-"""Iterated Adaptive Neighborhoods: a neighbour graph for AnnData with no k to guess."""
+"""Iterated Adaptive Neighborhoods: a neighbour graph for AnnData that adapts to the data."""
 
 from importlib.metadata import version as _version
 

@@ -21,9 +21,12 @@ def test_the_table_of_functions_has_them_all(module):
 def test_the_figures_of_the_readme_are_those_of_the_measured_tables():
     tables = re.findall(r"<!-- table:.*?<!-- end -->", "".join(PAGES.values()), re.DOTALL)
     claims = README.split("## Why switch")[1].split("## Documentation")[0]
-    figures = set(re.findall(r"\d+\.\d+", claims))
-    assert figures
-    assert figures <= set(re.findall(r"\d+\.\d+", "".join(tables)))
+    scores = set(re.findall(r"\d+\.\d+", claims))
+    assert scores
+    assert scores <= set(re.findall(r"\d+\.\d+", "".join(tables)))
+    (speed,) = (table for table in tables if table.startswith("<!-- table: speed -->"))
+    seconds = {f"{float(value):.0f}" for value in re.findall(r"\d+\.\d+", speed)}
+    assert set(re.findall(r"(\d+) s\b", claims)) <= seconds
 
 
 def test_the_links_of_the_readme_lead_somewhere():
