@@ -124,7 +124,10 @@ def prepare(code, request, monkeypatch):
         if f"cells.{suffix}" in code and not Path(f"cells.{suffix}").exists():
             getattr(simulated().copy(), f"write_{suffix}")(f"cells.{suffix}")
     if ON_A_CLUSTER.search(code):
-        address = request.getfixturevalue("cluster_client").scheduler.address
+        client = request.getfixturevalue("cluster_client")
+        # A cluster that the code started would share its directory.
+        client.run(os.chdir, os.getcwd())
+        address = client.scheduler.address
         from distributed import Client
 
         connect = Client.__init__
