@@ -1,6 +1,7 @@
 """Choosing the regime that suits the data, and building its horizon."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..clock import Clock
 from ..options import Options
 from ..spaces import Space, duplicates
 from . import adaptive, gabriel
-from .horizon import Horizon, MemoryHorizon
+from .horizon import Candidates, Horizon, MemoryHorizon
 from .regimes import Adaptive, Exact, Given, Local, Regime, Timed, Wide
 
 #: Above this median Gabriel degree, the geometry no longer limits a neighbourhood.
@@ -45,6 +46,7 @@ class MemorySearch:
     def __init__(self, space: Space, regime: Regime, options: Options) -> None:
         self.regime, self._space = regime, space
         self._near, self.groups = regime.search(space, options)
+        self._exact = isinstance(regime, Wide) and options.transformer is None
 
     def copies(self) -> tuple[Array, Array]:
         """Find the cells that are equal within rounding."""
@@ -53,7 +55,8 @@ class MemorySearch:
     def horizon(self) -> MemoryHorizon:
         """Wrap the lists as the regime says."""
         self._space.release()
-        return self.regime.horizon(self._space, self._near)
+        horizon = self.regime.horizon(self._space, self._near)
+        return replace(horizon, exact=self._exact) if isinstance(horizon, Candidates) else horizon
 
 
 def prepare(

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Array, NeighborLists, helper, kernel, lean_kernel, parallel
+from ..base import Array, NeighborLists, helper, kept_starts, kernel, lean_kernel, parallel
 from ..spaces import CellGroups, DistanceData, Space, measure
 
 
@@ -38,19 +38,30 @@ def blocks(near: float, far: float, edge: float, rounding: float) -> bool:
 
 
 def unblocked(
-    space: Space, near: NeighborLists, rounding: Array, gaps: Array | None = None
+    space: Space,
+    near: NeighborLists,
+    rounding: Array,
+    gaps: Array | None = None,
+    radii: Array | None = None,
 ) -> Array:
     """Mark the entries of `near` that are Gabriel neighbours of the list's owner.
 
     Every blocker is nearer than the cell that it blocks, so it is in the same list. `gaps` are
     squared distances within which each cell has no other; they spare most of the measuring.
+
+    `radii` are squared distances within which each list misses no cell. A pair is then left to
+    the end with the larger one, which lists it too, and has fewer cells to try as blockers.
     """
 
     def make(span: slice) -> CellGroups:
         part = near.block(span)
         least = np.zeros(part.n) if gaps is None else least_in_lists(part, gaps)
         extras = np.column_stack([rounding[span], least])
-        return CellGroups(part.indptr, part.cells, part.sizes, part.squared, extras)
+        squared = part.squared
+        if radii is not None:
+            own = np.repeat((1 + 1e-6) * radii[span], part.sizes)
+            squared = np.copysign(squared, own - radii.take(part.cells))
+        return CellGroups(part.indptr, part.cells, part.sizes, squared, extras)
 
     return space.map_groups(_unblocked, make, near.n)
 
@@ -82,15 +93,16 @@ def _test_lists(
     left: Array,
     across: Array,
 ) -> None:
+    """Test the entries of positive length. The others serve only as blockers."""
     for i in range(len(lead)):
-        first, last, rounding, gap = 0, lead[i], extras[i, 0], extras[i, 1]
-        for q in range(last):
-            places[q], left[q] = indptr[i] + q, cells[indptr[i] + q]
+        first, last, rounding, gap = 0, 0, extras[i, 0], extras[i, 1]
+        for p in range(indptr[i], indptr[i + 1]):
+            places[last], left[last] = p, cells[p]
+            last += squared[p] >= 0
         # The nearest cells block the most, so each thins out the list for the next.
         for p in range(indptr[i], indptr[i + 1]):
-            while first < last and (
-                places[first] == p or squared[places[first]] < squared[p] + gap
-            ):
+            near = abs(squared[p])
+            while first < last and (places[first] == p or squared[places[first]] < near + gap):
                 passed[places[first]] = True
                 first += 1
             if first == last:
@@ -100,15 +112,20 @@ def _test_lists(
             for q in range(first, last):
                 place = np.uint64(places[q])
                 places[kept], left[kept] = places[q], left[q]
-                kept += not blocks(squared[p], across[q - first], squared[place], rounding)
+                kept += not blocks(near, across[q - first], squared[place], rounding)
             last = kept
 
 
-def within(space: Space, near: NeighborLists, gaps: Array | None = None) -> Edges:
-    """Return the Gabriel edges that either end has in its list."""
-    passed = unblocked(space, near, space.rounding, gaps)
+def within(
+    space: Space, near: NeighborLists, gaps: Array | None = None, exact: bool = False
+) -> Edges:
+    """Return the Gabriel edges that either end has in its list, of the `exact`ly nearest or not."""
+    radii = near.squared[near.indptr[1:] - 1] if exact else None
+    passed = unblocked(space, near, space.rounding, gaps, radii)
     # An edge that both ends have is taken from the earlier one.
-    passed &= near._replace(cells=np.where(passed, near.cells, near.n)).one_sided(earlier_only=True)
+    found = near._replace(indptr=kept_starts(near.indptr, passed), cells=near.cells[passed])
+    passed[passed] = found.one_sided(earlier_only=True)
+    del found
 
     def on_block(span: slice) -> Edges:
         part = near.block(span).select(passed[near.indptr[span.start] : near.indptr[span.stop]])
@@ -121,7 +138,7 @@ def within(space: Space, near: NeighborLists, gaps: Array | None = None) -> Edge
 def among_all(space: Space, near: NeighborLists) -> Edges:
     """Return every Gabriel edge, given each cell's few exactly nearest."""
     parts = space.map_rows(_long_edges, space.everyone(), near, space.rounding)
-    return Edges(*map(np.concatenate, zip(within(space, near), *parts, strict=True)))
+    return Edges(*map(np.concatenate, zip(within(space, near, exact=True), *parts, strict=True)))
 
 
 def _long_edges(

@@ -85,10 +85,12 @@ class Candidates(MemoryHorizon):
     far: FarField = field(default_factory=FarField.none)
     #: See `gabriel.unblocked`.
     gaps: Array | None = None
+    #: Whether each of `near` is known to miss no cell that is nearer than its last.
+    exact: bool = False
 
     def gabriel(self) -> Edges:
         """Return the Gabriel edges."""
-        edges = gabriel.within(self.space, self.near, self.gaps)
+        edges = gabriel.within(self.space, self.near, self.gaps, self.exact)
         # From here on only the nearest few matter, and the longer lists have those too.
         self.near = self.lists
         return edges
