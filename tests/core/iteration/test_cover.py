@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 import ian
 from helpers import cloud, first_step, fitted
-from ian.core.iteration.cover import row_action
+from ian.core.iteration.cover import row_action, sweeps
 
 
 def optimum(step, costs=1.0):
@@ -54,6 +54,26 @@ def test_the_certificate_holds_after_each_local_solve():
         assert -1e-7 < 1 - optimum(step) / step.scales.sum() <= step.duality_gap + 1e-7
 
 
+def test_the_listed_rows_are_those_that_are_tight_or_have_a_multiplier(monkeypatch):
+    tight, wholes = row_action.RowAction._tight, set()
+
+    def checked(self, program, cells, margin):
+        rows, scales, bounds = tight(self, program, cells, margin), program.scales, program.bounds
+        a, b, w = program.cells[program.twins], program.cells, program.c * program.lengths
+        slack = (w * scales[a] + bounds[a] * scales[b]) / (w * (bounds[a] + w)) - 1 - margin
+        own = (np.isin(a, cells) | np.isin(b, cells)) & (program.removed_in == 0)
+        times, loaded = np.bincount(rows[:, 0], minlength=len(a)), program.multipliers > 0
+        assert (times >= own & (loaded | (slack < -1e-9))).all()
+        assert (times <= own & (loaded | (slack < 1e-9))).all()
+        np.testing.assert_array_equal(rows[:, 1:].T, [a[rows[:, 0]], b[rows[:, 0]]])
+        wholes.add(len(cells) == len(scales))
+        return rows
+
+    monkeypatch.setattr(row_action.RowAction, "_tight", checked)
+    ian.IAN().fit(np.random.default_rng(0).standard_t(3, (1500, 3)))
+    assert wholes == {True, False}
+
+
 def test_rows_that_leave_and_return_in_turn_do_not_stall_the_solver():
     adata = fitted(cloud(1500, 3), mode="local", c=0.7, n_stds=100)
     assert adata.uns["ian"]["duality_gap"] < 1e-3
@@ -68,6 +88,7 @@ def test_the_solver_does_not_circle_the_optimum(seed):
 
 def test_a_solve_that_stops_short_says_by_how_much(monkeypatch):
     monkeypatch.setattr(row_action, "_ROUNDS", 1)
+    monkeypatch.setattr(sweeps, "_SWEEPS", 2)
     X = cloud(200, 8)
     with pytest.warns(ConvergenceWarning, match="stopped early") as caught:
         short = ian.IAN(c=0.7).fit(X)

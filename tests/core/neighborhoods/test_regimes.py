@@ -22,7 +22,9 @@ def test_a_wide_horizon_gives_the_exact_graph(X):
     wide = ian.IAN().fit(X)
     assert (exact.regime_, wide.regime_) == ("exact", "wide")
     assert jaccard(exact, wide) >= 0.99
-    assert np.median(wide.scales_ / exact.scales_) == pytest.approx(1, abs=0.05)
+    # The tuning stops at any C that brings the median ratio near 1, and the scales follow C.
+    assert wide.c_ == pytest.approx(exact.c_, rel=0.1)
+    assert np.median(wide.scales_ / exact.scales_) == pytest.approx(wide.c_ / exact.c_, abs=0.02)
 
 
 def test_a_wide_horizon_counts_the_cells_beyond_its_lists():

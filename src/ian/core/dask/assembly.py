@@ -8,7 +8,7 @@ from scipy.sparse import csr_matrix, vstack
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ..base import Array, NeighborLists, parallel
-from ..iteration import FLOOR, NEVER, Weighing, weighed
+from ..iteration import FLOOR, KEPT, Weighing, weighed
 from ..neighborhoods import strongest_in
 from ..spaces import duplicates
 from .blocks import as_rows
@@ -127,8 +127,7 @@ def _finished(
     unit: float,
 ) -> tuple[csr_matrix, ...]:
     n, at = weights.shape[1], removed.at(rows)
-    pruned = as_rows(rows._replace(squared=at).select(at != NEVER), n)
-    pruned.data += 1
+    pruned = as_rows(rows._replace(squared=at).select(at != KEPT), n)
     lengths = as_rows(remaining(rows, removed), n) * unit
     return lengths, weights if ties is None else weights.maximum(ties), pruned
 

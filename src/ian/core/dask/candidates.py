@@ -56,6 +56,7 @@ class BlockHorizon:
                 pattern,
                 span,
                 space.metric,
+                isinstance(regime, Adaptive),
                 rounding,
                 cells,
                 space.points_of(cells, others),
@@ -176,6 +177,7 @@ def _measure(
     pattern: tuple[Array, Array],
     span: slice,
     metric: NativeMetric,
+    noisy: bool,
     rounding: Array,
     named: Array,
     points: Array,
@@ -189,7 +191,9 @@ def _measure(
     places[named] = np.arange(len(named))
     near = space.measured(np.append(np.zeros(first, np.int64), pattern[0]), places[pattern[1]])
     near = near.block(slice(first, near.n))
-    passed = unblocked(space, near, rounding[span])
+    # The gaps of the rim are not known here, so lists that reach it are tested in full.
+    gaps = placed(adaptive.least_gaps(near), first, len(named)) if noisy else None
+    passed = unblocked(space, near, rounding[span], gaps)
     near = near._replace(cells=named[near.cells])
     return near, as_rows(near.select(passed), len(rounding))
 

@@ -6,23 +6,23 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ..base import Array, NeighborLists
-from ..iteration import NEVER, Graph, edges_in, find_slots, middle_edges
+from ..iteration import KEPT, Graph, edges_in, find_slots, middle_edges
 from ..neighborhoods import Edges
 from .candidates import BlockHorizon
 from .tasks import compute, joined, keep, task
 
 
 class Removed(NamedTuple):
-    """The slots that a block has lost, and the iteration at which each went."""
+    """The slots that a block has lost, and the iteration that removed each, from 1."""
 
     slots: Array
     iterations: Array
 
     def at(self, rows: NeighborLists) -> Array:
-        """Return `Graph.removed_at` for the block."""
-        removed_at = np.full(len(rows.cells), NEVER, np.int32)
-        removed_at[self.slots] = self.iterations
-        return removed_at
+        """Return `Graph.removed_in` for the block."""
+        removed_in = np.zeros(len(rows.cells), np.int32)
+        removed_in[self.slots] = self.iterations
+        return removed_in
 
 
 class BlockGraph(Graph):
@@ -74,7 +74,7 @@ class BlockGraph(Graph):
             heads, tails = np.ascontiguousarray(ends[homes == b].T)
             heads = heads - np.int32(self.layout.starts[b])
             self.removed[b] = task(
-                _remove, self.blocks[b], self.removed[b], heads, tails, iteration
+                _remove, self.blocks[b], self.removed[b], heads, tails, iteration + 1
             )
         self._refresh(changed)
 
@@ -108,7 +108,7 @@ class BlockGraph(Graph):
 
 def remaining(rows: NeighborLists, removed: Removed) -> NeighborLists:
     """Return the edges that a block still has."""
-    return rows.select(removed.at(rows) == NEVER) if len(removed.slots) else rows
+    return rows.select(removed.at(rows) == KEPT) if len(removed.slots) else rows
 
 
 def _sorted_lengths(squared: csr_matrix) -> NeighborLists:

@@ -87,9 +87,9 @@ class DaskCoordinates(Coordinates):
         return self.each(from_point, sum(on_blocks(np.sum, self.points, 0)) / self.n)
 
     def times(self, matrix: Array) -> Any:
-        """Return the points multiplied by a matrix. That is quicker to redo than to hold."""
+        """Return the points multiplied by a matrix. The workers hold them."""
         chunks = self.points.chunks[0], (matrix.shape[1],)
-        return self.points.map_blocks(matrix.__rmatmul__, chunks=chunks, dtype=float)
+        return held(self.points.map_blocks(matrix.__rmatmul__, chunks=chunks, dtype=float))
 
     def pools(self, k: int, *, exact: bool, rough: bool) -> list[Task]:
         """Plan each chunk's `pool`, which stays on the workers."""
@@ -104,10 +104,14 @@ class DaskCoordinates(Coordinates):
             parts = compute(*self._scanned(k, probes, rough))
             return search.Found(*map(np.concatenate, zip(*parts, strict=True)))
         (chunks, starts), partition, points = self._chunks(), shared(self.buckets), shared(queries)
-        state = task(_start, points, own, partition, k, probes)
-        for source, first in zip(chunks, starts, strict=False):
-            state = task(_advance, source, int(first), partition, points, state, rough)
-        return compute(task(_finish, state))[0]
+        start, found = task(_start, points, own, partition, k, probes), []
+        # Along a chain each chunk profits from what the last has found, and chains run at once.
+        for chain in np.array_split(np.arange(len(chunks)), round(np.sqrt(len(chunks)))):
+            state = start
+            for b in chain:
+                state = task(_advance, chunks[b], int(starts[b]), partition, points, state, rough)
+            found.append(state)
+        return compute(task(_merged, found[0], *(task(_finish, state) for state in found[1:])))[0]
 
     def _scanned(self, k: int, probes: int, rough: bool) -> list[Task]:
         """Search each chunk within itself, and then in only those that can hold nearer cells."""
@@ -245,8 +249,8 @@ def _merged(state: _State, *visits: tuple[Array, search.Found]) -> search.Found:
     return found
 
 
-def _finish(state: _State) -> search.Found:
-    return state[2]
+def _finish(state: _State) -> tuple[Array, search.Found]:
+    return np.arange(len(state[0])), state[2]
 
 
 def _as_lists(found: search.Found, metric: NativeMetric) -> NeighborLists:

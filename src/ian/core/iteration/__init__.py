@@ -8,7 +8,7 @@ it would prune. `finish` turns the last one into the weighted graph, and a `Resu
 from . import cover
 from .assembly import Assembly, MemoryAssembly, Weighing
 from .borders import Borders, loosened
-from .graph import NEVER, Graph, edges_in, find_slots, middle_edges
+from .graph import KEPT, Graph, edges_in, find_slots, middle_edges
 from .pruning import Iteration
 from .result import Result, Settings, finish, largest_first
 from .tuning import Tuner, ratio_factor
@@ -16,7 +16,7 @@ from .weights import FLOOR, TIE, fragment_limit, kernel_matrix, on_edges, weighe
 
 __all__ = [
     "FLOOR",
-    "NEVER",
+    "KEPT",
     "TIE",
     "Assembly",
     "Borders",

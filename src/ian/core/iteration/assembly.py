@@ -10,7 +10,7 @@ from ..base import Array
 from ..neighborhoods import MemoryHorizon
 from ..spaces import duplicates
 from . import weights
-from .graph import NEVER, Graph
+from .graph import KEPT, Graph
 
 
 class Weighing(NamedTuple):
@@ -44,9 +44,8 @@ class MemoryAssembly:
     """An `Assembly` of a graph in this process."""
 
     def __init__(self, graph: Graph, horizon: MemoryHorizon) -> None:
-        self._horizon, removed = horizon, graph.removed_at != NEVER
-        self._pruned = graph.matrix(graph.removed_at, removed)
-        self._pruned.data += 1
+        self._horizon, removed = horizon, graph.removed_in != KEPT
+        self._pruned = graph.matrix(graph.removed_in, removed)
         self._lengths = graph.matrix(graph.lengths, ~removed)
 
     def components(self) -> Array:

@@ -8,8 +8,8 @@ from scipy.sparse import csr_matrix
 from ..base import Array, NeighborLists, kept_starts, kernel, lean_kernel, parallel, sort_lists
 from ..neighborhoods import Edges, MemoryHorizon, gabriel_edges
 
-#: The iteration "at which" an edge that is still there was removed.
-NEVER = np.iinfo(np.int32).max
+#: Stands for an edge that is still there. Pages of zeros take no memory until they are written.
+KEPT = 0
 
 
 class Graph:
@@ -34,7 +34,8 @@ class Graph:
         parallel.run(
             lambda span: _find_twins(*self.rows[:2], span.start, span.stop, self.twins), blocks
         )
-        self.removed_at = np.full(len(self.cells), NEVER, np.int32)
+        #: The iteration that removed each slot, counted from 1.
+        self.removed_in = np.zeros(len(self.cells), np.int32)
         self.degrees = np.diff(self.indptr)
         #: Each cell's longest edge: its slot, and its length (0 for an isolated cell).
         self.longest = self.indptr[1:] - 1
@@ -65,24 +66,22 @@ class Graph:
 
     def remove(self, slots: Array, iteration: int) -> None:
         """Remove edges, each given once."""
-        self.removed_at[slots] = self.removed_at[self.twins[slots]] = iteration
+        self.removed_in[slots] = self.removed_in[self.twins[slots]] = iteration + 1
         cells, lost = np.unique(self.ends(slots), return_counts=True)
         self.degrees[cells] -= lost
         self.farthest[cells] = 0
         cells = cells[self.degrees[cells] > 0]
-        while len(stale := cells[self.removed_at[self.longest[cells]] != NEVER]):
+        while len(stale := cells[self.removed_in[self.longest[cells]] != KEPT]):
             self.longest[stale] -= 1
         self.farthest[cells] = self.lengths[self.longest[cells]]
 
     def slots(self) -> Array:
         """Return one slot of each edge that is still there."""
-        return np.flatnonzero(
-            (self.removed_at == NEVER) & (self.twins > np.arange(len(self.twins)))
-        )
+        return np.flatnonzero((self.removed_in == KEPT) & (self.twins > np.arange(len(self.twins))))
 
     def cuts(self) -> tuple[Array, Array]:
         """Return the ends and the lengths of the removed edges."""
-        slots = np.flatnonzero(self.removed_at != NEVER)
+        slots = np.flatnonzero(self.removed_in != KEPT)
         slots = slots[self.twins[slots] > slots]
         return self.ends(slots), self.lengths[slots]
 
@@ -92,7 +91,7 @@ class Graph:
 
     def at(self, iteration: int) -> csr_matrix:
         """Return the lengths of the edges that were there in an iteration."""
-        return self.matrix(self.lengths, self.removed_at >= iteration)
+        return self.matrix(self.lengths, (self.removed_in == KEPT) | (self.removed_in > iteration))
 
     def matrix(self, values: Array, keep: Array) -> csr_matrix:
         """Return the `values` of the slots marked in `keep`, as a matrix."""

@@ -10,7 +10,7 @@ from ..base import Array, kernel
 from ..neighborhoods import Edges, Horizon
 from ..options import Options
 from .gaps import gaps_in_curves
-from .graph import NEVER, Graph
+from .graph import KEPT, Graph
 from .quantiles import OrderStatistics
 from .tuning import LOWEST_C, TOLERANCE, Tuner
 
@@ -138,7 +138,7 @@ def edges_to_prune(
         return slots[:count][
             _first_at_both_ends(graph.ends(slots[:count]).astype(np.int64), graph.n)
         ]
-    state = graph.indptr, graph.cells, graph.twins, graph.removed_at
+    state = graph.indptr, graph.cells, graph.twins, graph.removed_in
     return _choose_joined(*state, slots, count)
 
 
@@ -153,7 +153,7 @@ def _first_at_both_ends(ends: Array, n: int) -> Array:
 
 @kernel
 def _choose_joined(
-    indptr: Array, cells: Array, twins: Array, removed_at: Array, slots: Array, count: int
+    indptr: Array, cells: Array, twins: Array, removed_in: Array, slots: Array, count: int
 ) -> Array:
     """Pass over the edges whose loss would split the graph."""
     n = len(indptr) - 1
@@ -171,7 +171,7 @@ def _choose_joined(
             continue
         loses[a], loses[b] = p, twins[p]
         chosen[s] = True
-        if not _joined(indptr, cells, removed_at, loses, a, b, sides, queues, s):
+        if not _joined(indptr, cells, removed_in, loses, a, b, sides, queues, s):
             loses[a], loses[b], chosen[s] = -1, -1, False
             count += 1
     return slots[chosen]
@@ -181,7 +181,7 @@ def _choose_joined(
 def _joined(
     indptr: Array,
     cells: Array,
-    removed_at: Array,
+    removed_in: Array,
     loses: Array,
     a: int,
     b: int,
@@ -199,7 +199,7 @@ def _joined(
         done[side] += 1
         for p in range(indptr[i], indptr[i + 1]):
             j = cells[p]
-            if removed_at[p] != NEVER or p == loses[i] or sides[j] == sides[i]:
+            if removed_in[p] != KEPT or p == loses[i] or sides[j] == sides[i]:
                 continue
             if sides[j] > 2 * search:
                 return True

@@ -6,7 +6,7 @@ from ..base import Array, kernel, parallel
 from ..neighborhoods import Horizon, MemoryHorizon, Regime
 from ..options import Options
 from .cover import Cover
-from .graph import NEVER, Graph
+from .graph import KEPT, Graph
 from .quantiles import OrderStatistics
 
 LOWEST_C, HIGHEST_C = 0.5, 1.0
@@ -124,20 +124,20 @@ def _first_c(graph: Graph) -> float:
 def _footnote_costs(graph: Graph, horizon: Horizon) -> Array:
     """Weigh each cell by the distance to its nearest non-neighbour over that to its farthest."""
     assert isinstance(horizon, MemoryHorizon)  # `Options` refuses this objective on Dask.
-    nearest = _nearest_strangers(graph.indptr, graph.cells, graph.removed_at, *horizon.near)
+    nearest = _nearest_strangers(graph.indptr, graph.cells, graph.removed_in, *horizon.near)
     return np.divide(nearest, graph.farthest, out=np.ones(graph.n), where=graph.degrees > 0)
 
 
 @kernel
 def _nearest_strangers(
-    starts: Array, neighbours: Array, removed_at: Array, indptr: Array, cells: Array, squared: Array
+    starts: Array, neighbours: Array, removed_in: Array, indptr: Array, cells: Array, squared: Array
 ) -> Array:
     """Where every listed cell is a neighbour, the last of them stands in."""
     nearest = np.zeros(len(starts) - 1)
     marks = np.full(len(nearest), -1)
     for i in range(len(nearest)):
         for p in range(starts[i], starts[i + 1]):
-            if removed_at[p] == NEVER:
+            if removed_in[p] == KEPT:
                 marks[neighbours[p]] = i
         for p in range(indptr[i], indptr[i + 1]):
             nearest[i] = np.sqrt(squared[p])

@@ -64,14 +64,15 @@ def shrink(space: Space) -> Shrunken | None:
 
 def _moments(points: Array, middle: Array, limit: float) -> Array:
     """Sum the outer products of `[point - middle, 1]` over the points within `limit`."""
-    total = np.zeros((1, len(middle) + 1, len(middle) + 1))
-    for start in range(0, len(points), 8192):
-        part = points[start : start + 8192] - middle
+
+    def on_block(span: slice) -> Array:
+        part = points[span] - middle
         part = np.pad(
             part[np.linalg.norm(part, axis=1) <= limit], [(0, 0), (0, 1)], constant_values=1
         )
-        total += part.T @ part
-    return total
+        return part.T @ part
+
+    return np.sum(parallel.run(on_block, parallel.spans(len(points), 8192)), axis=0)[None]
 
 
 def _predictable(points: Array) -> Array:

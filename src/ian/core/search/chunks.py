@@ -17,7 +17,9 @@ def indexes_wanted(
     worst = np.sqrt(found.squared.max(axis=1))
     for span in parallel.spans(len(queries), QUERIES):
         bounds = to_centres(centres, queries[span])
-        _mark(bounds, reach[span], worst[span], homes, radii, wanted, span.start)
+        limit = np.where(worst[span] < np.inf, reach[span], np.inf).max(initial=0)
+        near = np.flatnonzero(bounds.min(axis=1, initial=np.inf) <= limit)
+        _mark(bounds[near], reach[span], worst[span], homes[near], radii[near], wanted, span.start)
     return wanted
 
 

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.cluster.hierarchy import leaves_list, linkage
 from scipy.sparse import csr_matrix
-from scipy.spatial import KDTree
 
 from ..base import Array, parallel, product
 
@@ -38,7 +38,8 @@ def find_centres(sample: Array, count: int) -> Array:
         sizes = np.bincount(home, minlength=count)
         used = sizes > 0
         centres[used] = (members @ sample)[used] / sizes[used, None]
-    return centres[KDTree(centres, leafsize=1).indices]
+    # In this order a population's buckets stay together, and so within few blocks of cells.
+    return centres[leaves_list(linkage(centres, "ward"))] if count > 2 else centres
 
 
 def assign(points: Array, centres: Array) -> Array:

@@ -176,7 +176,7 @@ def fingerprints(points: Array) -> Array:
 
 def along_a_line(keys: Array) -> tuple[Array, Array]:
     """Order cells by their `fingerprints`, and mark in that order the first of equal ones."""
-    order = np.argsort(keys[:, 0], kind="stable")
+    order = np.argsort(keys[:, 0])
     return order, np.append(True, np.diff(keys[order], axis=0).any(axis=1))
 
 

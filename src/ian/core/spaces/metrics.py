@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..base import Array, checks
+from ..base import Array, checks, parallel
 from .distances import EUCLIDEAN, MINKOWSKI, SQUARED
 
 _POWERS = {
@@ -96,6 +96,8 @@ class NativeMetric:
 
     def points(self, rows: Array) -> Array:
         """Map rows of the input to a new C-ordered float64 array."""
+        if self.linear is None and len(rows) > 2048:
+            return parallel.fill(np.empty(rows.shape), lambda span: self.points(rows[span]), 2048)
         points = np.array(rows, dtype=np.float64, order="C")
         if self.angular:
             if self.name == "correlation":

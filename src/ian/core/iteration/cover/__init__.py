@@ -8,9 +8,9 @@ from .convex import Convex
 from .greedy import Greedy
 from .program import (
     GAP,
-    START,
     Program,
     audit,
+    first_scales,
     gap_sums,
     is_close,
     margin_after,
@@ -23,12 +23,12 @@ from .sweeps import WorkingSet, ascend
 
 __all__ = [
     "GAP",
-    "START",
     "Cover",
     "Program",
     "WorkingSet",
     "ascend",
     "audit",
+    "first_scales",
     "gap_sums",
     "is_close",
     "make_cover",

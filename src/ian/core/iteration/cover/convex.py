@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ...base import Array
-from ..graph import NEVER, Graph
+from ..graph import KEPT, Graph
 
 
 class Convex:
@@ -20,7 +20,7 @@ class Convex:
         import cvxpy
 
         graph, u = self.graph, self.graph.farthest
-        slots = np.flatnonzero(graph.removed_at == NEVER)
+        slots = np.flatnonzero(graph.removed_in == KEPT)
         a, b = graph.ends(slots).T
         w = c * graph.lengths[slots]
         needs = w + w * w / u[a]

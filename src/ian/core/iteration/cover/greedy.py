@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...base import Array, kernel
-from ..graph import NEVER, Graph
+from ..graph import KEPT, Graph
 
 
 class Greedy:
@@ -20,7 +20,7 @@ class Greedy:
 
     def solve(self, c: float, costs: Array) -> Array:
         """Split the edges that are left. The costs play no part."""
-        there = self.graph.removed_at[self.slots] == NEVER
+        there = self.graph.removed_in[self.slots] == KEPT
         return _split(self.ends, c * self.lengths, there, self.graph.farthest)
 
     def polish(self) -> None:

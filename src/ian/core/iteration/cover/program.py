@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base import Array, helper, lean_finite_kernel
-from ..graph import NEVER
+from ..graph import KEPT
 
 #: The relative duality gap of the final scales, and that which is aimed for between iterations.
 GAP, _ROUGH = 9e-4, 1.8e-3
@@ -18,8 +18,8 @@ GAP, _ROUGH = 9e-4, 1.8e-3
 _PATIENCE = 24
 #: Rows with less relative slack than this count as nearly tight.
 MARGIN = 0.02
-#: The first scales, as a share of C times their bounds.
-START = 0.9
+#: The least first scale, as a share of C times its bound, and the most edges that it may not span.
+_START, _UNCOVERED = 0.9, 7
 
 
 class Program(NamedTuple):
@@ -29,13 +29,26 @@ class Program(NamedTuple):
     cells: Array
     lengths: Array
     twins: Array
-    removed_at: Array
+    removed_in: Array
     c: float
     costs: Array
     bounds: Array
     scales: Array
-    #: For each slot, the multiplier of its row and of its twin's.
+    #: For each slot, the multiplier of its row. Where only its twin has one, it is negative.
     multipliers: Array
+
+
+def first_scales(indptr: Array, lengths: Array) -> Array:
+    """Return the scales to start from at C = 1, given rows that are sorted and whole.
+
+    In many dimensions a cell's edges are nearly equal. Few of them may start uncovered, or the
+    first round would have to hold most of the program.
+    """
+    scales, linked = np.zeros(len(indptr) - 1), np.diff(indptr) > 0
+    shortest, longest = indptr[:-1][linked], indptr[1:][linked] - 1
+    spanned = lengths[np.maximum(longest - _UNCOVERED, shortest)]
+    scales[linked] = np.maximum(spanned, _START * lengths[longest])
+    return scales
 
 
 def rough_gap(slots: int) -> float:
@@ -71,75 +84,114 @@ def is_close(sums: Array, target: float) -> bool:
     return bool(gaps <= target * total and shares <= 2 * target * count)
 
 
-def own_tight_rows(program: Program, cells: Array, margin: float) -> Array:
-    """List the nearly tight rows that start at these cells, and not those that end there."""
-    everyone = np.zeros(len(program.scales), np.int32)
-    parts = np.array_split(cells, 1 + len(cells) // 2048)
-    return np.concatenate([tight_rows(program, part, everyone, margin) for part in parts])
-
-
 @helper
 def _row(indptr: Array, i: np.uint32) -> range:
     """Return a cell's slots. Unsigned indices spare numba its test for negative ones."""
     return range(np.uint64(indptr[i]), np.uint64(indptr[i + 1]))
 
 
-def audit(program: Program, chosen: Array) -> Array:
-    """Return each cell's share of the gap, and the step toward its bound that mends its rows."""
-    _audit(program, chosen, out := np.empty((len(chosen), 2)))
-    return out
+@helper
+def _is_tight(w: float, head: float, bound: float, tail: float, margin: float) -> bool:
+    """Tell whether a row has less slack than `margin`, given its scales and its head's bound."""
+    return w * head + bound * tail <= (1 + margin) * w * (bound + w)
+
+
+def audit(program: Program, rows: Array) -> tuple[Array, Array]:
+    """Return each cell's share of the gap, and the step toward its bound that mends its rows.
+
+    That holds for the cells of which `rows` has every row that is violated or has a multiplier.
+    """
+    _audit(program, rows, out := np.zeros((len(program.scales), 3)))
+    return out[:, 0], out[:, 1]
 
 
 @lean_finite_kernel
-def _audit(program: Program, chosen: Array, out: Array) -> None:
-    indptr, cells, lengths, _, removed_at, c, costs, bounds, scales, multipliers = program
-    for r in range(len(chosen)):
-        i = np.uint32(chosen[r])
-        price, gap, step, own = costs[i], 0.0, 0.0, scales[i]
-        for p in _row(indptr, i):
-            j, w = np.uint32(cells[p]), c * lengths[p]
-            idle = multipliers[p, 0] + multipliers[p, 1] == 0
-            if (idle & (min(own, scales[j]) >= w)) or removed_at[p] != NEVER:
-                continue
-            for side in range(2):
-                a, b = (i, j) if side == 0 else (j, i)
-                slope, multiplier = w / bounds[a], multipliers[p, side]
-                slack = slope * (scales[a] - w) + scales[b] - w
-                price -= multiplier * (slope if side == 0 else 1.0)
-                # Each end answers for half of the row's slack.
-                gap += multiplier * slack / 2
-                if slack < 0:
-                    room = slope * (bounds[a] - scales[a]) + bounds[b] - scales[b]
-                    step = max(step, 1.0 if room <= -slack else -slack / room)
-        out[r, 0], out[r, 1] = gap + price * (own if price > 0 else own - bounds[i]), step
+def _audit(program: Program, rows: Array, out: Array) -> None:
+    _, _, lengths, _, _, c, costs, bounds, scales, multipliers = program
+    for r in range(len(rows)):
+        p, a, b = np.uint64(rows[r, 0]), np.uint32(rows[r, 1]), np.uint32(rows[r, 2])
+        w, multiplier = c * lengths[p], max(multipliers[p], 0)
+        slope = w / bounds[a]
+        slack = slope * (scales[a] - w) + scales[b] - w
+        room = slope * (bounds[a] - scales[a]) + bounds[b] - scales[b]
+        step = -slack / max(room, -slack, 1e-300)
+        # Each end answers for half of the row's slack.
+        out[a, 0] += multiplier * slack / 2
+        out[b, 0] += multiplier * slack / 2
+        out[a, 1], out[b, 1] = max(out[a, 1], step), max(out[b, 1], step)
+        out[a, 2] += multiplier * slope
+        out[b, 2] += multiplier
+    for i in range(len(scales)):
+        price = costs[i] - out[i, 2]
+        out[i, 0] += price * scales[i] - min(price, 0.0) * bounds[i]
 
 
-def tight_rows(program: Program, chosen: Array, place: Array, margin: float) -> Array:
-    """List the nearly tight rows as (slot, a, b). `place` is negative for the cells not chosen."""
+def loaded_rows(program: Program) -> Array:
+    """List the rows that have a multiplier, as (slot, a, b)."""
+    slots = np.flatnonzero(program.multipliers > 0).astype(program.twins.dtype)
+    slots = slots[program.removed_in.take(slots) == KEPT]
+    cells = program.cells
+    return np.column_stack([slots, cells.take(program.twins.take(slots)), cells.take(slots)])
+
+
+def tight_rows(program: Program, chosen: Array, place: Array, whole: bool, margin: float) -> Array:
+    """List, as (slot, a, b), a share of the rows that are nearly tight or have a multiplier.
+
+    `chosen` is a block of the cells whose `place` is not negative, and those may be the `whole`
+    graph. Their blocks together list each of their rows once.
+    """
     slots = (program.indptr[chosen + 1] - program.indptr[chosen]).sum()
     rows = np.empty((2 * slots, 3), program.twins.dtype)
-    return rows[: _list_tight(program, chosen, place, margin, rows)].copy()
+    return rows[: _list_tight(program, chosen, place, whole, margin, rows)].copy()
 
 
 @lean_finite_kernel
-def _list_tight(program: Program, chosen: Array, place: Array, margin: float, rows: Array) -> int:
-    indptr, cells, lengths, twins, removed_at, c, _, bounds, scales, multipliers = program
-    count = 0
+def _list_tight(
+    program: Program, chosen: Array, place: Array, whole: bool, margin: float, rows: Array
+) -> int:
+    """Leave an edge's idle rows to the end of smaller scale. It can pass over its short edges."""
+    indptr, cells, lengths, twins, removed_in, c, _, bounds, scales, multipliers = program
+    count, wider = np.uint64(0), 1 + margin
     for r in range(len(chosen)):
         i = np.uint32(chosen[r])
         own = scales[i]
         for p in _row(indptr, i):
             j, w = np.uint32(cells[p]), c * lengths[p]
-            idle = multipliers[p, 0] + multipliers[p, 1] == 0
-            if (idle & (min(own, scales[j]) > (1 + margin) * w)) or removed_at[p] != NEVER:
+            if whole:
+                if (own > wider * w) & (multipliers[p] <= 0):
+                    continue
+            elif (min(own, scales[j]) > wider * w) & (multipliers[p] == 0):
                 continue
-            # A chosen neighbour lists the twin's row itself.
-            for side in range(1 + (place[j] < 0)):
-                a, b = (i, j) if side == 0 else (j, i)
-                met = w * scales[a] + bounds[a] * scales[b] > (1 + margin) * w * (bounds[a] + w)
-                rows[count, 0] = np.int64(p) if side == 0 else twins[p]
-                rows[count, 1], rows[count, 2] = a, b
-                count += (multipliers[p, side] > 0) | (not met)
+            if removed_in[p] != KEPT:
+                continue
+            other, outside, twin = scales[j], place[j] < 0, np.uint64(twins[p])
+            loaded, back = multipliers[p] > 0, multipliers[twin] > 0
+            mine = outside | (own < other) | ((own == other) & (i < j))
+            rows[count, 0], rows[count, 1], rows[count, 2] = p, i, j
+            count += np.uint64(loaded | (mine & _is_tight(w, own, bounds[i], other, margin)))
+            rows[count, 0], rows[count, 1], rows[count, 2] = twin, j, i
+            idle = (not back) & mine & _is_tight(w, other, bounds[j], own, margin)
+            count += np.uint64(idle | (back & outside))
+    return np.int64(count)  # type: ignore[return-value]
+
+
+def own_tight_rows(program: Program, span: slice, margin: float) -> Array:
+    """List such rows that start at consecutive cells. This reads no slot of another cell."""
+    rows = np.empty((len(program.cells), 3), np.int32)
+    return rows[: _list_own(program, span.start, span.stop, margin, rows)]
+
+
+@lean_finite_kernel
+def _list_own(program: Program, start: int, stop: int, margin: float, rows: Array) -> int:
+    indptr, cells, lengths, _, removed_in, c, _, bounds, scales, multipliers = program
+    count = 0
+    for i in range(start, stop):
+        for p in _row(indptr, np.uint32(i)):
+            j = np.uint32(cells[p])
+            tight = _is_tight(c * lengths[p], scales[i], bounds[i], scales[j], margin)
+            if (tight | (multipliers[p] > 0)) and removed_in[p] == KEPT:
+                rows[count, 0], rows[count, 1], rows[count, 2] = p, i, j
+                count += 1
     return count
 
 
@@ -169,11 +221,18 @@ def load(
     for r in range(len(rows)):
         slot = rows[r, 0]
         ends[r, 0], ends[r, 1] = place[rows[r, 1]], place[rows[r, 2]]
-        terms[r, 1], terms[r, 3] = c * lengths[slot], multipliers[slot, 0]
+        terms[r, 1], terms[r, 3] = c * lengths[slot], max(multipliers[slot], 0)
 
 
 @lean_finite_kernel
-def store(slots: Array, found: Array, twins: Array, multipliers: Array) -> None:
+def store(rows: Array, terms: Array, twins: Array, multipliers: Array) -> None:
     """Take the multipliers back from a working set."""
-    for r in range(len(slots)):
-        multipliers[slots[r], 0] = multipliers[twins[slots[r]], 1] = found[r]
+    for r in range(len(rows)):
+        slot, found = np.uint64(rows[r, 0]), terms[r, 3]
+        if (found > 0) == (multipliers[slot] > 0):
+            multipliers[slot] = found if found > 0 else multipliers[slot]
+        else:
+            twin = np.uint64(twins[slot])
+            other = max(multipliers[twin], 0)
+            multipliers[slot] = found if found > 0 else -other
+            multipliers[twin] = other if other > 0 else -found

@@ -5,6 +5,8 @@ multipliers give a lower bound, and the gap to it is a sum over cells. After pru
 surroundings of the removed edges are solved again, for as long as the whole gap stays small.
 """
 
+from math import isnan
+
 import numpy as np
 
 from ...base import Array, parallel
@@ -12,12 +14,13 @@ from ..graph import Graph
 from .program import (
     GAP,
     MARGIN,
-    START,
     Program,
     audit,
+    first_scales,
     gap_sums,
     is_close,
     load,
+    loaded_rows,
     margin_after,
     reached,
     relented,
@@ -41,10 +44,9 @@ class RowAction:
         self.graph = graph
         self.gap = np.nan
         self._c = 0.0
-        self._scales = graph.farthest.copy()
-        self._multipliers = np.zeros((len(graph.cells), 2), np.float32)
+        self._scales = first_scales(graph.indptr, graph.lengths)
+        self._multipliers = np.zeros(len(graph.cells), np.float32)
         self._degrees, self._costs = graph.degrees.copy(), np.zeros(graph.n)
-        self._gaps = np.zeros(graph.n)
         self._totals = np.add.reduceat(
             graph.lengths, graph.indptr[:-1].clip(0, len(graph.cells) - 1)
         )
@@ -57,15 +59,16 @@ class RowAction:
         graph = self.graph
         changed = np.flatnonzero((graph.degrees != self._degrees) | (costs != self._costs))
         local = c == self._c and len(changed) < graph.n // 32
-        self._scales *= c / self._c if self._c else START * c
+        self._scales *= c / (self._c or 1)
         self._c, self._degrees, self._costs = c, graph.degrees.copy(), costs.copy()
         np.minimum(self._scales, graph.farthest, out=self._scales)
         solution = self._scales, self._multipliers
         program = Program(
-            *graph.rows, graph.twins, graph.removed_at, c, costs, graph.farthest, *solution
+            *graph.rows, graph.twins, graph.removed_in, c, costs, graph.farthest, *solution
         )
         if local and len(changed):
-            free = self._reach(program, changed.astype(np.int32))
+            changed = changed.astype(np.int32)
+            free = reached(changed, self._tight(program, changed, MARGIN), self._place)
             self._relax(program, free, self._rough, _LOCAL)
         if not local or self.gap > 3 * self._rough:
             self._relax(program, np.arange(graph.n, dtype=np.int32), self._rough, _ROUNDS)
@@ -82,61 +85,45 @@ class RowAction:
 
     def _relax(self, program: Program, free: Array, target: float, rounds: int) -> None:
         """Move the `free` cells until their gap is below `target`, then mend what is violated."""
-        n = self.graph.n
-        touched = np.zeros(n, bool)
+        touched = np.zeros(self.graph.n, bool)
+        rows = self._tight(program, free, MARGIN)
         for done in range(rounds):
-            cells, before = self._round(program, free, done)
-            rim, audited = cells[len(free) :], None
-            touched[cells] = True
-            pulled = rim[np.abs(self._scales[rim] - before) > _PULL * before]
-            if len(pulled):
-                free = np.union1d(free, pulled)
-            elif done or len(rim) or target < self._rough:
-                audited = self._audit(program, free)
-                if self._is_close(program, free, audited, relented(target, self._rough, done)):
-                    break
+            rim, pulled = self._round(program, free, rows, done)
+            touched[free] = touched[rim] = True
+            free = np.union1d(free, pulled) if len(pulled) else free
+            if len(rim) and done + 1 == rounds:
+                break
+            del rows
+            rows = self._tight(program, free, margin_after(done + 1))
+            worth_a_look = not len(pulled) and (done or len(rim) or target < self._rough)
+            if worth_a_look and _is_close(program, free, rows, relented(target, self._rough, done)):
+                break
+        if len(rim):
+            rows = self._tight(program, np.flatnonzero(touched).astype(np.int32), 0.0)
         # The bounds meet every row, so a step toward them mends any violation.
-        cells = self._reach(program, np.flatnonzero(touched).astype(np.int32), margin=0.0)
-        if audited is None or not np.array_equal(cells, free):
-            audited = self._audit(program, cells)
-        steps = audited[:, 1]
-        self._scales[cells] += steps * (program.bounds[cells] - self._scales[cells])
-        touched[cells] = True
-        if len(cells) < n:
-            touched[self._reach(program, cells[steps > 0], margin=0.0)] = True
-        cells = np.flatnonzero(touched).astype(np.int32)
-        self._gaps[cells] = self._audit(program, cells)[:, 0]
-        self.gap = float(self._gaps.sum() / max(float(program.costs @ self._scales), 1e-300))
+        self._scales += audit(program, rows)[1] * (program.bounds - self._scales)
+        gaps = audit(program, rows if len(free) == self.graph.n else loaded_rows(program))[0]
+        self.gap = float(gaps.sum() / max(float(program.costs @ self._scales), 1e-300))
 
-    def _round(self, program: Program, free: Array, done: int) -> tuple[Array, Array]:
-        """Take a round of steps. Return `free` followed by its rim, and the rim's old scales."""
-        rows, parts = self._shuffled(self._tight(program, free, margin_after(done))), None
-        if len(free) == self.graph.n:
-            cells, (rows, parts) = free, _in_parts(rows, len(free))
-        else:
-            cells = reached(free, rows, self._place)
+    def _round(self, program: Program, free: Array, rows: Array, done: int) -> tuple[Array, Array]:
+        """Take a round of steps. Return the rim of `free`, and the cells there that have moved."""
+        self._shuffle(rows)
+        whole = len(free) == self.graph.n
+        cells = free if whole else reached(free, rows, self._place)
+        parts = _in_parts(rows, len(free)) if whole else None
         self._place[cells] = np.arange(len(cells), dtype=np.int32)
         work, spans = WorkingSet.empty(len(rows)), parallel.spans(len(rows), 2**15)
         given = self._place, program.c, program.lengths, program.multipliers
         parallel.run(lambda span: load(rows[span], *given, *work.part(span)), spans)
         self._place[cells] = -1
-        # Memory is at its peak here, so each array goes as soon as it can.
-        rows, before = rows[:, 0].copy(), self._scales[cells]
+        before = self._scales[cells]
         own = before, program.bounds[cells], program.costs[cells]
-        self._scales[cells] = ascend(work, *own, len(free), done, parts)
-        found = work.terms[:, 3].copy()
-        work = WorkingSet.empty(0)
-        kept = program.twins, program.multipliers
-        parallel.run(lambda span: store(rows[span], found[span], *kept), spans)
-        return cells, before[len(free) :]
+        self._scales[cells] = ascend(work, *own, len(free), done, isnan(self.gap), parts)
+        store(rows, work.terms, program.twins, program.multipliers)
+        rim, before = cells[len(free) :], before[len(free) :]
+        return rim, rim[np.abs(self._scales[rim] - before) > _PULL * before]
 
-    def _is_close(self, program: Program, cells: Array, audited: Array, target: float) -> bool:
-        """Tell whether the gap of these cells, once they are mended, is below `target`."""
-        gaps, steps = audited.T
-        own = program.costs[cells], program.bounds[cells], self._scales[cells]
-        return is_close(gap_sums(gaps, steps, *own), target)
-
-    def _shuffled(self, rows: Array) -> Array:
+    def _shuffle(self, rows: Array) -> None:
         """Order rows by lengths alone, so that the order of the input cannot matter.
 
         Neighbouring rows then seldom share a cell, and the processor overlaps them. Sorting in
@@ -149,22 +136,12 @@ class RowAction:
             part[:] = part.take(np.argsort(keys), axis=0)
 
         parallel.run(in_order, parallel.spans(len(rows), 2**18 if self.graph.n <= 2**15 else 2**14))
-        return rows
-
-    def _reach(self, program: Program, cells: Array, margin: float = MARGIN) -> Array:
-        """Return these cells, and those that share a nearly tight row with them."""
-        if len(cells) == self.graph.n:
-            return cells
-        return reached(cells, self._tight(program, cells, margin), self._place)
-
-    def _audit(self, program: Program, cells: Array) -> Array:
-        return parallel.over(lambda span: audit(program, cells[span]), len(cells), self._block)
 
     def _tight(self, program: Program, cells: Array, margin: float) -> Array:
         """Return the nearly tight rows of these cells, each once, as (slot, a, b)."""
-        self._place[cells] = 0
+        self._place[cells], whole = 0, len(cells) == self.graph.n
         rows = parallel.over(
-            lambda span: tight_rows(program, cells[span], self._place, margin),
+            lambda span: tight_rows(program, cells[span], self._place, whole, margin),
             len(cells),
             self._block,
         )
@@ -172,10 +149,16 @@ class RowAction:
         return rows
 
 
-def _in_parts(rows: Array, n: int) -> tuple[Array, Parts | None]:
+def _is_close(program: Program, cells: Array, rows: Array, target: float) -> bool:
+    """Tell whether the gap of these cells, once they are mended, is below `target`."""
+    own = *audit(program, rows), program.costs, program.bounds, program.scales
+    return is_close(gap_sums(*(values[cells] for values in own)), target)
+
+
+def _in_parts(rows: Array, n: int) -> Parts | None:
     """Sort the rows of a large graph into `Parts`, and otherwise keep their order."""
     if (size := Parts.size(n)) == n:
-        return rows, None
+        return None
     cells = parallel.spans(n, size)
 
     def divide(span: slice) -> list[Array]:
@@ -187,4 +170,4 @@ def _in_parts(rows: Array, n: int) -> tuple[Array, Parts | None]:
     parts = list(zip(*parallel.run(divide, parallel.spans(len(rows), 2**16)), strict=True))
     starts = np.cumsum([0, *(sum(map(len, part)) for part in parts[:-1])])
     np.concatenate([piece for part in parts for piece in part], out=rows)
-    return rows, Parts(cells, list(map(slice, starts, starts[1:])))
+    return Parts(cells, list(map(slice, starts, starts[1:])))

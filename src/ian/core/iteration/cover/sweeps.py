@@ -11,6 +11,8 @@ from ...base import Array, lean_finite_kernel, parallel
 _STEP = 0.2
 #: The sweeps in a round, and how often one of them visits the idle rows too.
 _SWEEPS, _WHOLE = 24, 4
+#: The sweeps in the opening rounds of a first solve. The rows change much in two, and then little.
+_OPENING = 12, 24, 80
 #: The rounds after which a solve counts as stalled, and the sweeps that each step then takes.
 _STALLED, _CAREFUL = 48, 8
 #: The fewest cells in a part, and the most parts. More would leave too many rows between them.
@@ -59,6 +61,7 @@ def ascend(
     costs: Array,
     free: int,
     rounds: int,
+    first: bool,
     parts: Parts | None = None,
 ) -> Array:
     """Return new scales, and update the multipliers.
@@ -68,7 +71,7 @@ def ascend(
     multipliers of their rows drift, and so spoil the lower bound.
 
     One sweep for each step is quickest, but can circle the optimum for ever. So after many
-    `rounds` each step takes several.
+    `rounds` each step takes several. In the `first` solve, no multiplier is near its value yet.
     """
     # For each cell: where the multipliers would put it, its bound, its mobility, its centre.
     state = np.empty((len(scales), 4), np.float32)
@@ -79,7 +82,7 @@ def ascend(
         _Sweeper(work.part(span), state, own) for span, own in zip(rows, cells, strict=True)
     ]
     between = _Sweeper(work.part(slice(rows[-1].stop, None)), state, slice(0))
-    for sweep in range(_SWEEPS * each):
+    for sweep in range(_OPENING[rounds] if first and rounds < len(_OPENING) else _SWEEPS * each):
         # Most rows stay idle, so only some sweeps visit those.
         once = methodcaller("sweep", whole=sweep % _WHOLE == 0, step=not (sweep + 1) % each)
         if parts:
