@@ -69,7 +69,7 @@ class Run:
             del self.space
             try:
                 while True:
-                    with limit(self._n_jobs):
+                    with limit(self._n_jobs), bar.listening():
                         step = next(steps)
                     yield step
             except StopIteration as end:

@@ -110,6 +110,7 @@ class Bar(Progress):
         watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
         self._bar = _tqdm(os.getpid())(
             bar_format="IAN: {desc} [{elapsed}]",
+            desc="working",
             delay=DELAY,
             leave=False,
             miniters=0,
@@ -138,6 +139,10 @@ class Bar(Progress):
         """Show what share of a task is done."""
         self._show(f"|{'█' * int(20 * share):<20}| {task}")
 
+    def alive(self) -> None:
+        """Let the bar appear, and its clock run, within a long step."""
+        self._bar.update()
+
     def _note_compiling(self) -> None:
         if not self._compiled:
             self._compiled = True
@@ -159,5 +164,5 @@ class Bar(Progress):
 @contextmanager
 def working(n_jobs: int | None) -> Iterator[Progress]:
     """Limit the threads, and show a bar if the work is long."""
-    with threads(n_jobs), closing(Bar()) as bar:
+    with threads(n_jobs), closing(Bar()) as bar, bar.listening():
         yield bar

@@ -38,6 +38,7 @@ IMPROVED, SAME = 0.2, 0.02
 #: Where the releases differ from each other, and one had to give way.
 SETTLED = {
     "/uns/neighbors/params/use_rep is gone": "as in scanpy and 0.2; `uns['ian']` still has it",
+    "/uns/pca/params/use_highly_variable is gone": "scanpy's own record, which 1.13 shortened",
     "/obs/side was text [200], and is category [200]": "as in scanpy and 0.1",
     "/ncd/uns/ian_dimension/outputs was text [4], and is text [5]": "0.2 added a column",
     "IAN has another default for `n_neighbors`": "scanpy needs a number; it acts as `None` did",

@@ -21,7 +21,7 @@ from .jit import (
     trailing_zeros,
 )
 from .lists import NeighborLists, grouped, join, kept_starts, select, sort_lists
-from .progress import Progress
+from .progress import Progress, pulse
 from .rows import Rows
 
 __all__ = [
@@ -49,6 +49,7 @@ __all__ = [
     "messages",
     "parallel",
     "product",
+    "pulse",
     "select",
     "sort_lists",
     "summing_kernel",

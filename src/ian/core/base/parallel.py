@@ -15,6 +15,7 @@ import numpy as np
 
 from . import blas
 from .jit import Array
+from .progress import pulse
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -54,8 +55,13 @@ def run(task: Callable[[T], R], jobs: Iterable[T]) -> list[R]:
     """Apply `task` to each job, and return the results in order."""
     jobs = list(jobs)
     count, pool = min(thread_count(), len(jobs)), _team.get()[1]
+
+    def do(job: T) -> R:
+        pulse()
+        return task(job)
+
     if count <= 1 or pool is None:
-        return [task(job) for job in jobs]
+        return [do(job) for job in jobs]
     results: dict[int, R] = {}
     waiting = deque(range(len(jobs)))
 
@@ -63,7 +69,7 @@ def run(task: Callable[[T], R], jobs: Iterable[T]) -> list[R]:
         try:
             with blas.serial():
                 while (number := _take(waiting)) is not None:
-                    results[number] = task(jobs[number])
+                    results[number] = do(jobs[number])
         finally:
             # After an error or Ctrl-C, the other threads find nothing more to do.
             waiting.clear()

@@ -121,8 +121,12 @@ def _spread(kernel: csr_matrix, first: Array) -> tuple[Array, Array]:
 
     angles = start = np.nan_to_num(first)
     # An edge across the hole may wind the other way once its ends have moved.
+    settled = 0.0
     for _ in range(2):
         pulls = np.bincount(heads, weights * steps(angles), len(first))
+        if (size := float(np.linalg.norm(pulls))) <= settled:
+            break
+        settled = 1e-5 * size
         angles = angles - laplacian.solve(matrix, pulls, np.zeros(len(first)))
     # Where the graph is cut open, the whole turn has gone into the cut.
     if weights @ steps(angles) ** 2 < 1e-3 * (weights @ steps(start) ** 2):

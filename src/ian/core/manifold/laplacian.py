@@ -10,7 +10,7 @@ from scipy.sparse import csr_matrix, diags
 from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import LinearOperator, cg, eigsh, splu
 
-from ..base import Array, messages
+from ..base import Array, messages, pulse
 
 #: Up to this many cells, `rough_modes` is exact.
 _COARSEST = 12_000
@@ -24,7 +24,7 @@ def laplacian(weights: csr_matrix) -> csr_matrix:
 def solve(matrix: csr_matrix, right: Array, start: Array) -> Array:
     """Solve a positive definite system by conjugate gradients, with multigrid if they are slow."""
     jacobi = diags(1 / matrix.diagonal())
-    found, unfinished = cg(matrix, right, start, rtol=1e-6, maxiter=100, M=jacobi)
+    found, unfinished = cg(matrix, right, start, rtol=1e-6, maxiter=100, M=jacobi, callback=pulse)
     if unfinished:
         import pyamg
 
@@ -32,7 +32,13 @@ def solve(matrix: csr_matrix, right: Array, start: Array) -> Array:
         smooth = ("jacobi", {"weighting": "local"})
         levels = pyamg.smoothed_aggregation_solver(matrix, smooth=smooth, max_coarse=300)
         found, unfinished = cg(
-            matrix, right, found, rtol=1e-7, M=levels.aspreconditioner(), maxiter=500
+            matrix,
+            right,
+            found,
+            rtol=1e-7,
+            M=levels.aspreconditioner(),
+            maxiter=500,
+            callback=pulse,
         )
     if unfinished:
         msg = "The heat method's Poisson equation did not converge. Use `method='graph'`."
@@ -54,6 +60,7 @@ def slowest_modes(weights: csr_matrix, masses: Array, count: int) -> tuple[Array
     start = np.random.default_rng(0).normal(size=n)
 
     def without_trivial(vector: Array) -> Array:
+        pulse()
         return vector - trivial * (trivial @ vector)
 
     if n <= max(400, 4 * count):
@@ -100,6 +107,7 @@ def rough_modes(weights: csr_matrix, masses: Array, count: int) -> tuple[Array, 
     matrix = laplacian(weights)
     walk = csr_matrix(diags(np.ones(n)) - diags(0.8 / matrix.diagonal()) @ matrix)
     for _ in range(12):
+        pulse()
         modes = walk @ modes
     modes -= masses @ modes / masses.sum()
     rates, turn = eigh(modes.T @ (matrix @ modes), modes.T * masses @ modes)
