@@ -138,3 +138,12 @@ def test_every_tool_names_what_keeps_the_pieces_apart(tool):
 
     apart = fitted(with_matrix(knn_matrix(X, 8)), distances_key="D", keep_connected=True)
     assert "on coordinates" in said_by(tool, apart)
+
+
+def test_a_library_without_a_source_is_told_to_get_one():
+    X = two_pieces()[:60]
+    both = ad.AnnData(np.vstack([X, X + 0.4]), {"slide": np.arange(120) // 60})
+    with pytest.warns(UserWarning, match="Each library needs a source"):
+        ian.tl.geodesic(both := fitted(both, library_key="slide"), 0)
+    ian.tl.geodesic(both, [0, 60])
+    assert np.isfinite(both.obs["ian_geodesic"]).all()

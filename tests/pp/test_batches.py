@@ -174,6 +174,19 @@ def test_the_plot_shows_who_was_joined_through_what():
         ian.pl.batches(fitted(adata.X))
 
 
+def test_the_plot_has_room_for_long_names():
+    adata = study([[0, 1], [0, 1, 7]], shift=0.4)
+    adata.obs["type"] = [
+        f"CD4-positive, CD25-positive regulatory T cell {t}" for t in adata.obs["type"]
+    ]
+    adata.obs["batch"] = [
+        f"peripheral blood of donor {b}, second visit" for b in adata.obs["batch"]
+    ]
+    ax = ian.pl.batches(fitted(adata, batch_key="batch"), "type", show=False)
+    ax.figure.canvas.draw()
+    assert min(ax.get_window_extent().size / ax.figure.dpi) > 0.6
+
+
 def test_many_batches_of_many_types_mix():
     adata = fitted(study([range(8)] * 20, 160, 0.5), batch_key="batch")
     assert share(adata, "type", adata.obs["type"] >= 0) > 0.99

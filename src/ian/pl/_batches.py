@@ -67,7 +67,13 @@ def batches(
     shares = pd.crosstab(batch, own, normalize="index").loc[rows].iloc[:, :_MOST]
     mixing = pd.crosstab(batch, own, adata.obs[names[keys.MATCH]].to_numpy(), aggfunc="mean")
     height, width = shares.shape
-    ax = new_axes(ax, (4.8 + 0.38 * width, min(2.2 + 0.3 * height, 40)))
+    labels = [
+        str(p) if groupby is None else _name(adata.obs[groupby][own == p]) for p in shares.columns
+    ]
+    # Room for the names, in inches. Those of the populations slant down and to the left.
+    left, below = (0.08 * max(map(len, names)) for names in (rows, labels))
+    size = 4.6 + 0.38 * width + max(left, 0.8 * below), min(2.2 + 0.3 * height + 0.7 * below, 40)
+    ax = new_axes(ax, size)
     y, x = np.nonzero(shares.to_numpy())
     for column in range(width):
         ax.plot([column] * 2, [y[x == column].min(), y[x == column].max()], color="0.5", zorder=1)
@@ -83,9 +89,6 @@ def batches(
         linewidths=0.6,
         zorder=2,
     )
-    labels = [
-        str(p) if groupby is None else _name(adata.obs[groupby][own == p]) for p in shares.columns
-    ]
     ax.set_xticks(
         range(width), labels, rotation=40 if groupby else 0, ha="right" if groupby else "center"
     )

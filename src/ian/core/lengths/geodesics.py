@@ -32,10 +32,11 @@ def geodesic(
     values, time = _measure(measured, sources, method, t)
     lost = np.isinf(values)
     if (lost & ~fragments(measured)).any() or lost.mean() > 0.01:
+        each = " Each library needs a source of its own." * (manifold.settings.libraries > 1)
         messages.warn(
             f"No path in the graph leads from the source to "
             f"{messages.cells(int(lost[manifold.owner].sum()))}, so their distance is infinite. "
-            f"That is right for a separate population. If they belong with the source, "
+            f"That is right for a separate population.{each} If they belong with the source, "
             f"{how_to_join(manifold)}."
         )
     else:

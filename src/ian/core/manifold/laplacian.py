@@ -41,7 +41,10 @@ def solve(matrix: csr_matrix, right: Array, start: Array) -> Array:
             callback=pulse,
         )
     if unfinished:
-        msg = "The heat method's Poisson equation did not converge. Use `method='graph'`."
+        msg = (
+            "The graph's Poisson equation did not converge, so these distances or angles are only "
+            "rough. Use `method='graph'` for distances."
+        )
         messages.warn(msg, RuntimeWarning)
     return found
 
