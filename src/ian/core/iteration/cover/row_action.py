@@ -98,11 +98,12 @@ class RowAction:
             worth_a_look = not len(pulled) and (done or len(rim) or target < self._rough)
             if worth_a_look and _is_close(program, free, rows, relented(target, self._rough, done)):
                 break
-        if len(rim):
+        whole = len(free) == self.graph.n and not len(rim)
+        if not whole:
             rows = self._tight(program, np.flatnonzero(touched).astype(np.int32), 0.0)
         # The bounds meet every row, so a step toward them mends any violation.
         self._scales += audit(program, rows)[1] * (program.bounds - self._scales)
-        gaps = audit(program, rows if len(free) == self.graph.n else loaded_rows(program))[0]
+        gaps = audit(program, rows if whole else loaded_rows(program))[0]
         self.gap = float(gaps.sum() / max(float(program.costs @ self._scales), 1e-300))
 
     def _round(self, program: Program, free: Array, rows: Array, done: int) -> tuple[Array, Array]:
