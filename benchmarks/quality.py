@@ -40,7 +40,7 @@ def measure(name):
             ian.pp.neighbors(adata, use_rep="X", n_jobs=1)
         else:
             sc.pp.neighbors(adata, use_rep="X", transformer="sklearn", **PEERS[method])
-        found = scores.both(adata.obsp["connectivities"], labels)
+        found = scores.both(adata.obsp["connectivities"], labels, runs=3)
         row |= {f"{score}, {method}": value for score, value in found.items()}
     pruned, kept = adata.obsp["ian_pruned"].nnz, adata.obsp["ian_distances"].nnz
     return row | {"pruned, %": 100 * pruned / (pruned + kept)}

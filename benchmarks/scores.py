@@ -16,12 +16,12 @@ def sample(n, seed=0):
     return np.sort(np.random.default_rng(seed).permutation(n)[:MOST])
 
 
-def _clusterings(weights, resolutions):
+def _clusterings(weights, resolutions, seed=0):
     entries = weights.tocoo()
     once = entries.row < entries.col
     graph = igraph.Graph(weights.shape[0], np.column_stack([entries.row, entries.col])[once])
     graph.es["weight"] = entries.data[once].astype(float)
-    igraph.set_random_number_generator(random.Random(0))
+    igraph.set_random_number_generator(random.Random(seed))
     for resolution in resolutions:
         yield graph.community_leiden("modularity", "weight", resolution=resolution).membership
 
@@ -31,9 +31,10 @@ def leiden(weights):
     return np.array(next(_clusterings(weights, [1])))
 
 
-def best_ari(weights, labels):
-    """Return the best adjusted Rand index of Leiden's clusters."""
-    return max(adjusted_rand_score(labels, found) for found in _clusterings(weights, RESOLUTIONS))
+def best_ari(weights, labels, runs=1):
+    """Return the best adjusted Rand index of Leiden's clusters, as a mean over `runs` seeds."""
+    each = (_clusterings(weights, RESOLUTIONS, seed) for seed in range(runs))
+    return np.mean([max(adjusted_rand_score(labels, found) for found in run) for run in each])
 
 
 def few_labels(weights, labels, draws=20):
@@ -56,8 +57,8 @@ def few_labels(weights, labels, draws=20):
     return float(np.mean([right[cells].mean() for cells in classes if cells.any()]))
 
 
-def both(weights, labels):
-    return {"best ARI": best_ari(weights, labels), "few labels": few_labels(weights, labels)}
+def both(weights, labels, runs=1):
+    return {"best ARI": best_ari(weights, labels, runs), "few labels": few_labels(weights, labels)}
 
 
 def kept_weight(weights, cells):

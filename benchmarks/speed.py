@@ -105,7 +105,14 @@ def child(function, *arguments, **environment):
     )
 
 
+def warm(library):
+    return timed({"ian": ian, "scanpy": sc}[library].pp.neighbors, ad.AnnData(mixture(25_000)))
+
+
 def compare(cases):
+    # Compiling takes memory, so another process fills the caches first.
+    for library in ("ian", "scanpy"):
+        child(warm, library)
     ours, theirs = (
         pd.DataFrame(
             [child(measure, case, library) for case in cases], pd.Index(cases, name="data")
