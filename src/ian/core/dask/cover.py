@@ -195,7 +195,9 @@ def _audit(span: slice, scales: Array, bounds: Array, *listed: Rows) -> tuple[Ar
     heads, tails, _, widths, multipliers = map(np.concatenate, zip(*listed, strict=True))
     rows, none = np.column_stack([np.arange(len(heads), dtype=np.int32), heads, tails]), heads[:0]
     costs = np.ones(len(scales))
-    program = Program(none, none, widths, none, none, 1.0, costs, bounds, scales, multipliers)
+    # The unused arrays keep their usual types: numba 0.60 does not tell such tuples apart.
+    graph = np.zeros(0, np.int64), none, widths, none, none
+    program = Program(*graph, 1.0, costs, bounds, scales, multipliers)
     gaps, steps = (values[span] for values in cover.audit(program, rows))
     scales, bounds = scales[span], bounds[span]
     sums = cover.gap_sums(gaps, steps, np.ones(len(gaps)), bounds, scales)
