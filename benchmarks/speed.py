@@ -26,8 +26,9 @@ from sklearn.datasets import make_swiss_roll
 import ian
 import labelled
 from ian import _runtime
-from ian.core.base import checks, parallel
+from ian.core.execution import parallel
 from ian.core.inputs import as_space
+from ian.core.validation import InputName
 from report import machine, write_table, write_text
 
 STAGES = ["duplicates", "regime", "search", "gabriel", "iterations", "kernel"]
@@ -193,7 +194,7 @@ def searches(k=60):
 
     def ours():
         with parallel.threads(jobs):
-            space, place = as_space(X, "euclidean", None, checks.Label()).distinct(0)
+            space, place = as_space(X, "euclidean", None, InputName()).distinct(0)
             cells = np.argsort(place)[space.pool(k, exact=False).cells].reshape(-1, k)[place]
         return np.column_stack([np.arange(len(X)), cells])
 

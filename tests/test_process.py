@@ -16,7 +16,7 @@ from threadpoolctl import ThreadpoolController, threadpool_info
 
 import ian
 from helpers import assert_same, blobs, cloud, contents, fitted
-from ian.core.base import parallel
+from ian.core.execution import parallel
 from ian.core.search import nearest
 
 
@@ -121,7 +121,7 @@ def refuse(*args, **kwargs):
     raise PermissionError
 tempfile.TemporaryFile = refuse
 import numpy as np, ian
-from ian.core.base import select
+from ian.core.lists import select
 print(select(np.array([3.0, 1.0, 2.0]), 1), select.stats.cache_path)
 """
     assert python(script).split() == ["2.0", "None"]

@@ -32,8 +32,8 @@ SAFE = {
     "_cli.py": "the command owns its process",
     "_files.py": "only the command and napari's one thread write files",
     "_runtime.py": "each thread has its own limits of numba and OpenMP",
-    "core/base/blas.py": "`Held`",
-    "core/dask/tasks.py": "`Held`",
+    "core/execution/blas.py": "`SharedOverride`",
+    "core/dask/tasks.py": "`SharedOverride`",
 }
 
 
@@ -44,7 +44,9 @@ def test_only_known_files_change_a_setting():
         for path in package.rglob("*.py")
         if "napari" not in path.parts and SETTERS.search(path.read_text())
     }
-    assert found == set(SAFE), "Two threads that overlap would leave it changed. Use `base.Held`."
+    assert found == set(SAFE), (
+        "Two threads that overlap would leave it changed. Use `SharedOverride`."
+    )
 
 
 def settings():

@@ -14,15 +14,17 @@ from . import _runtime
 from ._anndata.recipe import Recipe
 from ._run import Run
 from .core import dimension, embeddings, lengths, loops
-from .core.base import Array, Progress, checks
+from .core.arrays import Array
 from .core.batches import effect_size, follow, movable
 from .core.clock import as_clock
+from .core.execution import Progress
 from .core.inputs import Cells
 from .core.labels import as_samples
 from .core.manifold import Manifold, full_kernel, masked, nearest_along
 from .core.mapping import Placement, as_new_batches, place
 from .core.spaces import duplicates
 from .core.step import Step
+from .core.validation import InputName, checks
 
 #: The default `n_neighbors`, which leaves the candidates to the mode. It cannot be `None`, as
 #: scanpy reads a transformer's k from it. Its type tells it from a 15 that the user has chosen,
@@ -106,7 +108,7 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         objective: Literal["sum", "weighted"] = "sum",
         c: float | None = None,
         n_stds: float = 4.5,
-        prune: float = 0.1,
+        prune: float | None = None,
         max_iter: int = 2000,
         convergence: Literal["discrete", "multiscale"] = "discrete",
         keep_connected: bool = False,
@@ -173,15 +175,13 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
             arguments["n_neighbors"] = None
         recipe = Recipe.of(use_rep="X", **arguments)
         batches, libraries, trials = (
-            None if labels is None else as_samples(labels, np.shape(X)[0], checks.Label(name))
+            None if labels is None else as_samples(labels, np.shape(X)[0], InputName(name))
             for name, labels in (("`batch`", batch), ("`library`", library), ("`trial`", trial))
         )
         n, window = 0 if clock is None else np.shape(X)[0], recipe.options.clock_window
-        times = as_clock(clock, n, trials, [batches, libraries], window, checks.Label("`clock`"))
+        times = as_clock(clock, n, trials, [batches, libraries], window, InputName("`clock`"))
         source = recipe.source
-        cells = Cells(
-            X, source.metric, source.metric_kwds, checks.Label(), batches, libraries, times
-        )
+        cells = Cells(X, source.metric, source.metric_kwds, InputName(), batches, libraries, times)
         run = Run(cells, recipe.options, self.n_jobs)
         space = run.space
         yield from run.steps()
@@ -226,9 +226,9 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         with self._analysis(separated=False) as (manifold, _):
             if self._unmoved is not None and self.integrated_ is not None:
                 X = follow(
-                    checks.as_table(X, checks.Label()), self.metric, self._unmoved, self.integrated_
+                    checks.as_table(X, InputName()), self.metric, self._unmoved, self.integrated_
                 )
-            starts = place(manifold, X, checks.Label()).distances
+            starts = place(manifold, X, InputName()).distances
         # A point that was fitted leaves by its own edges alone.
         same = starts.data <= duplicates.LINK
         rows = np.repeat(np.arange(starts.shape[0]), np.diff(starts.indptr))
@@ -361,5 +361,5 @@ class IAN(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
             if hasattr(X, "columns"):
                 validate_data(self, X, skip_check_array=True, reset=False)
             if self.integrated_ is not None if new_batch is None else new_batch:
-                X = as_new_batches(manifold, X, None, self._effect, checks.Label())
-            return place(manifold, X, checks.Label())
+                X = as_new_batches(manifold, X, None, self._effect, InputName())
+            return place(manifold, X, InputName())

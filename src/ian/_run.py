@@ -9,8 +9,9 @@ import numpy as np
 
 from . import _runtime
 from .core import batches
-from .core.base import Array, Progress
+from .core.arrays import Array
 from .core.clock import Clock
+from .core.execution import Progress
 from .core.fit import IN_MEMORY, fit
 from .core.inputs import Cells
 from .core.iteration import Result

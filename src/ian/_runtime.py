@@ -12,7 +12,8 @@ from typing import Any
 import joblib
 import numpy as np
 
-from .core.base import Progress, checks, compiling, parallel
+from .core.execution import Progress, compiling, parallel
+from .core.validation import checks
 
 #: The seconds before a progress bar appears.
 DELAY = 2

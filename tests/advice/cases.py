@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from helpers import warned
-from ian.core.base import memory
+from ian.core.validation import memory
 
 #: The words of each message that has a case.
 FOLLOWED = []

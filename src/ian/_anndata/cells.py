@@ -7,10 +7,10 @@ import numpy as np
 from anndata import AnnData
 
 from .. import _runtime
-from ..core.base import Label
 from ..core.clock import Clock, as_clock
 from ..core.inputs import Cells
 from ..core.labels import Samples, as_samples
+from ..core.validation import InputName
 from . import keys, pca, repeat, resolve, store
 from .changes import Changes
 from .lazy import loaded, readable
@@ -64,19 +64,19 @@ def read_samples(adata: AnnData, argument: str, columns: tuple[str, ...]) -> Sam
     for column in columns:
         if column not in adata.obs:
             raise keys.missing("obs", column, adata.obs.columns, f"Pass one as `{argument}`.")
-    label = Label(f"obs[{list(columns) if columns[1:] else columns[0]!r}]", adata.obs_names)
+    label = InputName(f"obs[{list(columns) if columns[1:] else columns[0]!r}]", adata.obs_names)
     return as_samples(adata.obs[list(columns)], adata.n_obs, label)
 
 
 def read_clock(adata: AnnData, recipe: Recipe, samples: list[Samples | None]) -> Clock | None:
     """Read each row's time, if the recipe names it. Each of the `samples` has its own clock."""
-    trials, times, label = read_samples(adata, "trial_key", recipe.trial_key), None, Label()
+    trials, times, label = read_samples(adata, "trial_key", recipe.trial_key), None, InputName()
     for column in recipe.clock_key:
         if column not in adata.obs:
             raise keys.missing("obs", column, adata.obs.columns, "Pass one as `clock_key`.")
     if columns := list(recipe.clock_key):
         times = adata.obs[columns if columns[1:] else columns[0]]
-        label = Label(f"obs[{columns[0]!r}]", adata.obs_names)
+        label = InputName(f"obs[{columns[0]!r}]", adata.obs_names)
     return as_clock(times, adata.n_obs, trials, samples, recipe.options.clock_window, label)
 
 

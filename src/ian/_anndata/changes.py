@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from anndata import AnnData
 
-from ..core.base import checks
+from ..core.validation import checks
 from .lazy import load_tables
 
 _ABSENT = object()

@@ -9,8 +9,9 @@ import pandas as pd
 from anndata import AnnData
 
 from .._run import Outcome
-from ..core.base import Array, messages
+from ..core.arrays import Array
 from ..core.iteration import Result
+from ..core.validation import messages
 from . import keys, params, root, store
 from .cells import Reading
 from .changes import Changes

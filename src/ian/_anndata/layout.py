@@ -7,7 +7,8 @@ import numpy as np
 from anndata import AnnData
 from scipy.sparse import triu
 
-from ..core.base import Array, checks
+from ..core.arrays import Array
+from ..core.validation import checks
 from . import keys
 from .lazy import loaded
 from .load import Stored

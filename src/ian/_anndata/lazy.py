@@ -7,7 +7,8 @@ import pandas as pd
 from anndata import AnnData
 from scipy.sparse import issparse
 
-from ..core.base import is_dask, memory
+from ..core.arrays import is_dask
+from ..core.validation import memory
 
 
 def readable(adata: AnnData, *, graphs: bool = True) -> AnnData:

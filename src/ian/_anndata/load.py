@@ -10,7 +10,7 @@ from anndata import AnnData
 from scipy.sparse import csr_matrix, issparse
 
 from .. import _runtime
-from ..core.base import Array
+from ..core.arrays import Array
 from ..core.batches import effect_size
 from ..core.clock import Clock
 from ..core.inputs import as_space

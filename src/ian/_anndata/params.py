@@ -8,8 +8,9 @@ import numpy as np
 from anndata import AnnData
 from scipy.sparse import issparse
 
-from ..core.base import Array, Label, checks, is_dask, messages
+from ..core.arrays import Array, is_dask
 from ..core.spaces import fitted_keywords
+from ..core.validation import InputName, checks, messages
 from . import keys
 from .source import UNSTORABLE, Source, has_x
 
@@ -83,7 +84,9 @@ def _metric(source: Source, data: Any) -> dict[str, Any]:
         # UMAP would estimate these from a few centroids, and pynndescent not at all.
         lazy = is_dask(data) and not issparse(data._meta)
         table = (
-            data if lazy else checks.as_table(data.compute() if is_dask(data) else data, Label())
+            data
+            if lazy
+            else checks.as_table(data.compute() if is_dask(data) else data, InputName())
         )
         keywords = fitted_keywords(source.metric, keywords, table)
     return {"metric": source.metric} | ({"metric_kwds": keywords} if keywords else {})

@@ -8,7 +8,8 @@ from anndata import AnnData
 from scipy.sparse import csr_matrix, issparse
 
 from .. import _runtime
-from ..core.base import Array, checks, is_dask, memory
+from ..core.arrays import Array, is_dask
+from ..core.validation import checks, memory
 from . import keys
 from .changes import Changes
 from .lazy import loaded

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from ..core.base import Array, Label, checks, messages
+from ..core.arrays import Array
+from ..core.validation import InputName, checks, messages
 from . import keys, pca
 from .lazy import loaded
 from .source import Source, has_x
@@ -16,7 +17,7 @@ class Query(NamedTuple):
     """The query's cells in the columns of the reference's input."""
 
     data: Any
-    label: Label
+    label: InputName
     #: All their scores, if they were projected through the reference's PCA.
     scores: Array | None = None
 
@@ -135,8 +136,8 @@ def _project(query: AnnData, reference: AnnData, key: str, found: pca.PCA) -> Ar
     return np.asarray(data @ loadings[used]) - shift
 
 
-def _label(query: AnnData, source: Source) -> Label:
-    return Label(f"query.{source}", query.obs_names)
+def _label(query: AnnData, source: Source) -> InputName:
+    return InputName(f"query.{source}", query.obs_names)
 
 
 def _expression(query: AnnData, source: Source, columns: Array) -> Any:

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from .. import _runtime
-from ..core.base import messages
 from ..core.neighborhoods import metric_of
 from ..core.options import Options
+from ..core.validation import messages
 from . import keys
 from .keys import Keys
 from .source import UNSTORABLE, Source

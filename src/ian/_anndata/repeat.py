@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
-from ..core.base import messages
+from ..core.validation import messages
 from . import keys, store
 from .recipe import Recipe, chosen_in
 from .source import UNSTORABLE, Source

@@ -6,8 +6,9 @@ from typing import Any
 
 from anndata import AnnData
 
-from ..core.base import is_dask, messages
+from ..core.arrays import is_dask
 from ..core.spaces import is_indexed
+from ..core.validation import messages
 from . import keys, pca, repeat, store
 from .scanpys import behind_graph, from_coordinates
 from .source import UNNAMED, UNSTORABLE, Source, has_x

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
-from ..core.base import Array, messages
+from ..core.arrays import Array
+from ..core.validation import messages
 from . import keys
 from .changes import Changes
 from .keys import Keys

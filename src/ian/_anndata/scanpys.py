@@ -8,9 +8,10 @@ import numpy as np
 from anndata import AnnData
 from scipy.sparse import csr_matrix, issparse
 
-from ..core.base import is_dask, messages
+from ..core.arrays import is_dask
 from ..core.inputs import as_space
 from ..core.spaces import Space
+from ..core.validation import messages
 from . import keys, pca
 from .source import UNNAMED, Source, has_x
 

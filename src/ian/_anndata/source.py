@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 from anndata import AnnData
 
-from ..core.base import Array, Label, checks, messages
+from ..core.arrays import Array
+from ..core.validation import InputName, checks, messages
 from . import keys
 from .lazy import loaded
 
@@ -91,9 +92,9 @@ class Source:
     def __str__(self) -> str:
         return "X" if self.slot == "X" else f"{self.slot}[{self.key!r}]"
 
-    def label(self, adata: AnnData) -> Label:
+    def label(self, adata: AnnData) -> InputName:
         """Return what to call this source, and its cells, in errors."""
-        return Label(str(self), adata.obs_names)
+        return InputName(str(self), adata.obs_names)
 
     def exists(self, adata: AnnData) -> bool:
         """Tell whether `read` has something to return."""

@@ -8,7 +8,8 @@ import numpy as np
 from anndata import AnnData
 from scipy.sparse import issparse
 
-from ..core.base import Array, Label, checks, is_dask
+from ..core.arrays import Array, is_dask
+from ..core.validation import InputName, checks
 from . import keys, params
 from .changes import Changes
 from .keys import Keys
@@ -31,7 +32,7 @@ def fingerprint(original: Any, integrated: Any) -> float:
         from ..core.dask import inner_product
 
         return inner_product(original, integrated)
-    tables = [checks.as_table(loaded(array), Label()) for array in (original, integrated)]
+    tables = [checks.as_table(loaded(array), InputName()) for array in (original, integrated)]
     if tables[0].shape != tables[1].shape:
         return np.nan
     return float(np.einsum("ij,ij->", *tables, dtype=float))

@@ -8,8 +8,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .base import Array, Label, checks
+from .arrays import Array
 from .labels import Samples
+from .validation import InputName, checks
 
 #: Rows this share of a window apart have mostly noise of their own.
 _APART = 0.5
@@ -86,7 +87,7 @@ def as_clock(
     trials: Samples | None,
     samples: list[Samples | None],
     window: float | None,
-    label: Label,
+    label: InputName,
 ) -> Clock | None:
     """Check the rows' times, if any. Rows of different `trials` or `samples` are never close."""
     if values is None:
@@ -114,7 +115,7 @@ def as_clock(
     return Clock(times, np.nan if window is None else window)
 
 
-def _as_numbers(column: pd.Series, label: Label) -> Array:
+def _as_numbers(column: pd.Series, label: InputName) -> Array:
     """Return times as they are, or in seconds if they have a unit."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = pd.Series(np.asarray(column)).infer_objects()

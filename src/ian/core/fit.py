@@ -5,14 +5,16 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Generic, TypeVar
 
-from .base import Array, Label, Progress, checks
+from .arrays import Array
 from .clock import Clock
+from .execution import Progress
 from .iteration import Assembly, Borders, Graph, Iteration, MemoryAssembly, Result, Tuner, finish
 from .iteration.cover import Cover, make_cover
 from .neighborhoods import Horizon, MemorySearch, Regime, Search, prepare
 from .options import Options
 from .spaces import Space
 from .step import Step
+from .validation import InputName, checks
 
 H = TypeVar("H", bound=Horizon)
 G = TypeVar("G", bound=Graph)
@@ -34,7 +36,7 @@ IN_MEMORY = Stages(MemorySearch, Graph.of, make_cover, MemoryAssembly)
 def fit(
     space: Space,
     options: Options,
-    label: Label,
+    label: InputName,
     progress: Progress,
     stages: Stages[H, G],
     among: tuple[Array, int] | None = None,

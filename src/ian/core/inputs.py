@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse
 
-from .base import Label, checks, is_dask, memory, parallel
+from .arrays import is_dask
 from .clock import Clock
+from .execution import parallel
 from .labels import Samples
 from .options import Options
 from .spaces import Coordinates, DenseMatrix, NativeMetric, Pairwise, Space, SparseMatrix, is_native
+from .validation import InputName, checks, memory
 
 #: The most cells for `mode="exact"`.
 EXACT_LIMIT = 100_000
@@ -24,7 +26,7 @@ class Cells:
     data: Any
     metric: Any
     metric_kwds: Mapping[str, Any]
-    label: Label
+    label: InputName
     batches: Samples | None = None
     libraries: Samples | None = None
     clock: Clock | None = None
@@ -66,7 +68,7 @@ def _check_timed(sparse: bool, options: Options) -> None:
             raise ValueError(msg)
 
 
-def as_space(data: Any, metric: Any, keywords: Mapping[str, Any] | None, label: Label) -> Space:
+def as_space(data: Any, metric: Any, keywords: Mapping[str, Any] | None, label: InputName) -> Space:
     """Check `data`, and wrap a copy of it. The user's array is never written to."""
     keywords = dict(keywords or {})
     if metric == "precomputed":

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .base import Array, Label
+from .arrays import Array
+from .validation import InputName
 
 
 class Samples(NamedTuple):
@@ -15,7 +16,7 @@ class Samples(NamedTuple):
     names: list[str]
 
 
-def as_samples(labels: Any, n: int, label: Label) -> Samples:
+def as_samples(labels: Any, n: int, label: InputName) -> Samples:
     """Give the samples codes and names. Several columns count as their combinations."""
     table = pd.DataFrame(labels if hasattr(labels, "iloc") else np.asarray(labels, dtype=object))
     if len(table) != n or not table.shape[1]:

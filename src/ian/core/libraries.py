@@ -6,21 +6,24 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import block_diag, csr_matrix
 
-from .base import Array, Label, Progress, checks, grouped
+from .arrays import Array
 from .clock import Clock
+from .execution import Progress
 from .fit import IN_MEMORY, fit
 from .iteration import TIE, Result, largest_first
+from .lists import grouped
 from .neighborhoods import small_groups
 from .options import Options
 from .spaces import Space, duplicates
 from .step import Step
+from .validation import InputName, checks
 
 
 def fit_each(
     space: Space,
     libraries: Array,
     options: Options,
-    label: Label,
+    label: InputName,
     progress: Progress,
     clock: Clock | None,
 ) -> Generator[Step, None, Result]:
@@ -37,7 +40,9 @@ def fit_each(
         except checks.TooFewCellsError:
             small.append(cells)
     if not fitted:
-        checks.enough_cells(min(len(members[0]), 2), Label(f"each library of {label}"), " distinct")
+        checks.enough_cells(
+            min(len(members[0]), 2), InputName(f"each library of {label}"), " distinct"
+        )
     fitted += [(_without_enough_cells(space.take(cells), fitted[0][0]), cells) for cells in small]
     return _joined([result for result, _ in fitted], [cells for _, cells in fitted])
 

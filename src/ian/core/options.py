@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-from .base import checks
 from .clock import as_duration
+from .validation import checks
+
+#: The share of the outliers that lose an edge in each of the paper's iterations.
+USUAL_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -19,7 +22,7 @@ class Options:
     objective: str = "sum"
     c: float | None = None
     n_stds: float = 4.5
-    prune: float = 0.1
+    prune: float | None = None
     max_iter: int = 2000
     convergence: str = "discrete"
     keep_connected: bool = False
@@ -39,7 +42,7 @@ class Options:
         checks.number("n_stds", self.n_stds, 0)
         if isinstance(self.prune, Integral):
             checks.whole_number("prune", self.prune, 1)
-        else:
+        elif self.prune is not None:
             checks.number("prune", self.prune, 0, 1)
         checks.whole_number("max_iter", self.max_iter, 1)
         checks.flag("keep_connected", self.keep_connected)

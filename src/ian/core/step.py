@@ -5,9 +5,10 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from .base import Array, checks
+from .arrays import Array
 from .iteration import Iteration
 from .spaces import duplicates
+from .validation import checks
 
 
 class Step:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
-from ..core.base import Array
+from ..core.arrays import Array
 from ._sampling import even_sample, generator, package
 
 

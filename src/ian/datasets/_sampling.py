@@ -8,7 +8,8 @@ import pandas as pd
 from anndata import AnnData
 
 from .._runtime import seed_of
-from ..core.base import Array, checks
+from ..core.arrays import Array
+from ..core.validation import checks
 
 
 def generator(n_obs: int, random_state: Any) -> np.random.Generator:

@@ -12,7 +12,7 @@ from anndata import AnnData
 from .._anndata import keys, layout, load, pca
 from .._anndata.changes import Changes
 from .._anndata.recipe import Recipe
-from ..core.base import Array
+from ..core.arrays import Array
 from ..core.step import Step
 from ..pp._neighbors import add_graph
 from ._cells import Cells

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
 
-from ..core.base import Array
+from ..core.arrays import Array
 
 #: The features that name an object of a Labels layer, as in napari-clusters-plotter.
 LABEL, FRAME = "label", "frame"

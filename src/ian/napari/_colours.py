@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from .._anndata import keys
-from ..core.base import Array
+from ..core.arrays import Array
 from ..pl._canvas import palette, robust_range
 
 GREY = "0.45"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.base import Array
+from ..core.arrays import Array
 from ._cells import Cells, is_labels
 from ._layers import DRAWN_FOR, edge_style, vectors
 

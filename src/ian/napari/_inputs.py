@@ -12,7 +12,7 @@ from scipy.linalg import orthogonal_procrustes
 from .._anndata import keys, resolve
 from .._anndata.scanpys import from_coordinates
 from .._anndata.source import UNNAMED, Source, has_x
-from ..core.base import Array
+from ..core.arrays import Array
 from ._cells import Cells, agree, lead_of, stamp
 from ._layers import INPUT, PCA
 from ._objects import Objects

@@ -12,7 +12,7 @@ from scipy.sparse import issparse
 from scipy.spatial import KDTree
 
 from .._anndata import keys, layout, load
-from ..core.base import Array
+from ..core.arrays import Array
 from ._colours import Colouring
 
 LayerData = tuple[Any, dict[str, Any], str]

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._anndata import store
-from ..core.base import Array
+from ..core.arrays import Array
 from ._cells import agree, set_features
 from ._inputs import Input
 from ._layers import OUT_OF_DATE

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ..core.base import Array
+from ..core.arrays import Array
 from ._cells import FRAME, LABEL, POINTER, Cells, agree, pixels_of, stamp
 
 #: The frame of a row that describes its label in every frame, and a pointer that finds no label.

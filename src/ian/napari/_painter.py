@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.colors import to_rgba
 from napari.utils.colormaps import DirectLabelColormap
 
-from ..core.base import Array
+from ..core.arrays import Array
 from ..pl._canvas import values_of
 from ._cells import LABEL, POINTER, Cells, is_labels, pixels_of
 from ._colours import GREY, Colouring

@@ -20,7 +20,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from ..core.base import Array
+from ..core.arrays import Array
 from ..pl._diagnostics import histogram
 from ._colours import Colouring
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from ..core.base import Array
+from ..core.arrays import Array
 from ._cells import Cells, is_labels
 from ._layers import ADATA
 from ._objects import Objects

@@ -11,7 +11,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._anndata import keys, layout
-from ..core.base import Array
+from ..core.arrays import Array
 from ._analysis import Analysis
 from ._cells import Cells, is_labels, lead_of, looks_timed
 from ._colours import Colouring

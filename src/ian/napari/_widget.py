@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QFileDialog
 
 from .. import tl
 from .._anndata import keys, layout
-from ..core.base import Array
+from ..core.arrays import Array
 from ..core.step import Step
 from . import _saving
 from ._analysis import Analysis

@@ -10,7 +10,8 @@ import numpy as np
 from anndata import AnnData
 
 from .._anndata import load
-from ..core.base import Array, checks
+from ..core.arrays import Array
+from ..core.validation import checks
 from ._canvas import finish, new_axes
 
 if TYPE_CHECKING:

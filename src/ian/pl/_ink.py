@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..core.base import Array
+from ..core.arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,7 +9,8 @@ import numpy as np
 from anndata import AnnData
 
 from .._anndata import keys, layout, load
-from ..core.base import Array, checks
+from ..core.arrays import Array
+from ..core.validation import checks
 from . import _ink
 from ._canvas import result_column, robust_limits
 from ._panels import Panel, Panels

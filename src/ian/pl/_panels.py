@@ -12,7 +12,7 @@ from anndata import AnnData
 
 from .._anndata import keys, layout
 from .._anndata.load import Stored
-from ..core.base import Array
+from ..core.arrays import Array
 from ._canvas import finish, values_of
 
 if TYPE_CHECKING:

@@ -10,8 +10,8 @@ from .._anndata.changes import check_writable
 from .._anndata.graph import write_graph
 from .._anndata.recipe import Recipe
 from .._run import Run
-from ..core.base import messages
 from ..core.step import Step
+from ..core.validation import messages
 
 _NOT_NEEDED = {
     "method": "IAN's weights are its own Gaussian kernel, from the scales that it finds",
@@ -39,7 +39,7 @@ def neighbors(
     objective: Literal["sum", "weighted"] = "sum",
     c: float | None = None,
     n_stds: float = 4.5,
-    prune: float = 0.1,
+    prune: float | None = None,
     max_iter: int = 2000,
     convergence: Literal["discrete", "multiscale"] = "discrete",
     keep_connected: bool = False,

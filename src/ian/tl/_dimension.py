@@ -6,7 +6,8 @@ import numpy as np
 from anndata import AnnData
 
 from ..core import dimension
-from ..core.base import Array, checks
+from ..core.arrays import Array
+from ..core.validation import checks
 from ._tool import documented, tool
 
 

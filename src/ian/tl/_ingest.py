@@ -13,8 +13,8 @@ from .._anndata.cells import read_samples
 from .._anndata.changes import Changes, check_writable
 from .._anndata.lazy import loaded, readable
 from .._anndata.recipe import as_columns
-from ..core.base import checks, messages
 from ..core.mapping import Placement, as_new_batches, place, wraps
+from ..core.validation import checks, messages
 
 
 def ingest(

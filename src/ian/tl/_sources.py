@@ -8,8 +8,9 @@ from anndata import AnnData
 
 from .. import _runtime
 from .._anndata import keys, root
-from ..core.base import Array, checks
+from ..core.arrays import Array
 from ..core.lengths import extreme_cell
+from ..core.validation import checks
 from ._tool import Tool
 
 

@@ -10,7 +10,8 @@ from anndata import AnnData
 from .. import _runtime
 from .._anndata import keys, load, store
 from .._anndata.changes import Changes, check_writable
-from ..core.base import Array, Progress
+from ..core.arrays import Array
+from ..core.execution import Progress
 from ..core.manifold import Manifold
 
 F = TypeVar("F", bound=Callable[..., Any])

@@ -56,7 +56,7 @@ def assert_joined_alike(there, here):
 @pytest.fixture
 def small_blocks(monkeypatch):
     """Cut the cells into several blocks, and thin the batches, as in an atlas."""
-    monkeypatch.setattr("ian.core.base.rows.LONGEST", 500)
+    monkeypatch.setattr("ian.core.rows.LONGEST", 500)
     monkeypatch.setattr("ian.core.batches.samples._POOL", 600)
 
 

@@ -3,12 +3,12 @@ import pytest
 from scipy.spatial import KDTree
 
 from helpers import blobs, cloud
-from ian.core.base import Label
 from ian.core.inputs import as_space
+from ian.core.validation import InputName
 
 
 def search(X, k, exact=True):
-    space = as_space(X, "euclidean", None, Label()).distinct(0)[0]
+    space = as_space(X, "euclidean", None, InputName()).distinct(0)[0]
     truth = KDTree(space.points).query(space.points, k + 1)
     return space.nearest(k, exact=exact), truth[0][:, 1:].ravel(), truth[1][:, 1:]
 

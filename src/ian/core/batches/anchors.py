@@ -8,7 +8,7 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.sparse import block_diag, csr_matrix
 from scipy.sparse.csgraph import connected_components
 
-from ..base import Array
+from ..arrays import Array
 
 #: Two sets of cells have a gap between them if their means are this many deviations apart. The
 #: halves of an evenly filled stretch are 3.5 apart.

@@ -13,7 +13,8 @@ from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse import csr_matrix
 from scipy.spatial.distance import cdist
 
-from ..base import Array, grouped
+from ..arrays import Array
+from ..lists import grouped
 from .anchors import Anchors, squared_between
 from .matches import Links
 

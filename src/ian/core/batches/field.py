@@ -5,7 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..base import Array, Rows, grouped, parallel
+from ..arrays import Array
+from ..execution import parallel
+from ..lists import grouped
+from ..rows import Rows
 from .anchors import squared_between
 
 

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..base import Array, Rows, checks, is_dask, memory
+from ..arrays import Array, is_dask
 from ..inputs import Cells, as_space
+from ..rows import Rows
 from ..spaces import SQUARED, Coordinates, NativeMetric, duplicates
+from ..validation import checks, memory
 
 
 def movable(cells: Cells, lazy: bool = False) -> Rows:

@@ -6,8 +6,12 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
-from ..base import Array, Rows, checks, grouped, parallel
+from ..arrays import Array
+from ..execution import parallel
 from ..iteration import largest_first
+from ..lists import grouped
+from ..rows import Rows
+from ..validation import checks
 from . import moves
 from .anchors import Anchors, find_view
 from .evidence import Study, already_mixed

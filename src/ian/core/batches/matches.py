@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..base import Array
+from ..arrays import Array
 from .anchors import Anchors, squared_between
 
 #: An anchor's candidates in each other batch.

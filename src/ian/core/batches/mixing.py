@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..base import Array, Rows, is_dask
+from ..arrays import Array, is_dask
+from ..rows import Rows
 
 
 def match_share(weights: Any, batches: Array) -> Array:

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.sparse import csr_matrix, diags
 from scipy.sparse.csgraph import connected_components
 
-from ..base import Array, grouped
+from ..arrays import Array
+from ..lists import grouped
 from .anchors import Anchors
 from .evidence import Study
 from .matches import Links

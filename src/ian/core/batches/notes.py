@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..base import Array, messages
+from ..arrays import Array
+from ..validation import messages
 from .integration import Joining
 
 _ELSE = "If you know that they hold the same types, integrate them with Harmony or scVI instead."

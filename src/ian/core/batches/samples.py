@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..base import Array, Rows
+from ..arrays import Array
+from ..rows import Rows
 from ..spaces import Coordinates, along_a_line, fingerprints
 
 #: The most cells of one batch that are brought together. A larger batch is thinned first.

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from ..base import Held
+from ..execution import SharedOverride
 
 #: The numbers of two of `mallopt`'s settings, and glibc's default for the second.
 _TRIM, _MMAP, _USUAL = -1, -3, 2**17
@@ -37,4 +37,4 @@ def _set(trim: int, mmap: int) -> None:
 
 
 #: Holds while any of our tasks runs. Dask's own setting is then put back.
-reusing = Held(_reuse)
+reusing = SharedOverride(_reuse)

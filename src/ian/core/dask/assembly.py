@@ -7,8 +7,10 @@ import numpy as np
 from scipy.sparse import csr_matrix, vstack
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from ..base import Array, NeighborLists, parallel
+from ..arrays import Array
+from ..execution import parallel
 from ..iteration import FLOOR, KEPT, Weighing, weighed
+from ..lists import NeighborLists
 from ..neighborhoods import strongest_in
 from ..spaces import duplicates
 from .blocks import as_rows

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..base import Array, NeighborLists
+from ..arrays import Array
+from ..lists import NeighborLists
 from .tasks import Task, task
 
 

@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..base import Array, NeighborLists
+from ..arrays import Array
+from ..lists import NeighborLists
 from ..neighborhoods import (
     Adaptive,
     Exact,

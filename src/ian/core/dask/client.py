@@ -4,7 +4,7 @@ import logging
 
 from distributed import Client
 
-from ..base import checks
+from ..validation import checks
 
 
 def connect(scheduler: str | None, workers: int | None, memory_limit: str | None) -> Client:

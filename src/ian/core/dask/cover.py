@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base import Array, NeighborLists
+from ..arrays import Array
 from ..iteration import cover
 from ..iteration.cover import Program, WorkingSet
+from ..lists import NeighborLists
 from .blocks import distinct_cells, placed
 from .graph import BlockGraph, Removed
 from .tasks import Task, compute, joined, keep, task

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..base import Array, NeighborLists
+from ..arrays import Array
 from ..iteration import KEPT, Graph, edges_in, find_slots, middle_edges
+from ..lists import NeighborLists
 from ..neighborhoods import Edges
 from .candidates import BlockHorizon
 from .tasks import compute, joined, keep, task

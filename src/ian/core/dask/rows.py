@@ -8,7 +8,10 @@ import dask.array as da
 import numpy as np
 from scipy.sparse import issparse
 
-from ..base import Array, Rows, grouped, parallel
+from ..arrays import Array
+from ..execution import parallel
+from ..lists import grouped
+from ..rows import Rows
 from .tasks import Task, chunk, compute, keep, quiet, shared, task
 
 R = TypeVar("R")

@@ -10,9 +10,12 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from .. import search
-from ..base import Array, NeighborLists, checks, parallel
+from ..arrays import Array
+from ..execution import parallel
+from ..lists import NeighborLists
 from ..search import Partition
 from ..spaces import CellGroups, Coordinates, GroupKernel, NativeMetric, from_point, is_native
+from ..validation import InputName, checks
 from .rows import blocks_of, dense, gather, held, stacked
 from .tasks import Task, chunk, compute, joined, keep, on_blocks, shared, task
 
@@ -29,7 +32,7 @@ class DaskCoordinates(Coordinates):
     in_memory = False
 
     @classmethod
-    def of(cls, data: Any, metric: Any, keywords: Mapping[str, Any], label: checks.Label) -> Self:
+    def of(cls, data: Any, metric: Any, keywords: Mapping[str, Any], label: InputName) -> Self:
         """Check a Dask array on the workers."""
         if not is_native(metric, keywords):
             msg = (

@@ -11,14 +11,17 @@ import dask
 import numpy as np
 from dask.sizeof import sizeof
 
-from ..base import Array, Held, parallel
+from ..arrays import Array
+from ..execution import SharedOverride, parallel
 from . import allocator
 
 #: A value that the workers will compute, or hold.
 Task = Any
 #: Tasks carry a few numbers for each cell by design, so Dask's warning of their size is no use.
 _LARGE_GRAPHS = {"distributed.admin.large-graph-warning-threshold": "1TB"}
-_large_graphs = Held(lambda: partial(dask.config.set(_LARGE_GRAPHS).__exit__, None, None, None))
+_large_graphs = SharedOverride(
+    lambda: partial(dask.config.set(_LARGE_GRAPHS).__exit__, None, None, None)
+)
 
 
 class _Whole:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..base import Array, Progress
+from ..arrays import Array
+from ..execution import Progress
 from .patches import SMALLEST, Grower, Patches
 from .projection import heaviest, nearest_patches, project
 from .surfaces import Surfaces

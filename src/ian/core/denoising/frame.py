@@ -5,8 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from ..base import Array, memory
+from ..arrays import Array
 from ..spaces import MINKOWSKI, Coordinates, Space, classical_scaling
+from ..validation import memory
 
 #: Wider data are first reduced to this many principal components.
 WIDEST = 64

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..base import Array, Label, Progress, checks, is_dask, messages
+from ..arrays import Array, is_dask
 from ..clock import Clock
+from ..execution import Progress
 from ..inputs import as_space
 from ..neighborhoods import timed
 from ..spaces import Coordinates
+from ..validation import InputName, checks, messages
 from .patches import SMALLEST
 from .survey import Survey
 
@@ -18,7 +20,7 @@ def denoise_input(
     data: Any,
     metric: Any,
     keywords: Mapping[str, Any],
-    label: Label,
+    label: InputName,
     clock: Clock | None,
     seed: int,
     progress: Progress,

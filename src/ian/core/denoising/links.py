@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
-from ..base import Array
+from ..arrays import Array
 from ..iteration import on_edges
 from ..manifold import Manifold, crossings, masked, shortest_crossings
 from ..spaces import Coordinates, duplicates

@@ -5,10 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..base import Progress, checks, messages
 from ..clock import Clock
+from ..execution import Progress
 from ..manifold import Manifold
 from ..spaces import Space
+from ..validation import checks, messages
 from .links import relinked
 from .survey import Survey
 

@@ -11,7 +11,8 @@ from typing import Self
 
 import numpy as np
 
-from ..base import Array, parallel
+from ..arrays import Array
+from ..execution import parallel
 from ..spaces import Coordinates
 from .shapes import shape_of
 from .spectra import FALL, HIGHEST, chance_gap, effective_counts, noise, widest_gap

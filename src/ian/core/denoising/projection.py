@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..base import Array, parallel, summing_kernel
+from ..arrays import Array
+from ..execution import parallel, summing_kernel
 from ..spaces import Coordinates
 from .spectra import HIGHEST
 from .surfaces import Surfaces

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base import Array
+from ..arrays import Array
 
 #: The highest dimension that is given: 256 cells can fit the 78 bends of such a surface.
 HIGHEST = 12

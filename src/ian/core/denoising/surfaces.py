@@ -4,7 +4,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..base import Array, parallel
+from ..arrays import Array
+from ..execution import parallel
 from .patches import Patches, weighted
 from .shapes import shape_of
 from .spectra import FALL, HIGHEST, NEGLIGIBLE, before_noise, noise

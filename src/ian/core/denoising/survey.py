@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..base import Array, Progress
+from ..arrays import Array
 from ..clock import Clock
+from ..execution import Progress
 from ..spaces import Coordinates, Space, duplicates
 from .cover import cover, needed
 from .frame import Frame

@@ -4,9 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Array, NeighborLists, checks, select, summing_kernel
+from ..arrays import Array
+from ..execution import summing_kernel
+from ..lists import NeighborLists, select
 from ..manifold import Manifold
 from ..spaces import CellGroups, DistanceData, measure
+from ..validation import checks
 from .reach import extend, local_mean, measurable
 
 #: A cell's centre is sought among its nearest few neighbours, by medians over a few cells.

@@ -4,9 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base import Array, Progress, messages
+from ..arrays import Array
 from ..denoising import Noise
+from ..execution import Progress
 from ..manifold import Manifold, fragments
+from ..validation import messages
 from . import spectral
 from .correlation import Correlation, check_reach, from_degrees, ncd
 from .lasting import by_row

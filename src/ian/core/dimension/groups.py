@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.stats import t as student
 
-from ..base import Array, Label, Progress, checks, messages, parallel
+from ..arrays import Array
 from ..denoising import HIGHEST, SMALLEST, Noise, Survey
+from ..execution import Progress, parallel
 from ..fit import IN_MEMORY, fit
 from ..manifold import Manifold
 from ..options import Options
 from ..spaces import Space
+from ..validation import InputName, checks, messages
 from . import spectral
 from .correlation import ncd
 
@@ -111,7 +113,7 @@ def _draw_sizes(counts: Array, size: int | None) -> Array:
 
 def _by_ncd(space: Space, seed: int) -> float:
     options = Options(seed=seed, keep_connected=True)
-    steps = fit(space, options, Label("A group"), Progress(), IN_MEMORY)
+    steps = fit(space, options, InputName("A group"), Progress(), IN_MEMORY)
     try:
         while True:
             next(steps)

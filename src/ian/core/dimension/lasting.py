@@ -8,9 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base import Array, Progress
+from ..arrays import Array
 from ..clock import Clock
 from ..denoising import Noise, Survey
+from ..execution import Progress
 from ..neighborhoods import shrink, timed
 from ..spaces import Coordinates, duplicates
 from .spectral import Spectral, by_cell

@@ -3,10 +3,13 @@
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..base import Array, NeighborLists, checks, kernel, select
+from ..arrays import Array
+from ..execution import kernel
+from ..lists import NeighborLists, select
 from ..manifold import Manifold
 from ..neighborhoods import timed
 from ..spaces import CellGroups, DistanceData, measure
+from ..validation import checks
 from .reach import extend, local_mean, measurable
 
 #: The ball holds as many cells as the degree, within these limits.

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..base import Array, kernel
+from ..arrays import Array
+from ..execution import kernel
 from ..manifold import Manifold
 from ..spaces import Paths, Space, SparseMatrix
 

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Array, Progress
+from ..arrays import Array
 from ..denoising import HIGHEST, SMALLEST, Patches, Survey, heaviest, nearest_patches, project
+from ..execution import Progress
 from ..spaces import Coordinates
 
 #: From this dimension on NCD reads low, and a patch may be too bent to show its gap.

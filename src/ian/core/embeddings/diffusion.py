@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_matrix, diags
 
-from ..base import Array, checks, messages
+from ..arrays import Array
 from ..manifold import Manifold, find_strays, fragments, laplacian, note_pieces, set_aside
+from ..validation import checks, messages
 from .pieces import side_by_side
 
 

@@ -7,9 +7,11 @@ from scipy.linalg import eigh
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
-from ..base import Array, Progress, checks, memory
+from ..arrays import Array
 from ..denoising import Noise
+from ..execution import Progress
 from ..manifold import Manifold, find_strays, masked, note_pieces, set_aside
+from ..validation import checks, memory
 from .pieces import side_by_side
 
 #: Isomap uses all pairs in a component of up to this many cells, and landmarks in a larger one.

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
-from ..base import Array, grouped
+from ..arrays import Array
+from ..lists import grouped
 
 
 def side_by_side(

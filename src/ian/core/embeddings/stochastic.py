@@ -3,8 +3,10 @@
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..base import Array, checks, parallel
+from ..arrays import Array
+from ..execution import parallel
 from ..manifold import Manifold, note_pieces
+from ..validation import checks
 from .diffusion import diffusion_coordinates
 
 

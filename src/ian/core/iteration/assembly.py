@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from ..base import Array
+from ..arrays import Array
 from ..neighborhoods import MemoryHorizon
 from ..spaces import duplicates
 from . import weights

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
-from ..base import Array
+from ..arrays import Array
 from ..neighborhoods import Edges, small_groups
 from .graph import Graph
 from .weights import FLOOR, TIE

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
-from ..base import Array
+from ..arrays import Array
 from ..neighborhoods import Horizon
 from .graph import Graph
 from .weights import FRAGMENT, fragment_limit

@@ -5,7 +5,9 @@ from typing import Self
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..base import Array, NeighborLists, kept_starts, kernel, lean_kernel, parallel, sort_lists
+from ..arrays import Array
+from ..execution import kernel, lean_kernel, parallel
+from ..lists import NeighborLists, kept_starts, sort_lists
 from ..neighborhoods import Edges, MemoryHorizon, gabriel_edges
 
 #: Stands for an edge that is still there. Pages of zeros take no memory until they are written.

@@ -6,9 +6,10 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtri
 
-from ..base import Array, kernel
+from ..arrays import Array
+from ..execution import kernel
 from ..neighborhoods import Edges, Horizon
-from ..options import Options
+from ..options import USUAL_SHARE, Options
 from .gaps import gaps_in_curves
 from .graph import KEPT, Graph
 from .quantiles import OrderStatistics
@@ -32,7 +33,7 @@ class Iteration:
         self.c, self.duality_gap = tuner.c, tuner.cover.gap
         self._horizon, self.closed = tuner.horizon, False
         n_stds, lowest = self._options.n_stds, tuner.tunes_c and tuner.c == LOWEST_C
-        usual = self._options.prune == Options.prune and not self._options.keep_connected
+        usual = self._options.prune is None and not self._options.keep_connected
         self._all = number >= tuner.patience and usual
         self.choose(find_threshold(self.ratios, n_stds, False, lowest))
         if self._options.convergence == "multiscale" and not self.converged:
@@ -132,8 +133,8 @@ def edges_to_prune(
     slots = graph.longest[outliers[np.argsort(-ratios[outliers], kind="stable")]]
     if options.keep_connected:
         slots = slots[~gaps_in_curves(horizon, graph.ends(slots), graph.lengths[slots])]
-    share = not isinstance(options.prune, Integral)
-    count = max(1, int(options.prune * len(slots))) if share else int(options.prune)
+    amount = options.prune or USUAL_SHARE
+    count = int(amount) if isinstance(amount, Integral) else max(1, int(amount * len(slots)))
     if not options.keep_connected:
         return slots[:count][
             _first_at_both_ends(graph.ends(slots[:count]).astype(np.int64), graph.n)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base import Array
+from ..arrays import Array
 
 #: Bins are this many to a unit of ratio. The last takes all that lies beyond.
 _PER_UNIT, _BINS = 256, 4096

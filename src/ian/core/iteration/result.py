@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..base import Array, messages
+from ..arrays import Array
 from ..neighborhoods import Regime, small_groups
 from ..spaces import duplicates
+from ..validation import messages
 from . import weights
 from .assembly import Assembly, Weighing
 from .borders import Borders

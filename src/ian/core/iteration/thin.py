@@ -7,7 +7,7 @@ and would tear such a stretch.
 
 import numpy as np
 
-from ..base import Array
+from ..arrays import Array
 from ..neighborhoods import Horizon
 from .graph import Graph
 

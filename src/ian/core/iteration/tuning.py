@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..base import Array, kernel, parallel
+from ..arrays import Array
+from ..execution import kernel, parallel
 from ..neighborhoods import Horizon, MemoryHorizon, Regime
 from ..options import Options
 from .cover import Cover

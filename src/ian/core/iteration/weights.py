@@ -4,7 +4,9 @@ import numpy as np
 from scipy.sparse import csr_matrix, vstack
 from scipy.sparse.csgraph import connected_components
 
-from ..base import Array, NeighborLists, lean_kernel, parallel
+from ..arrays import Array
+from ..execution import lean_kernel, parallel
+from ..lists import NeighborLists
 from ..neighborhoods import Horizon, MemoryHorizon
 from ..spaces import Space
 

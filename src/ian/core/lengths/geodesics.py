@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from ..base import Array, Progress, checks, messages
+from ..arrays import Array
 from ..denoising import Noise
 from ..dimension import ncd
+from ..execution import Progress
 from ..manifold import Manifold, fragments, how_to_join, note_cuts
+from ..validation import checks, messages
 from .heat import heat
 
 

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from ..base import Array, kernel
+from ..arrays import Array
+from ..execution import kernel
 from ..manifold import Manifold, laplacian, masked
 
 #: The automatic diffusion length √t, in typical distances between weighted neighbours.

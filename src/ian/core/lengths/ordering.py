@@ -12,7 +12,8 @@ from scipy.sparse import csr_matrix, diags
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from ..base import Array, Progress, messages, parallel
+from ..arrays import Array
+from ..execution import Progress, parallel
 from ..manifold import (
     Manifold,
     find_strays,
@@ -26,6 +27,7 @@ from ..manifold import (
 )
 from ..neighborhoods import bridges_between
 from ..spaces import SparseMatrix
+from ..validation import messages
 from .roots import earliest, origins
 
 #: As in scanpy's dpt.

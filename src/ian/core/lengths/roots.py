@@ -5,7 +5,8 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
-from ..base import Array, grouped
+from ..arrays import Array
+from ..lists import grouped
 
 #: Strays hold under this share: of the usual weight within the source, or of its largest part.
 _STRAYS = 0.25

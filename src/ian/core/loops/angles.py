@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_matrix, diags
 
-from ..base import Array, Progress, checks, messages
+from ..arrays import Array
 from ..denoising import Frame
 from ..embeddings import scale_paths
+from ..execution import Progress
 from ..manifold import Manifold, laplacian
+from ..validation import checks, messages
 from .holes import Holes
 
 #: Noisy cells are averaged over their neighbours this often.

@@ -8,7 +8,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
 from .. import search
-from ..base import Array, parallel
+from ..arrays import Array
+from ..execution import parallel
 
 #: The most landmarks, and the most cells that choose them.
 _LANDMARKS, _SAMPLE = 300, 12_000

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base import messages
+from ..validation import messages
 from .graph import Manifold
 from .strays import fragments
 

@@ -8,9 +8,10 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree, reverse_cuthill_mckee
 
-from ..base import Array, grouped
+from ..arrays import Array
 from ..clock import Clock
 from ..iteration import TIE, Settings, fragment_limit
+from ..lists import grouped
 from ..spaces import Space, duplicates
 
 

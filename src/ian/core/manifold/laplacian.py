@@ -10,7 +10,9 @@ from scipy.sparse import csr_matrix, diags
 from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import LinearOperator, cg, eigsh, splu
 
-from ..base import Array, messages, pulse
+from ..arrays import Array
+from ..execution import pulse
+from ..validation import messages
 
 #: Up to this many cells, `rough_modes` is exact.
 _COARSEST = 12_000

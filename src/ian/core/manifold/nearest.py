@@ -3,8 +3,11 @@
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..base import Array, NeighborLists, checks, kernel, messages, parallel
+from ..arrays import Array
+from ..execution import kernel, parallel
+from ..lists import NeighborLists
 from ..spaces import Space
+from ..validation import checks, messages
 
 
 def nearest_along(

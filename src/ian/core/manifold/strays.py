@@ -9,8 +9,9 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from ..base import Array, NeighborLists
+from ..arrays import Array
 from ..iteration import fragment_limit, on_edges
+from ..lists import NeighborLists
 from ..neighborhoods import small_groups
 from .graph import Manifold, masked
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..base import checks, memory
 from ..iteration import kernel_matrix
 from ..neighborhoods import AllPairs
 from ..options import Options
 from ..spaces import duplicates
+from ..validation import checks, memory
 from .graph import Manifold, masked
 
 

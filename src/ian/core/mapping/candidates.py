@@ -7,20 +7,23 @@ import numpy as np
 from scipy.sparse import csr_matrix, issparse
 from scipy.spatial.distance import cdist
 
-from ..base import Array, NeighborLists, checks, join, parallel
+from ..arrays import Array
 from ..batches import note_doubts, onto_reference
 from ..clock import Clock
+from ..execution import parallel
 from ..labels import Samples
+from ..lists import NeighborLists, join
 from ..manifold import Manifold
 from ..neighborhoods.small_groups import NONE, SMALLEST
 from ..spaces import Coordinates, Pairwise, Space, smallest_in_rows
+from ..validation import InputName, checks
 
 #: Novelty compares the distances to this many nearest cells.
 _FEW = 5
 
 
 def nearest_reference_cells(
-    manifold: Manifold, data: Any, label: checks.Label
+    manifold: Manifold, data: Any, label: InputName
 ) -> tuple[NeighborLists, Array]:
     """Return each new cell's candidates among the reference's, and its novelty."""
     space = manifold.require_space("Mapping new cells")
@@ -41,7 +44,7 @@ def nearest_reference_cells(
 
 
 def as_new_batches(
-    manifold: Manifold, data: Any, batches: Samples | None, known: float | None, label: checks.Label
+    manifold: Manifold, data: Any, batches: Samples | None, known: float | None, label: InputName
 ) -> Array:
     """Move the new cells' populations onto their counterparts in the reference.
 
@@ -69,7 +72,7 @@ def as_new_batches(
     return moved
 
 
-def _checked_table(space: Coordinates | Pairwise, data: Any, label: checks.Label) -> Array:
+def _checked_table(space: Coordinates | Pairwise, data: Any, label: InputName) -> Array:
     table = checks.as_table(data, label)
     if table.shape[1] != space.points.shape[1] or not len(table):
         msg = (
@@ -131,7 +134,7 @@ def _measurer(space: Coordinates | Pairwise, table: Array) -> Callable[[slice], 
 
 
 def _given(
-    manifold: Manifold, space: Space, data: Any, label: checks.Label
+    manifold: Manifold, space: Space, data: Any, label: InputName
 ) -> tuple[Callable[[slice], Array], int]:
     matrix = csr_matrix(data) if issparse(data) else checks.as_table(data, label)
     if matrix.shape[1] != len(manifold.owner) or not matrix.shape[0]:

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_matrix, identity
 
-from ..base import Array, NeighborLists, checks, messages
+from ..arrays import Array
 from ..iteration import FLOOR, ratio_factor
+from ..lists import NeighborLists
 from ..manifold import Manifold
 from ..neighborhoods import unblocked
 from ..spaces import duplicates
+from ..validation import InputName, checks, messages
 from .candidates import nearest_reference_cells
 
 #: The median novelty above which a whole query is suspect.
@@ -85,7 +87,7 @@ class Placement:
         Each goes to its neighbours' weighted geometric median. Their mean could fall in the gap
         between two clusters.
         """
-        label = checks.Label("The embedding")
+        label = InputName("The embedding")
         points = checks.as_table(embedding, label).astype(float)
         self._check_length(points)
         label.require_finite(points)
@@ -144,7 +146,7 @@ def wraps(placement: Placement, values: Array) -> bool:
     return bool(torn.sum() > max(2, np.sum(around >= 0.5) / 2))
 
 
-def place(manifold: Manifold, data: Any, label: checks.Label) -> Placement:
+def place(manifold: Manifold, data: Any, label: InputName) -> Placement:
     """Give each new cell its Gabriel neighbours among the reference's cells, and a scale."""
     near, novelty = nearest_reference_cells(manifold, data, label)
     space = manifold.require_space("Mapping new cells")

@@ -6,7 +6,9 @@ and further ones only if they choose it too. So the horizon is widest inside a l
 
 import numpy as np
 
-from ..base import Array, NeighborLists, parallel
+from ..arrays import Array
+from ..execution import parallel
+from ..lists import NeighborLists
 from .small_groups import promise
 
 #: The candidates that every cell keeps, unless `n_neighbors` says otherwise. It is scanpy's k.

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from ..base import Array
+from ..arrays import Array
 from ..spaces import Space
 from .gabriel import Edges
 

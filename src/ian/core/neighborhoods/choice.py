@@ -6,10 +6,12 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from ..base import Array, Label, Progress, checks, memory
+from ..arrays import Array
 from ..clock import Clock
+from ..execution import Progress
 from ..options import Options
 from ..spaces import Space, duplicates
+from ..validation import InputName, checks, memory
 from . import adaptive, gabriel
 from .horizon import Candidates, Horizon, MemoryHorizon
 from .regimes import Adaptive, Exact, Given, Local, Regime, Timed, Wide
@@ -63,7 +65,7 @@ def prepare(
     space: Space,
     owner: Array,
     options: Options,
-    label: Label,
+    label: InputName,
     progress: Progress,
     search: Callable[[Space, Regime, Options], Search[H_co]],
     clock: Clock | None,

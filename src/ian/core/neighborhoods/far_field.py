@@ -8,7 +8,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..base import Array, kernel
+from ..arrays import Array
+from ..execution import kernel
 from ..spaces import Space
 
 #: Above this many cells, a sample that is dense enough would cost more than all else.

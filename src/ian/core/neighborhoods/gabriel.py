@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Array, NeighborLists, helper, kept_starts, kernel, lean_kernel, parallel
+from ..arrays import Array
+from ..execution import helper, kernel, lean_kernel, parallel
+from ..lists import NeighborLists, kept_starts
 from ..spaces import CellGroups, DistanceData, Space, measure
 
 

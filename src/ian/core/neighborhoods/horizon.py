@@ -6,17 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
-from ..base import (
-    Array,
-    NeighborLists,
-    helper,
-    join,
-    lean_kernel,
-    lean_summing_kernel,
-    parallel,
-    select,
-    summing_kernel,
-)
+from ..arrays import Array
+from ..execution import helper, lean_kernel, lean_summing_kernel, parallel, summing_kernel
+from ..lists import NeighborLists, join, select
 from ..spaces import Space, packed
 from . import bridges, far_field, gabriel
 from .far_field import FarField

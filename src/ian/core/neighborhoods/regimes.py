@@ -5,11 +5,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..base import Array, NeighborLists, memory
+from ..arrays import Array
 from ..clock import Clock
+from ..lists import NeighborLists
 from ..options import Options
 from ..search import SMALL
 from ..spaces import Coordinates, Space
+from ..validation import memory
 from . import adaptive, small_groups, timed
 from .far_field import FarField
 from .horizon import AllPairs, Candidates, MemoryHorizon

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Array, parallel
+from ..arrays import Array
+from ..execution import parallel
 from ..search import Partition
 from ..spaces import EUCLIDEAN, Coordinates, DenseMatrix, NativeMetric, Space, classical_scaling
 

@@ -19,7 +19,7 @@ from functools import partial
 import numpy as np
 from scipy.special import fdtrc, gammaincc
 
-from ..base import Array
+from ..arrays import Array
 from ..spaces import CellGroups, DistanceData, Space, local_points
 
 #: Two cells cannot confirm each other's direction. More than 20 fill their own lists.

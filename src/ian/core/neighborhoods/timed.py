@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..base import Array, NeighborLists, join, messages
+from ..arrays import Array
 from ..clock import Clock
+from ..lists import NeighborLists, join
 from ..spaces import Coordinates, Space, smallest_in_rows
+from ..validation import messages
 
 #: The rows whose distances are read, and the others that they are compared with.
 _ROWS, _OTHERS = 128, 2000

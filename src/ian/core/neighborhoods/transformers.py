@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..base import Array, NeighborLists, messages, parallel
+from ..arrays import Array
+from ..execution import parallel
+from ..lists import NeighborLists
 from ..options import Options
 from ..spaces import MINKOWSKI, Coordinates, Pairwise, Space
+from ..validation import messages
 
 #: The other names that scikit-learn's trees and pynndescent have for metrics and their options.
 _ALIASES = {

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..base import Array, kernel, parallel
+from ..arrays import Array
+from ..execution import kernel, parallel
 from .nearest import QUERIES, Found, cut_back, to_centres
 
 

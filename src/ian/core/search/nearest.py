@@ -9,16 +9,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..base import (
-    Array,
-    gemm,
-    helper,
-    lean_summing_kernel,
-    parallel,
-    product,
-    select,
-    trailing_zeros,
-)
+from ..arrays import Array
+from ..execution import gemm, helper, lean_summing_kernel, parallel, product, trailing_zeros
+from ..lists import select
 from .partition import Partition
 
 #: The share of true neighbours that the approximate search is calibrated to find.

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.cluster.hierarchy import leaves_list, linkage
 from scipy.sparse import csr_matrix
 
-from ..base import Array, parallel, product
+from ..arrays import Array
+from ..execution import parallel, product
 
 
 class Partition(NamedTuple):

@@ -8,7 +8,9 @@ from typing import Any, Self
 import numpy as np
 
 from .. import search
-from ..base import Array, NeighborLists, lean_summing_kernel, parallel
+from ..arrays import Array
+from ..execution import lean_summing_kernel, parallel
+from ..lists import NeighborLists
 from ..search import Partition
 from .distances import EUCLIDEAN, MINKOWSKI, DistanceData
 from .metrics import NativeMetric

@@ -7,7 +7,8 @@ import numpy as np
 from numba import types
 from numba.extending import overload
 
-from ..base import LEAN_SUMMING, Array, kernel, summing_kernel
+from ..arrays import Array
+from ..execution import LEAN_SUMMING, kernel, summing_kernel
 
 #: The kinds of distance. `SQUARED` takes the squared Euclidean distance as the distance.
 EUCLIDEAN, SQUARED, MINKOWSKI, DENSE, SPARSE = range(5)

@@ -6,7 +6,9 @@ import numpy as np
 from scipy.sparse import csr_matrix, vstack
 from scipy.sparse.csgraph import connected_components
 
-from ..base import Array, NeighborLists, kernel, parallel, sort_lists
+from ..arrays import Array
+from ..execution import kernel, parallel
+from ..lists import NeighborLists, sort_lists
 
 #: The stored length of the link from a copy to its representative. A stored zero would not
 #: survive sparse arithmetic.

@@ -7,7 +7,9 @@ import numpy as np
 from scipy.sparse import coo_matrix, csr_matrix
 from scipy.sparse.csgraph import connected_components
 
-from ..base import Array, Label, NeighborLists, checks, memory
+from ..arrays import Array
+from ..lists import NeighborLists
+from ..validation import InputName, checks, memory
 from .distances import DENSE, SPARSE, DistanceData
 from .space import Space
 
@@ -27,7 +29,7 @@ class DenseMatrix(Space):
         self.distance_data = DistanceData(DENSE, self.squared)
 
     @classmethod
-    def of(cls, data: Any, label: Label) -> Self:
+    def of(cls, data: Any, label: InputName) -> Self:
         """Check a matrix, and make it symmetric."""
         table = checks.as_table(data, label)
         if table.shape[0] != table.shape[1]:
@@ -90,7 +92,7 @@ class SparseMatrix(Space):
         )
 
     @classmethod
-    def of(cls, data: Any, label: Label) -> Self:
+    def of(cls, data: Any, label: InputName) -> Self:
         """Check a matrix, and make it symmetric."""
         _refuse_shape(data.shape, label)
         n = data.shape[0]
@@ -194,7 +196,7 @@ def _far_cells_are_alike(matrix: Array) -> bool:
     return bool(np.mean(votes) > 0.9)
 
 
-def _refuse_shape(shape: tuple[int, ...], label: Label) -> None:
+def _refuse_shape(shape: tuple[int, ...], label: InputName) -> None:
     if len(shape) != 2 or shape[0] != shape[1]:
         msg = (
             f"{label} has shape {shape}, but a distance matrix is square. "
@@ -204,12 +206,12 @@ def _refuse_shape(shape: tuple[int, ...], label: Label) -> None:
     checks.enough_cells(shape[0], label)
 
 
-def _refuse_diagonal(diagonal: Array, noise: float, label: Label) -> None:
+def _refuse_diagonal(diagonal: Array, noise: float, label: InputName) -> None:
     if np.median(diagonal) > noise:
         _refuse_similarity(label, "its diagonal is not 0")
 
 
-def _refuse_similarity(label: Label, sign: str) -> None:
+def _refuse_similarity(label: InputName, sign: str) -> None:
     msg = (
         f"{label} looks like a similarity matrix, not distances: {sign}. "
         "Pass distances, such as sqrt(2 - 2 * similarity) for correlations."
@@ -217,7 +219,7 @@ def _refuse_similarity(label: Label, sign: str) -> None:
     raise ValueError(msg)
 
 
-def _refuse_negative(bad: Array, label: Label) -> None:
+def _refuse_negative(bad: Array, label: InputName) -> None:
     label.refuse(
         bad,
         "negative distances",
@@ -225,6 +227,6 @@ def _refuse_negative(bad: Array, label: Label) -> None:
     )
 
 
-def _refuse_asymmetry(bad: Array, label: Label) -> None:
+def _refuse_asymmetry(bad: Array, label: InputName) -> None:
     fault = f"distances that differ by over {_ASYMMETRY:.0%} between the two directions"
     label.refuse(bad, fault, "Make it symmetric first, such as with (D + D.T) / 2.")

@@ -6,7 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..base import Array, checks, parallel
+from ..arrays import Array
+from ..execution import parallel
+from ..validation import InputName, checks
 from .distances import EUCLIDEAN, MINKOWSKI, SQUARED
 
 _POWERS = {
@@ -81,7 +83,7 @@ class NativeMetric:
             size[(low == high) & np.isfinite(size)] = 0
         return size
 
-    def refuse_bad(self, sizes: Array, label: checks.Label) -> None:
+    def refuse_bad(self, sizes: Array, label: InputName) -> None:
         """Refuse the rows that `inspect` marked."""
         label.refuse_not_finite(np.isnan(sizes))
         if self.angular:

@@ -5,7 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from ..base import Array, NeighborLists, parallel
+from ..arrays import Array
+from ..execution import parallel
+from ..lists import NeighborLists
 from .coordinates import Coordinates
 from .distances import DistanceData
 from .space import Space

@@ -9,7 +9,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..base import Array, checks
+from ..arrays import Array
+from ..validation import checks
 from .space import CellGroups, GroupKernel, Space, on_each_group
 
 #: A callable's answers are kept for up to this many cells, in about a gigabyte.

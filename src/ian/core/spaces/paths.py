@@ -5,7 +5,9 @@ from typing import Any, Self
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..base import Array, checks, finite_kernel
+from ..arrays import Array
+from ..execution import finite_kernel
+from ..validation import checks
 from .matrices import SparseMatrix
 from .space import CellGroups, GroupKernel, on_each_group
 

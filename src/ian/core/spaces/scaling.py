@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Array
+from ..arrays import Array
 from .space import Space
 
 

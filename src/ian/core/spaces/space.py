@@ -6,7 +6,9 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from ..base import Array, NeighborLists, join, lean_kernel, parallel
+from ..arrays import Array
+from ..execution import lean_kernel, parallel
+from ..lists import NeighborLists, join
 from .distances import DENSE, DistanceData, block, measure
 
 R = TypeVar("R")

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from ...base import Array
+from ...arrays import Array
 from ..graph import Graph
 from .convex import Convex
 from .greedy import Greedy

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ...base import Array
+from ...arrays import Array
 from ..graph import KEPT, Graph
 
 

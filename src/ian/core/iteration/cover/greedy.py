@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...base import Array, kernel
+from ...arrays import Array
+from ...execution import kernel
 from ..graph import KEPT, Graph
 
 

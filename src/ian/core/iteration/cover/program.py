@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base import Array, helper, lean_finite_kernel
+from ...arrays import Array
+from ...execution import helper, lean_finite_kernel
 from ..graph import KEPT
 
 #: The relative duality gap of the final scales, and that which is aimed for between iterations.

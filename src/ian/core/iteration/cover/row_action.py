@@ -9,7 +9,8 @@ from math import isnan
 
 import numpy as np
 
-from ...base import Array, parallel
+from ...arrays import Array
+from ...execution import parallel
 from ..graph import Graph
 from .program import (
     GAP,

@@ -5,7 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...base import Array, lean_finite_kernel, parallel
+from ...arrays import Array
+from ...execution import lean_finite_kernel, parallel
 
 #: The proximal step, as a share of each cell's bound.
 _STEP = 0.2
@@ -67,7 +68,7 @@ def ascend(
     """Return new scales, and update the multipliers.
 
     The first `free` cells take proximal steps, and the others only one. Those, the rim, have rows
-    that are not listed, and are taken to start in balance. Held still, they would let the
+    that are not listed, and are taken to start in balance. SharedOverride still, they would let the
     multipliers of their rows drift, and so spoil the lower bound.
 
     One sweep for each step is quickest, but can circle the optimum for ever. So after many

@@ -6,8 +6,8 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from . import parallel
-from .jit import Array
+from .arrays import Array
+from .execution import parallel
 
 R = TypeVar("R")
 

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 
 
-class Held:
+class SharedOverride:
     """Holds from the start of the first call to the end of the last that overlaps it.
 
     If each call put back what it had found, the last to end could put back another's value.

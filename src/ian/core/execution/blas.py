@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from .held import Held
-from .jit import Array
+from ..arrays import Array
+from .overrides import SharedOverride
 
 
 @cache
@@ -41,7 +41,7 @@ def _limit_process() -> Callable[[], Any]:
     return partial(_aside, limit.restore_original_limits)
 
 
-_process_limit = Held(_limit_process)
+_process_limit = SharedOverride(_limit_process)
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import warnings
 import numpy as np
 import pytest
 
-from ian.core.base import product
+from ian.core.execution import product
 
 
 class Litter(ctypes.Structure):

@@ -6,7 +6,7 @@ import numba
 import pytest
 
 from ian import _runtime
-from ian.core.base import compiling
+from ian.core.execution import compiling
 
 
 def fresh(module="ian.core.trial"):

@@ -6,7 +6,7 @@ from typing import Any
 
 from numba.core import event
 
-from .held import Held
+from .overrides import SharedOverride
 
 #: Each of these is called whenever a kernel begins to compile, on the thread that compiles it.
 watchers: set[Callable[[], None]] = set()
@@ -23,7 +23,7 @@ class _Listener(event.Listener):
     """numba announces only what it did not find in its cache."""
 
     def __init__(self) -> None:
-        self._pause = Held(_pause_collector)
+        self._pause = SharedOverride(_pause_collector)
 
     def on_start(self, compilation: Any) -> None:
         if _is_ours(compilation):

@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from . import parallel
-from .jit import Array, lean_kernel
+from .arrays import Array
+from .execution import lean_kernel, parallel
 
 
 class NeighborLists(NamedTuple):

@@ -23,13 +23,24 @@ _SUMMING = {"reassoc", "contract", "nsz"}
 LEAN_SUMMING = {"_nrt": False, "fastmath": _SUMMING, "no_cfunc_wrapper": True}
 
 
-@cache
-def _sources() -> str:
-    """Digest all of `core`: a kernel holds copies of the kernels and constants that it uses."""
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:12]
+#: For each module that holds kernels: a digest of its source, and of what it has imported.
+_digests: dict[str, str] = {}
+
+
+def _digest(function: Callable[..., Any]) -> str:
+    """Digest what a kernel may hold copies of: the kernels and the constants that its module sees.
+
+    numba itself notices only a change to the kernel's own file.
+    """
+    digest = hashlib.sha256(Path(__file__).read_bytes())
+    digest.update(Path(function.__code__.co_filename).read_bytes())
+    for value in function.__globals__.values():
+        if isinstance(value, int | float | np.ndarray):
+            digest.update(np.asarray(value).tobytes())
+        elif (home := getattr(value, "__module__", "")) != function.__module__:
+            digest.update(_digests.get(home, "").encode())
+    _digests[function.__module__] = digest.hexdigest()[:12]
+    return _digests[function.__module__]
 
 
 @cache
@@ -48,8 +59,10 @@ def _compiler(**options: Any) -> Callable[[F], F]:
     njit = partial(numba.njit, **options)
 
     def decorate(function: F) -> F:
-        # numba names the cache's files after this, and itself sees only the kernel's own source.
-        function.__qualname__ += f"_{_sources()}"
+        if numba.config.DISABLE_JIT:
+            return function
+        # numba names the cache's files after this.
+        function.__qualname__ += f"_{_digest(function)}"
         try:
             cached = njit(function, cache=True)
         except RuntimeError:
@@ -88,5 +101,8 @@ lean_kernel = _compiler(_nrt=False)
 lean_summing_kernel = _compiler(**LEAN_SUMMING)
 lean_finite_kernel = _compiler(_nrt=False, fastmath=True)
 
-#: A function that only kernels call. It takes its caller's options, and needs no entry of its own.
-helper = register_jitable(no_cfunc_wrapper=True)
+
+def helper(function: F) -> F:
+    """Mark a function that only kernels call. It takes its caller's options."""
+    _digest(function)
+    return register_jitable(no_cfunc_wrapper=True)(function)

@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from ian.core.base import parallel
+from ian.core.execution import parallel
 
 
 def test_results_keep_the_order_of_the_jobs_and_every_thread_works():

@@ -1,6 +1,5 @@
 """Checks on the user's arrays and options. Each error names the cause and the fix."""
 
-import sys
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -9,12 +8,12 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse
 
+from ..arrays import Array
 from . import memory, messages
-from .jit import Array
 
 
 @dataclass(frozen=True)
-class Label:
+class InputName:
     """What to call an input, and its cells, in a message."""
 
     name: str = "X"
@@ -42,7 +41,7 @@ class Label:
         self.refuse_not_finite(~np.asarray(np.isfinite(table).all(axis=1)))
 
 
-def as_table(data: Any, label: Label) -> Array:
+def as_table(data: Any, label: InputName) -> Array:
     """Return `data` as a dense 2-D array of real numbers. It may share the user's memory."""
     if issparse(data):
         memory.require(
@@ -94,7 +93,7 @@ class TooFewCellsError(ValueError):
     """There are not enough distinct cells for a graph."""
 
 
-def enough_cells(n: int, label: Label, kind: str = "") -> None:
+def enough_cells(n: int, label: InputName, kind: str = "") -> None:
     """Refuse fewer than three cells."""
     if n < 3:
         msg = (
@@ -171,8 +170,3 @@ def cell_indices(name: str, cells: Any, n: int) -> Array:
         msg = f"`{name}` is out of range. Pass indices from 0 to {n - 1}, or a mask of length {n}."
         raise ValueError(msg)
     return given.astype(np.int64) % n
-
-
-def is_dask(data: Any) -> bool:
-    """Tell a Dask array, without importing Dask."""
-    return isinstance(data, getattr(sys.modules.get("dask.array"), "Array", ()))

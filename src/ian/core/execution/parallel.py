@@ -13,8 +13,8 @@ from typing import TypeVar
 
 import numpy as np
 
+from ..arrays import Array
 from . import blas
-from .jit import Array
 from .progress import pulse
 
 T = TypeVar("T")

@@ -1,0 +1,36 @@
+"""Running the work: compiling kernels, sharing them among threads, and reporting progress."""
+
+from . import compiling, gemm, parallel
+from .blas import product
+from .jit import (
+    LEAN_SUMMING,
+    finite_kernel,
+    helper,
+    kernel,
+    lean_finite_kernel,
+    lean_kernel,
+    lean_summing_kernel,
+    summing_kernel,
+    trailing_zeros,
+)
+from .overrides import SharedOverride
+from .progress import Progress, pulse
+
+__all__ = [
+    "LEAN_SUMMING",
+    "Progress",
+    "SharedOverride",
+    "compiling",
+    "finite_kernel",
+    "gemm",
+    "helper",
+    "kernel",
+    "lean_finite_kernel",
+    "lean_kernel",
+    "lean_summing_kernel",
+    "parallel",
+    "product",
+    "pulse",
+    "summing_kernel",
+    "trailing_zeros",
+]
