@@ -13,10 +13,10 @@ from sklearn.neighbors import NearestNeighbors
 import ian
 import labelled
 from ian._anndata import load
+from ian.core import weights
 from ian.core.dimension import correlation, likelihood
 from ian.core.embeddings import diffusion, paths, stochastic
 from ian.core.execution import Progress, parallel
-from ian.core.iteration import weights
 from ian.core.lengths import geodesic, heat
 from report import PICTURES, write_table
 

@@ -24,7 +24,7 @@ from sklearn.neighbors import kneighbors_graph
 import ian
 import labelled
 from ian.core.inputs import as_space
-from ian.core.neighborhoods import shrink
+from ian.core.representation import shrink
 from ian.core.validation import InputName
 from report import DOCS, PICTURES
 
@@ -103,7 +103,7 @@ def components():
     ian.pp.neighbors(adata := tutorial("1_pbmc"))
     sc.tl.umap(adata)
     X = adata.obsm["X_pca"]
-    weights = np.linalg.norm(shrink(as_space(X, "euclidean", {}, InputName("X"))).matrix, axis=1)
+    weights = np.linalg.norm(shrink(as_space(X, "euclidean", {}, InputName("X")))[1].matrix, axis=1)
     _, axes = plt.subplots(1, 3, figsize=(13, 3.8), layout="constrained")
     for spread, colour, label in ((1, "0.75", "as given"), (weights, "C0", "as IAN counts it")):
         axes[0].bar(np.arange(1, 51), X.std(axis=0) * spread, color=colour, label=label)

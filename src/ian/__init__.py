@@ -5,7 +5,7 @@ from importlib.metadata import version as _version
 from . import datasets, get, pl, pp, tl
 from ._estimator import IAN
 from .core.mapping import Placement
-from .core.step import Step
+from .core.pipeline import Step
 
 __all__ = ["IAN", "Placement", "Step", "datasets", "get", "pl", "pp", "tl"]
 __version__ = _version("scanpy-ian")

@@ -15,15 +15,15 @@ from ._anndata.recipe import Recipe
 from ._run import Run
 from .core import dimension, embeddings, lengths, loops
 from .core.arrays import Array
-from .core.batches import effect_size, follow, movable
 from .core.clock import as_clock
 from .core.execution import Progress
 from .core.inputs import Cells
 from .core.labels import as_samples
 from .core.manifold import Manifold, full_kernel, masked, nearest_along
 from .core.mapping import Placement, as_new_batches, place
+from .core.pipeline import Step
+from .core.representation.batches import effect_size, follow, movable
 from .core.spaces import duplicates
-from .core.step import Step
 from .core.validation import InputName, checks
 
 #: The default `n_neighbors`, which leaves the candidates to the mode. It cannot be `None`, as

@@ -8,18 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from . import _runtime
-from .core import batches
 from .core.arrays import Array
+from .core.backend import IN_MEMORY
+from .core.candidates import note_if_in_time, with_window
 from .core.clock import Clock
 from .core.execution import Progress
-from .core.fit import IN_MEMORY, fit
 from .core.inputs import Cells
-from .core.iteration import Result
-from .core.libraries import fit_each
-from .core.neighborhoods import timed
 from .core.options import Options
+from .core.pipeline import Result, Step, fit, fit_each
+from .core.representation import batches
 from .core.spaces import Space
-from .core.step import Step
 
 
 class Outcome(NamedTuple):
@@ -56,9 +54,9 @@ class Run:
             #: The checked input. `steps` lets go of it, to save memory.
             self.space = replace(cells, data=data).space(options)
             if cells.clock is None:
-                timed.note_if_in_time(self.space)
+                note_if_in_time(self.space)
             else:
-                cells = replace(cells, clock=timed.with_window(self.space, cells.clock))
+                cells = replace(cells, clock=with_window(self.space, cells.clock))
         self._cells = cells
 
     def steps(self) -> Generator[Step]:

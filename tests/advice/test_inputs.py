@@ -144,7 +144,7 @@ def test_a_solver_that_finds_nothing():
 
 @says("The solver stopped early")
 def test_a_wide_gap():
-    with mock.patch("ian.core.iteration.result._PROMISED_GAP", -1):
+    with mock.patch("ian.core.paper.loop._PROMISED_GAP", -1):
         options = advised((yield run()), "run again with")
         if options["solver"] not in cvxpy.installed_solvers():
             pytest.skip("this cvxpy comes without HiGHS")
@@ -184,12 +184,12 @@ def test_many_candidates():
 
 @says("This metric has only a quadratic search")
 def test_a_slow_search():
-    with mock.patch("ian.core.neighborhoods.regimes.QUADRATIC_LIMIT", 50):
+    with mock.patch("ian.core.candidates.search.QUADRATIC_LIMIT", 50):
         text = yield run(metric="manhattan", mode="local")
         for metric in ("euclidean", "cosine", "correlation"):
             yield run(metric=metric, mode="local")
         # The real search compiles for minutes.
-        exact = "ian.core.neighborhoods.transformers._with_pynndescent"
+        exact = "ian.core.candidates.transformers._with_pynndescent"
         with mock.patch(exact, lambda _, space, k: space.nearest(k)):
             yield run(metric="manhattan", mode="local", **advised(text, "Pass"))
 

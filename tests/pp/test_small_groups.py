@@ -57,8 +57,8 @@ def test_the_first_step_prunes_their_borders():
 
 
 def test_a_group_that_is_the_only_bridge_keeps_an_edge_to_each_side():
-    from ian.core.iteration import Borders, Graph
-    from ian.core.neighborhoods import Edges
+    from ian.core.paper import Edges, Graph
+    from ian.core.weights import Borders
 
     cliques = [(a + s, b + s) for s in (0, 3, 6) for a, b in ((0, 1), (0, 2), (1, 2))]
     heads, tails = np.array([*cliques, (0, 3), (1, 4), (2, 4), (4, 6), (5, 7)], np.int32).T

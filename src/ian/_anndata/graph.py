@@ -10,7 +10,7 @@ from anndata import AnnData
 
 from .._run import Outcome
 from ..core.arrays import Array
-from ..core.iteration import Result
+from ..core.pipeline import Result
 from ..core.validation import messages
 from . import keys, params, root, store
 from .cells import Reading
@@ -87,6 +87,8 @@ def _record(adata: AnnData, recipe: Recipe, data: Any, graph: Result) -> dict[st
         "order": root.order_mark(graph.scales),
     }
     record["params"] = params.of_run(adata, recipe.source, data, graph.degrees) | record["params"]
+    if (shrinkage := graph.settings.shrinkage) is not None:
+        record["shrinkage"] = shrinkage._asdict()
     if np.isnan(graph.duality_gap):
         del record["history"]["duality_gap"]
     else:

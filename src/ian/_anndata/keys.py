@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 #: The layout of what is stored. A reader accepts this version and all earlier ones.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 DEFAULT = "ian"
 #: scanpy's default graph, and where a graph displaced from there is kept.

@@ -11,12 +11,13 @@ from scipy.sparse import csr_matrix, issparse
 
 from .. import _runtime
 from ..core.arrays import Array
-from ..core.batches import effect_size
+from ..core.candidates import Regime
 from ..core.clock import Clock
 from ..core.inputs import as_space
-from ..core.iteration import Settings
 from ..core.manifold import Manifold
-from ..core.neighborhoods import Regime
+from ..core.pipeline import Settings
+from ..core.representation import Shrinkage
+from ..core.representation.batches import effect_size
 from ..core.spaces import Space
 from . import keys, repeat, store
 from .changes import check_annotated
@@ -64,7 +65,9 @@ class Stored(NamedTuple):
         """What the run settled on."""
         record, column = self.record, self.adata.obs.get(self.names[keys.LIBRARY])
         return Settings(
-            Regime.named(str(record["regime"]), int(record["regime_size"])),
+            Regime(str(record["regime"]), int(record["regime_size"])),
+            # Before format 4 it was not stored, and is fitted again where it is needed.
+            Shrinkage(**record["shrinkage"]) if "shrinkage" in record else None,
             limited=bool(record["horizon_limited"]),
             c=float(record["c"]),
             threshold=float(record["history"]["threshold"][-1]),

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from .. import _runtime
-from ..core.neighborhoods import metric_of
+from ..core.candidates import metric_of
 from ..core.options import Options
 from ..core.validation import messages
 from . import keys

@@ -1,4 +1,4 @@
-"""The user's labels of batches and libraries."""
+"""Labels of cells: the user's batches and libraries, and groups of our own."""
 
 from typing import Any, NamedTuple
 
@@ -37,3 +37,11 @@ def as_samples(labels: Any, n: int, label: InputName) -> Samples:
         )
         raise ValueError(msg)
     return Samples(codes, [", ".join(map(str, row)) for row in table.iloc[first].to_numpy(object)])
+
+
+def largest_first(labels: Array) -> Array:
+    """Relabel the groups from 0, in order of size, and then of their first cell."""
+    _, first, places, sizes = np.unique(
+        labels, return_index=True, return_inverse=True, return_counts=True
+    )
+    return np.argsort(np.lexsort((first, -sizes))).astype(np.int32)[places]

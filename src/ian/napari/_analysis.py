@@ -13,7 +13,7 @@ from .._anndata import keys, layout, load, pca
 from .._anndata.changes import Changes
 from .._anndata.recipe import Recipe
 from ..core.arrays import Array
-from ..core.step import Step
+from ..core.pipeline import Step
 from ..pp._neighbors import add_graph
 from ._cells import Cells
 from ._inputs import MEASURED, POSITIONS, Choice, Input

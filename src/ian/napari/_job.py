@@ -7,7 +7,7 @@ from typing import Any
 
 from qtpy.QtCore import QObject, Signal
 
-from ..core.step import Step
+from ..core.pipeline import Step
 
 
 class _CancelledError(Exception):

@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QFileDialog
 from .. import tl
 from .._anndata import keys, layout
 from ..core.arrays import Array
-from ..core.step import Step
+from ..core.pipeline import Step
 from . import _saving
 from ._analysis import Analysis
 from ._form import Form

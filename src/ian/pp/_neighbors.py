@@ -10,7 +10,7 @@ from .._anndata.changes import check_writable
 from .._anndata.graph import write_graph
 from .._anndata.recipe import Recipe
 from .._run import Run
-from ..core.step import Step
+from ..core.pipeline import Step
 from ..core.validation import messages
 
 _NOT_NEEDED = {

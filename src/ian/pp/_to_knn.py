@@ -7,9 +7,9 @@ from scipy.sparse import csr_matrix
 from .. import _runtime
 from .._anndata import keys, load, store
 from .._anndata.changes import check_writable
-from ..core.iteration import loosened
 from ..core.manifold import fuzzy_weights, nearest_along
 from ..core.validation import checks
+from ..core.weights import loosened
 
 
 def to_knn(

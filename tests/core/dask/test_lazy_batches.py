@@ -11,7 +11,7 @@ from scipy.sparse import csr_matrix
 import ian
 from helpers import assert_same, blobs, contents, fitted, jaccard
 from ian._cli import main
-from ian.core import batches
+from ian.core.representation import batches
 
 da = pytest.importorskip("dask.array")
 pytestmark = pytest.mark.xdist_group("dask")
@@ -57,7 +57,7 @@ def assert_joined_alike(there, here):
 def small_blocks(monkeypatch):
     """Cut the cells into several blocks, and thin the batches, as in an atlas."""
     monkeypatch.setattr("ian.core.rows.LONGEST", 500)
-    monkeypatch.setattr("ian.core.batches.samples._POOL", 600)
+    monkeypatch.setattr("ian.core.representation.batches.samples._POOL", 600)
 
 
 @pytest.mark.usefixtures("small_blocks")
@@ -100,7 +100,7 @@ def test_the_driver_gets_no_table_of_all_the_cells(monkeypatch):
 
     monkeypatch.setattr(dask, "compute", watched)
     monkeypatch.setattr(da.Array, "compute", lambda a: watched(a)[0])
-    monkeypatch.setattr("ian.core.batches.samples._POOL", 100)
+    monkeypatch.setattr("ian.core.representation.batches.samples._POOL", 100)
     lazily(study(), mode="local")
     assert 0 < max(largest) < 1200
 

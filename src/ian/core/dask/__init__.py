@@ -6,15 +6,15 @@ few numbers for each cell. The loop and the kernels are those that run in memory
 joined on `rows` of the input. `client` needs `distributed` as well, and is imported by name.
 """
 
-from ..fit import Stages
+from ..backend import Backend
 from .assembly import BlockAssembly
-from .candidates import BlockHorizon
+from .candidates import BlockCandidates
 from .cover import BlockCover
 from .graph import BlockGraph
 from .rows import DaskRows, held, inner_product
 from .space import DaskCoordinates
 from .tasks import on_blocks
 
-ON_DASK = Stages(BlockHorizon, BlockGraph, BlockCover, BlockAssembly)
+ON_DASK = Backend(BlockCandidates, BlockGraph, BlockCover, BlockAssembly)
 
 __all__ = ["ON_DASK", "DaskCoordinates", "DaskRows", "held", "inner_product", "on_blocks"]

@@ -8,13 +8,14 @@ from scipy.sparse import csr_matrix, vstack
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ..arrays import Array
+from ..candidates import strongest_in
 from ..execution import parallel
-from ..iteration import FLOOR, KEPT, Weighing, weighed
 from ..lists import NeighborLists
-from ..neighborhoods import strongest_in
+from ..paper import KEPT
 from ..spaces import duplicates
+from ..weights import FLOOR, Weighing, weighed
 from .blocks import as_rows
-from .candidates import BlockHorizon
+from .candidates import BlockCandidates
 from .graph import BlockGraph, Removed, remaining
 from .rows import stacked
 from .tasks import chunk, compute, joined, keep, shared, task
@@ -23,8 +24,8 @@ from .tasks import chunk, compute, joined, keep, shared, task
 class BlockAssembly:
     """An `Assembly` of a graph on the workers."""
 
-    def __init__(self, graph: BlockGraph, horizon: BlockHorizon) -> None:
-        self._graph, self._horizon = graph, horizon
+    def __init__(self, graph: BlockGraph, candidates: BlockCandidates) -> None:
+        self._graph, self._candidates = graph, candidates
         #: For each block: its rows, what it has lost, and its cells.
         self._blocks = list(zip(graph.blocks, graph.removed, graph.layout.spans, strict=True))
 
@@ -54,10 +55,10 @@ class BlockAssembly:
             weighing.ties,
             shared(weighing.groups),
         )
-        layout, unit, inverse = self._graph.layout, self._horizon.space.unit, shared(1 / scales)
+        layout, unit, inverse = self._graph.layout, self._candidates.space.unit, shared(1 / scales)
         own = [
             task(_weights, *block, lists, inverse, kept, groups)
-            for block, lists in zip(self._blocks, self._horizon.lists, strict=True)
+            for block, lists in zip(self._blocks, self._candidates.lists, strict=True)
         ]
         (finished,) = keep(
             [
@@ -66,7 +67,7 @@ class BlockAssembly:
             ]
         )
         del own
-        self._horizon.release()
+        self._candidates.release()
         ((copies,),) = keep([task(duplicates.Copies.of, owner)])
         n, spans = len(owner), parallel.spans(len(owner), int(np.diff(layout.starts).max()))
         sources, parts = list(zip(finished, layout.spans, strict=True)), []

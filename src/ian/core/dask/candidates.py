@@ -7,39 +7,35 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ..arrays import Array
+from ..candidates import FarField, Regime, Volumes, adaptive, volumes_in
+from ..clock import Clock
+from ..execution import concatenate
 from ..lists import NeighborLists
-from ..neighborhoods import (
-    Adaptive,
-    Exact,
-    FarField,
-    Regime,
-    Wide,
-    adaptive,
-    small_groups,
-    unblocked,
-    volumes_in,
-)
 from ..options import Options
+from ..paper import unblocked
 from ..spaces import Coordinates, NativeMetric, Space, duplicates
 from .blocks import Layout, as_rows, distinct_cells, placed
 from .space import DaskCoordinates
-from .tasks import Task, compute, joined, keep, shared, task
+from .tasks import ON_WORKERS, Task, compute, keep, shared, task
 
 #: The lists that stand in for all pairs, on a set so small that it would get those in memory.
 _LONGEST = 512
 
 
-class BlockHorizon:
-    """A `Search` whose lists stay on the workers, and then the `Horizon` over those."""
+class BlockCandidates:
+    """A `Search` whose lists stay on the workers, and then the `CandidateGraph` over those."""
 
-    def __init__(self, space: Space, regime: Regime, options: Options) -> None:
+    def __init__(
+        self, space: Space, ranking: Space, regime: Regime, options: Options, clock: Clock | None
+    ) -> None:
         assert isinstance(space, DaskCoordinates)
-        regime = Wide(_LONGEST, regime.reason) if isinstance(regime, Exact) else regime
+        assert clock is None  # `Recipe` refuses that.
+        regime = Regime("wide", _LONGEST, regime.reason) if regime.name == "exact" else regime
         self.space: Space = space
         self.regime = regime
         self._far: Task = None
         starts = space.starts
-        patterns, self.groups = _patterns(space, regime)
+        patterns, self.groups = _patterns(ranking, space, regime)
         self.layout = Layout(starts, [])
         spans = self.layout.spans
         (named,) = keep(
@@ -57,7 +53,7 @@ class BlockHorizon:
                 pattern,
                 span,
                 space.metric,
-                isinstance(regime, Adaptive),
+                regime.noisy,
                 rounding,
                 cells,
                 space.points_of(cells, others),
@@ -82,9 +78,9 @@ class BlockHorizon:
         lists = NeighborLists(np.cumsum(sizes), cells.ravel(), squared.ravel())
         return duplicates.merge_within(lists, limits)
 
-    def horizon(self) -> Self:
+    def graph(self) -> Self:
         """Make the lists symmetric, or else count the cells beyond their ends."""
-        if not isinstance(self.regime, Wide):
+        if self.regime.name != "wide":
             rows = [task(as_rows, lists, self.space.n) for lists in self.lists]
             union = self.layout.symmetric(rows)
             (self.lists,) = keep([task(NeighborLists.from_matrix, block) for block in union])
@@ -111,7 +107,7 @@ class BlockHorizon:
             found[at], squared[at] = tables
         return found, squared
 
-    def volumes(self, cells: Array, scales: Array, multiscale: bool) -> Array:
+    def volumes(self, cells: Array, scales: Array, multiscale: bool) -> Volumes:
         """Sum over the lists of `cells`, which are in order."""
         parts, spans = (
             np.split(cells, np.searchsorted(cells, self.layout.starts[1:-1])),
@@ -132,33 +128,19 @@ class BlockHorizon:
             for lists, span, part in zip(self.lists, spans, parts, strict=True)
             if len(part)
         ]
-        return np.concatenate([np.zeros((0, 2)), *compute(*tasks)])
+        return concatenate(Volumes(np.zeros(0), np.zeros(0)), *compute(*tasks))
 
 
-def _patterns(space: DaskCoordinates, regime: Regime) -> tuple[list[Task], Array | None]:
+def _patterns(ranking: Space, space: Space, regime: Regime) -> tuple[list[Task], Array | None]:
     """Return each block's candidates, as the rows of a CSR pattern, and any small groups."""
-    if not isinstance(regime, Adaptive):
-        k, exact = min(regime.size, space.n - 1), regime.searches_exactly(space)
-        pools = space.pools(k, exact=exact, rough=False)
-        return keep([task(_pattern, lists) for lists in pools])[0], None
-    shrunken = regime.shrunken(space)
-    ranking = space if shrunken is None else shrunken.space
     assert isinstance(ranking, DaskCoordinates)
-    k, exact = min(adaptive.pool_size(regime.size), space.n - 1), regime.searches_exactly(ranking)
-    (pools,) = keep(ranking.pools(k, exact=exact, rough=not exact))
-    spacing = joined([task(adaptive.crowding, pool) for pool in pools])
-    bounds = joined([task(adaptive.limits, pool, spacing, regime.size) for pool in pools])
-    firsts = map(int, space.starts)
-    chosen = [
-        task(adaptive.choose, p, spacing, bounds, f) for p, f in zip(pools, firsts, strict=False)
-    ]
-    patterns, numbers = keep(chosen, [spacing, task(_promises, bounds)])
-    del pools, chosen
-    return patterns, small_groups.find(space, ranking, *compute(*numbers))
-
-
-def _promises(bounds: Array) -> Array:
-    return bounds[:, 3].copy()
+    k = min(adaptive.pool_size(regime.size) if regime.noisy else regime.size, space.n - 1)
+    exact = regime.searches_exactly(ranking)
+    pools = ranking.pools(k, exact=exact, rough=regime.noisy and not exact)
+    if not regime.noisy:
+        return keep([task(_pattern, lists) for lists in pools])[0], None
+    firsts = ranking.starts[:-1].tolist()
+    return adaptive.choose(keep(pools)[0], firsts, regime.size, (space, ranking), ON_WORKERS)
 
 
 def _pattern(lists: NeighborLists) -> tuple[Array, Array]:
@@ -219,7 +201,7 @@ def _volumes(
     scales: Array,
     n: int,
     multiscale: bool,
-) -> Array:
+) -> Volumes:
     lists = lists._replace(indptr=placed(lists.indptr, span.start, n + 1))
     scales = scales if len(scales) == n else placed(scales, span.start, n)
     return volumes_in(lists, far, cells, scales, multiscale)

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..iteration import cover
-from ..iteration.cover import Program, WorkingSet
 from ..lists import NeighborLists
+from ..paper import cover
+from ..paper.cover import Program, WorkingSet
 from .blocks import distinct_cells, placed
 from .graph import BlockGraph, Removed
 from .tasks import Task, compute, joined, keep, task
@@ -77,7 +77,7 @@ class BlockCover:
             listed, groups = self._listed(done + 1)
             (audits,) = keep(self._audits(groups))
             sums = np.sum(compute(*(task(_part, audit, 0) for audit in audits)), axis=0)
-            if cover.is_close(sums[:4], cover.relented(target, self._rough, done)):
+            if cover.is_close(sums[:4], cover.relaxed_tolerance(target, self._rough, done)):
                 break
         # The bounds meet every row, so a step toward them mends any violation.
         ((self._scales,),) = keep([joined([task(_part, audit, 1) for audit in audits])])
@@ -172,12 +172,11 @@ def _sweep(
     places[cells] = np.arange(len(cells))
     starts = np.cumsum([0, *(len(rows.heads) for rows in listed)])
     work, spans = WorkingSet.empty(starts[-1]), list(map(slice, starts, starts[1:]))
-    for rows, (ends, terms) in zip(listed, map(work.part, spans), strict=True):
-        ends[:, 0], ends[:, 1] = places[rows.heads], places[rows.tails]
-        terms[:, 1], terms[:, 3] = rows.widths, rows.multipliers
+    for rows, part in zip(listed, map(work.part, spans), strict=True):
+        part.fill(places[rows.heads], places[rows.tails], rows.widths, rows.multipliers)
     free = span.stop - span.start
     found = cover.ascend(work, scales[cells], bounds[cells], np.ones(len(cells)), free, *stage)
-    return found[:free], *(work.terms[part, 3].copy() for part in spans)
+    return found[:free], *(work.multipliers[part].copy() for part in spans)
 
 
 def _active(rows: Rows, *answers: Any) -> Rows:

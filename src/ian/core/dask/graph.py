@@ -6,10 +6,9 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ..arrays import Array
-from ..iteration import KEPT, Graph, edges_in, find_slots, middle_edges
 from ..lists import NeighborLists
-from ..neighborhoods import Edges
-from .candidates import BlockHorizon
+from ..paper import KEPT, Edges, Graph, edges_in, find_slots, middle_edges
+from .candidates import BlockCandidates
 from .tasks import compute, joined, keep, task
 
 
@@ -32,13 +31,13 @@ class BlockGraph(Graph):
     So here a slot is a cell, and stands for that edge.
     """
 
-    def __init__(self, horizon: BlockHorizon, connected: bool) -> None:
+    def __init__(self, candidates: BlockCandidates, connected: bool) -> None:
         assert not connected  # `Options` refuses that.
-        self.n, self.layout = horizon.space.n, horizon.layout
-        both_ways = self.layout.symmetric(horizon.found)
+        self.n, self.layout = candidates.space.n, candidates.layout
+        both_ways = self.layout.symmetric(candidates.found)
         #: Each block's rows, shortest first, with lengths as their values.
         (self.blocks,) = keep([task(_sorted_lengths, rows) for rows in both_ways])
-        del horizon.found, both_ways
+        del candidates.found, both_ways
         nothing = np.zeros(0, np.int32)
         self.removed = [task(Removed, nothing, nothing) for _ in self.blocks]
         self.longest = np.arange(self.n, dtype=np.int32)

@@ -8,15 +8,11 @@ from typing import Any
 from uuid import uuid4
 
 import dask
-import numpy as np
 from dask.sizeof import sizeof
 
-from ..arrays import Array
-from ..execution import SharedOverride, parallel
+from ..execution import Scheduler, SharedOverride, Task, concatenate, parallel
 from . import allocator
 
-#: A value that the workers will compute, or hold.
-Task = Any
 #: Tasks carry a few numbers for each cell by design, so Dask's warning of their size is no use.
 _LARGE_GRAPHS = {"distributed.admin.large-graph-warning-threshold": "1TB"}
 _large_graphs = SharedOverride(
@@ -56,7 +52,7 @@ def shared(value: Any) -> Task:
 
 def joined(parts: Sequence[Task]) -> Task:
     """Plan to join the blocks of a few numbers for each cell, which every worker then gets."""
-    return task(_concatenate, *parts)
+    return task(concatenate, *parts)
 
 
 def compute(*tasks: Task) -> list[Any]:
@@ -108,5 +104,4 @@ def _wrapped(*arguments: Any) -> _Whole:
     return _Whole(_serial(*arguments))
 
 
-def _concatenate(*parts: Array) -> Array:
-    return np.concatenate(parts)
+ON_WORKERS = Scheduler(task, keep, compute, joined)

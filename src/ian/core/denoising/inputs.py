@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, is_dask
+from ..candidates import with_window
 from ..clock import Clock
 from ..execution import Progress
 from ..inputs import as_space
-from ..neighborhoods import timed
 from ..spaces import Coordinates
 from ..validation import InputName, checks, messages
 from .patches import SMALLEST
@@ -33,7 +33,7 @@ def denoise_input(
             "coordinates as `use_rep`, or a dense matrix."
         )
         raise ValueError(msg)
-    survey = Survey(space, seed, clock and timed.with_window(space, clock))
+    survey = Survey(space, seed, clock and with_window(space, clock))
     if not survey.possible:
         msg = (
             f"Denoising needs {SMALLEST} distinct cells that vary in at least two directions, and "

@@ -9,9 +9,9 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Array
-from ..iteration import on_edges
 from ..manifold import Manifold, crossings, masked, shortest_crossings
 from ..spaces import Coordinates, duplicates
+from ..weights import on_edges
 from .survey import Denoised
 
 #: Each cell's short links, and the most cells between which long links run.

@@ -9,11 +9,12 @@ import numpy as np
 from scipy.stats import t as student
 
 from ..arrays import Array
+from ..backend import IN_MEMORY
 from ..denoising import HIGHEST, SMALLEST, Noise, Survey
 from ..execution import Progress, parallel
-from ..fit import IN_MEMORY, fit
 from ..manifold import Manifold
 from ..options import Options
+from ..pipeline import fit
 from ..spaces import Space
 from ..validation import InputName, checks, messages
 from . import spectral

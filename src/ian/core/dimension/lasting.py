@@ -9,10 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
+from ..candidates import nearest_at_other_times
 from ..clock import Clock
 from ..denoising import Noise, Survey
 from ..execution import Progress
-from ..neighborhoods import shrink, timed
+from ..representation import shrink
 from ..spaces import Coordinates, duplicates
 from .spectral import Spectral, by_cell
 
@@ -43,9 +44,8 @@ def by_row(noise: Noise, clock: Clock, seed: int, progress: Progress) -> Spectra
 def _lasting(points: Array, clock: Clock, seed: int) -> Coordinates:
     """Replace each row by what came before and after its nearest rows of other times."""
     space, owner = Coordinates.plain(points).distinct(seed)
-    rows, shrunken = duplicates.representatives(owner), shrink(space)
-    ranking = space if shrunken is None else shrunken.space
-    near = timed.pool(ranking, clock.take(rows), _VISITS, False, seed)
+    rows, (ranking, _) = duplicates.representatives(owner), shrink(space)
+    near = nearest_at_other_times(ranking, clock.take(rows), _VISITS, False, seed)
     visits = rows[near.cells.reshape(space.n, -1)][owner].T
     total = sum(points[side[visit]] for side in clock.beyond() for visit in visits)
     return Coordinates.plain(np.divide(total, 2 * len(visits)))

@@ -4,10 +4,10 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ..arrays import Array
+from ..candidates import nearest_at_other_times
 from ..execution import kernel
 from ..lists import NeighborLists, select
 from ..manifold import Manifold
-from ..neighborhoods import timed
 from ..spaces import CellGroups, DistanceData, measure
 from ..validation import checks
 from .reach import extend, local_mean, measurable
@@ -31,7 +31,7 @@ def most_likely(manifold: Manifold, n_neighbors: int | None, neighborhood: str) 
         if manifold.clock is None:
             near = space.nearest(n_neighbors)
         else:
-            near = timed.pool(
+            near = nearest_at_other_times(
                 space, manifold.clock.take(first), n_neighbors, True, manifold.settings.seed
             )
         pattern = csr_matrix((near.squared**0.5, first[near.cells], near.indptr), pattern.shape)[

@@ -15,12 +15,17 @@ from .jit import (
 )
 from .overrides import SharedOverride
 from .progress import Progress, pulse
+from .scheduler import IN_PROCESS, Scheduler, Task, concatenate
 
 __all__ = [
+    "IN_PROCESS",
     "LEAN_SUMMING",
     "Progress",
+    "Scheduler",
     "SharedOverride",
+    "Task",
     "compiling",
+    "concatenate",
     "finite_kernel",
     "gemm",
     "helper",

@@ -25,7 +25,7 @@ from ..manifold import (
     set_aside,
     shortest_crossings,
 )
-from ..neighborhoods import bridges_between
+from ..paper import bridges_between
 from ..spaces import SparseMatrix
 from ..validation import messages
 from .roots import earliest, origins

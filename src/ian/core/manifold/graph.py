@@ -10,9 +10,10 @@ from scipy.sparse.csgraph import connected_components, minimum_spanning_tree, re
 
 from ..arrays import Array
 from ..clock import Clock
-from ..iteration import TIE, Settings, fragment_limit
 from ..lists import grouped
+from ..pipeline import Settings
 from ..spaces import Space, duplicates
+from ..weights import TIE, fragment_limit
 
 
 @dataclass
@@ -80,7 +81,7 @@ class Manifold:
         space: Space,
         dimension: Array,
     ) -> Self:
-        """Return another graph of the same cells, whose degrees no horizon has limited."""
+        """Return another graph of the same cells, whose degrees the geometry alone limits."""
         settings = replace(self.settings, limited=False, doubtful_cuts=0)
         return replace(
             self,

@@ -10,9 +10,9 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ..arrays import Array
-from ..iteration import fragment_limit, on_edges
+from ..candidates import small_groups
 from ..lists import NeighborLists
-from ..neighborhoods import small_groups
+from ..weights import fragment_limit, on_edges
 from .graph import Manifold, masked
 
 #: A stray's edges are this many times as long as its neighbours'. In many dimensions all lengths

@@ -8,13 +8,14 @@ from scipy.sparse import csr_matrix, issparse
 from scipy.spatial.distance import cdist
 
 from ..arrays import Array
-from ..batches import note_doubts, onto_reference
+from ..candidates.small_groups import NONE, SMALLEST
 from ..clock import Clock
 from ..execution import parallel
 from ..labels import Samples
 from ..lists import NeighborLists, join
 from ..manifold import Manifold
-from ..neighborhoods.small_groups import NONE, SMALLEST
+from ..representation import shrink
+from ..representation.batches import note_doubts, onto_reference
 from ..spaces import Coordinates, Pairwise, Space, smallest_in_rows
 from ..validation import InputName, checks
 
@@ -92,10 +93,12 @@ def _indexed(
     ordered, place = space.distinct(manifold.settings.seed)
     back = np.unique(place, return_index=True)[1].astype(np.int32)
     ranking, queries = ordered, points
-    shrunken = manifold.settings.regime.shrunken(ordered)
-    if shrunken is not None:
-        ranking, queries = shrunken.space, points @ shrunken.matrix
-    exact = not manifold.settings.limited or manifold.settings.regime.searches_exactly(ranking)
+    settings, shrinkage = manifold.settings, None
+    if settings.regime.noisy:
+        shrunken, shrinkage = shrink(ordered, settings.shrinkage)
+        if shrinkage is not None and isinstance(shrunken, Coordinates):
+            ranking, queries = shrunken, points @ shrinkage.matrix
+    exact = not settings.limited or settings.regime.searches_exactly(ranking)
     near = ranking.nearest_to(queries, k, exact=exact)
     novelty = _novelty(
         ranking,
@@ -104,7 +107,7 @@ def _indexed(
         manifold.clock and manifold.clock.take(back),
     )
     first = back[near.first(np.arange(near.n), SMALLEST)[0]]
-    if shrunken is not None:
+    if shrinkage is not None:
         table = near.cells.reshape(len(points), -1)
 
         def measure(span: slice) -> Array:

@@ -9,12 +9,12 @@ import pandas as pd
 from scipy.sparse import csr_matrix, identity
 
 from ..arrays import Array
-from ..iteration import FLOOR, ratio_factor
 from ..lists import NeighborLists
 from ..manifold import Manifold
-from ..neighborhoods import unblocked
+from ..paper import ratio_factor, unblocked
 from ..spaces import duplicates
 from ..validation import InputName, checks, messages
+from ..weights import FLOOR
 from .candidates import nearest_reference_cells
 
 #: The median novelty above which a whole query is suspect.

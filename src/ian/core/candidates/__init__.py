@@ -1,0 +1,36 @@
+"""Stage 2: from coordinates, and an exclusion, to each cell's candidates for neighbours.
+
+A `Regime` names the way. The `search` follows it, by the `adaptive` rule on noisy cells, and among
+those also finds the `small_groups`. In a recording, the `exclusion` keeps rows within one `window`
+of time apart. The result is a `CandidateGraph`, over which the later stages take their `sums`.
+"""
+
+from . import adaptive, small_groups
+from .exclusion import nearest_at_other_times
+from .far_field import FarField
+from .graph import AllPairs, CandidateGraph, CandidateLists, MemoryCandidates
+from .regime import Regime
+from .search import MemorySearch, Search
+from .sums import Volumes, strongest_in, volumes_in
+from .transformers import metric_of
+from .window import note_if_in_time, with_window
+
+__all__ = [
+    "AllPairs",
+    "CandidateGraph",
+    "CandidateLists",
+    "FarField",
+    "MemoryCandidates",
+    "MemorySearch",
+    "Regime",
+    "Search",
+    "Volumes",
+    "adaptive",
+    "metric_of",
+    "nearest_at_other_times",
+    "note_if_in_time",
+    "small_groups",
+    "strongest_in",
+    "volumes_in",
+    "with_window",
+]

@@ -1,0 +1,113 @@
+"""Ending the neighbourhoods of small groups at their borders.
+
+A group loses its edges to the outside, but for the few that keep the graph as connected as it was.
+Its weights to the outside give way to weak ties.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
+
+from ..arrays import Array
+from ..candidates import small_groups
+from ..paper import Edges, Graph
+from .kernel import FLOOR
+from .ties import TIE
+
+
+class Borders(NamedTuple):
+    """Each cell's small group, and what becomes of the groups' edges."""
+
+    groups: Array
+    #: The edges to prune, those within a group, and the pairs that tie a group to the outside.
+    cut: Edges
+    inner: Edges
+    tied: Array
+
+    @classmethod
+    def of(cls, graph: Graph, groups: Array | None) -> Self | None:
+        """Sort the edges of the groups' cells, before any is pruned. `None` without a group."""
+        if groups is None or not len(members := np.flatnonzero(groups != small_groups.NONE)):
+            return None
+        edges = graph.edges_of(members)
+        leaving = groups[edges.heads] != groups[edges.tails]
+        inner, edges = edges.select(~leaving), edges.select(leaving)
+        around = graph.edges_of(np.union1d(members, edges.tails))
+        # Leiden would merge two small groups over the weakest of ties, even through a doublet
+        # between them. So edges come last if they lead to a group, or to a cell that goes with one
+        # or touches two.
+        grouped = groups != small_groups.NONE
+        votes = np.bincount(around.heads, np.where(grouped[around.tails], 1, -1), graph.n)
+        touching = np.unique([edges.tails, groups[edges.heads]], axis=1)[0]
+        firm = ~grouped & (votes < 0) & (np.bincount(touching, minlength=graph.n) < 2)
+        edges = edges.select(np.lexsort((edges.squared, ~firm[edges.tails])))
+        edges = edges.select(_first_between(edges.heads, edges.tails))
+        # Two outer ends are on one side of a group if they are neighbours, or share one.
+        around = around.select(groups[around.heads] == groups[around.tails])
+        links = csr_matrix((np.ones(len(around.heads), bool), around[:2]), (graph.n, graph.n))
+        sides = connected_components(links, directed=False)[1]
+        kept = _spanning(sides[edges.heads], sides[edges.tails])
+        # A member is tied by its first such edge, or else to where its group's first one leads.
+        linked, firsts = np.unique(groups[edges.heads], return_index=True)
+        tails = np.full(groups.max() + 1, -1, np.int32)
+        tails[linked] = edges.tails[firsts]
+        tails, own = tails[groups[members]], edges.select(firm[edges.tails])
+        heads, firsts = np.unique(own.heads, return_index=True)
+        tails[np.searchsorted(members, heads)] = own.tails[firsts]
+        tied = np.hstack([np.array([members, tails])[:, tails >= 0], edges.select(kept)[:2]])
+        return cls(groups, edges.select(~kept), inner, np.unique(tied, axis=1))
+
+    def ties(self, scales: Array) -> csr_matrix:
+        """Return the only weights that join a group to other cells."""
+        groups, (heads, tails, squared), n = self.groups, self.inner, len(self.groups)
+        weights = np.exp(-squared / (scales[heads] * scales[tails]))
+        totals = tie_share(n) * np.bincount(groups[heads], weights, groups.max() + 1)
+        homes = groups[self.tied[0]]
+        each = (totals[homes] / np.bincount(homes)[homes]).clip(1.001 * FLOOR, TIE)
+        ties = csr_matrix((each.astype(np.float32), self.tied), (n, n))
+        return ties.maximum(ties.T)
+
+
+def tie_share(n: int) -> float:
+    """Return the weight that ties a small group to the other cells, as a share of its own.
+
+    Leiden keeps a group apart if that is below the neighbouring cluster's share of the whole graph,
+    and seldom finds more clusters than ten, or the cube root of `n`. Any weaker tie would only
+    bring the group forward among the diffusion components.
+    """
+    return min(0.1, 1 / np.cbrt(n))
+
+
+def _first_between(heads: Array, tails: Array) -> Array:
+    """Mark the first entry for each unordered pair."""
+    first = np.zeros(len(heads), bool)
+    first[np.unique(np.sort([heads, tails], axis=0), axis=1, return_index=True)[1]] = True
+    return first
+
+
+def _spanning(heads: Array, tails: Array) -> Array:
+    """Mark the earliest entries that connect all that the entries connect."""
+    places, n = np.flatnonzero(_first_between(heads, tails)), np.max([heads, tails], initial=0) + 1
+    tree = minimum_spanning_tree(csr_matrix((places + 1.0, (heads[places], tails[places])), (n, n)))
+    return np.isin(np.arange(1, len(heads) + 1), tree.data)
+
+
+def loosened(weights: csr_matrix, groups: Array) -> csr_matrix:
+    """Scale the weights of another graph of the cells, so that small groups are tied as weakly."""
+    if not (count := groups.max() + 1):
+        return weights
+    heads, tails = np.repeat(groups, np.diff(weights.indptr)), groups[weights.indices]
+    own, leaving = (
+        np.bincount(heads[chosen], weights.data[chosen], count)
+        for chosen in (
+            (heads != small_groups.NONE) & side for side in (heads == tails, heads != tails)
+        )
+    )
+    # The last is that of `NONE`.
+    factors = np.append((tie_share(len(groups)) * own / leaving.clip(1e-30)).clip(FLOOR, 1), 1)
+    values = weights.data * np.where(heads == tails, 1, factors[heads] * factors[tails])
+    return csr_matrix(
+        (values.astype(weights.dtype), weights.indices, weights.indptr), weights.shape
+    )
