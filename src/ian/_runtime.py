@@ -120,7 +120,12 @@ class Bar(Progress):
         self._first = 0
         self._stage, self._since = "", time.perf_counter()
         self._text, self._compiled = "", False
-        compiling.watchers.add(self._note_compiling)
+
+    @contextmanager
+    def listening(self) -> Iterator[None]:
+        """Hear the work within, and tell when it has to compile."""
+        with super().listening(), compiling.reported_to(self._note_compiling):
+            yield
 
     def stage(self, name: str) -> None:
         """Note that a stage begins."""
@@ -157,7 +162,6 @@ class Bar(Progress):
 
     def close(self) -> None:
         """Remove the bar."""
-        compiling.watchers.discard(self._note_compiling)
         self.stage("")
         self._bar.close()
 

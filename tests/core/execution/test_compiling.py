@@ -1,12 +1,13 @@
-import gc
 import io
+import os
+import subprocess
+import sys
 from contextlib import closing
 
 import numba
-import pytest
 
 from ian import _runtime
-from ian.core.execution import compiling
+from ian.core.execution import compiling, jit
 
 
 def fresh(module="ian.core.trial"):
@@ -19,24 +20,23 @@ def fresh(module="ian.core.trial"):
     return numba.njit(double)
 
 
-def test_only_our_own_compiling_is_reported(monkeypatch):
-    seen = []
-    monkeypatch.setattr(compiling, "watchers", {lambda: seen.append(1)})
-    ours = fresh()
-    assert [fresh("json")(1), ours(1), ours(2)] == [2, 2, 4]
+def test_only_our_own_compiling_is_reported_and_only_meanwhile():
+    seen, ours = [], fresh()
+    with compiling.reported_to(lambda: seen.append(1)):
+        assert [fresh("json")(1), ours(1), ours(2)] == [2, 2, 4]
+    fresh()(1)
     assert len(seen) == 1
 
 
-def test_the_collector_is_left_as_it_was():
-    with pytest.raises(numba.TypingError):
-        fresh()(None)
-    assert gc.isenabled()
-    gc.disable()
-    try:
-        fresh()(1)
-        assert not gc.isenabled()
-    finally:
-        gc.enable()
+def test_kernels_do_without_numbas_private_option(monkeypatch):
+    monkeypatch.setattr("numba.core.cpu.CPUTargetOptions", object)
+    assert jit._without_reference_counts() == {}
+
+
+def test_the_package_runs_without_compiling():
+    script = "import ian, numpy; print(ian.IAN().fit(numpy.arange(9.0)[:, None]).degrees_.max())"
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    assert subprocess.check_output([sys.executable, "-c", script], env=environment).strip() == b"2"
 
 
 def test_the_bar_and_the_log_say_so(monkeypatch, scanpy_settings):
@@ -46,10 +46,9 @@ def test_the_bar_and_the_log_say_so(monkeypatch, scanpy_settings):
     monkeypatch.setattr("sys.stderr", terminal)
     monkeypatch.setattr(_runtime, "DELAY", 0)
     monkeypatch.setattr(_runtime, "log", lambda line, level="info": lines.append(line))
-    with closing(_runtime.Bar()) as bar:
+    with closing(_runtime.Bar()) as bar, bar.listening():
         bar._bar.mininterval = 0
         bar.stage("search")
         fresh()(1), fresh()(1)
     assert "search (compiling" in terminal.getvalue()
     assert sum("compiling" in line for line in lines) == 1
-    assert not compiling.watchers

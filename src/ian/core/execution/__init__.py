@@ -1,6 +1,6 @@
 """Running the work: compiling kernels, sharing them among threads, and reporting progress."""
 
-from . import compiling, gemm, parallel
+from . import compiling, parallel
 from .blas import product
 from .jit import (
     LEAN_SUMMING,
@@ -11,7 +11,6 @@ from .jit import (
     lean_kernel,
     lean_summing_kernel,
     summing_kernel,
-    trailing_zeros,
 )
 from .overrides import SharedOverride
 from .progress import Progress, pulse
@@ -27,7 +26,6 @@ __all__ = [
     "compiling",
     "concatenate",
     "finite_kernel",
-    "gemm",
     "helper",
     "kernel",
     "lean_finite_kernel",
@@ -37,5 +35,4 @@ __all__ = [
     "product",
     "pulse",
     "summing_kernel",
-    "trailing_zeros",
 ]

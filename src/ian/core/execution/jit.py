@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.extending import intrinsic, register_jitable
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -19,8 +19,23 @@ Array = np.ndarray[Any, np.dtype[Any]]
 #: The bytes that one kernel's cache may need.
 _ROOM = 2**24
 _SUMMING = {"reassoc", "contract", "nsz"}
+
+
+def _without_reference_counts() -> dict[str, bool]:
+    """Return numba's private option for that, or nothing if this release of numba lacks it.
+
+    It takes about a quarter off the first call in a new environment, and changes no result.
+    """
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}
+
+
+_LEAN = _without_reference_counts()
 #: The options of `lean_summing_kernel`, for a function that numba picks by its arguments' types.
-LEAN_SUMMING = {"_nrt": False, "fastmath": _SUMMING, "no_cfunc_wrapper": True}
+LEAN_SUMMING = {**_LEAN, "fastmath": _SUMMING, "no_cfunc_wrapper": True}
 
 
 #: For each module that holds kernels: a digest of its source, and of what it has imported.
@@ -75,16 +90,6 @@ def _compiler(**options: Any) -> Callable[[F], F]:
     return decorate
 
 
-@intrinsic
-def trailing_zeros(_: Any, bits: Any) -> Any:
-    """Count the zeros below the lowest bit that is set, in one instruction of a kernel."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], context.get_constant(numba.boolean, False))
-
-    return bits(bits), generate
-
-
 #: A kernel that releases the GIL, so that `parallel.run` can thread it.
 kernel = _compiler()
 
@@ -97,9 +102,9 @@ finite_kernel = _compiler(fastmath=True)
 
 #: The same three, for kernels that make no array and return none. They count no references, and
 #: compile in much less time.
-lean_kernel = _compiler(_nrt=False)
+lean_kernel = _compiler(**_LEAN)
 lean_summing_kernel = _compiler(**LEAN_SUMMING)
-lean_finite_kernel = _compiler(_nrt=False, fastmath=True)
+lean_finite_kernel = _compiler(**_LEAN, fastmath=True)
 
 
 def helper(function: F) -> F:

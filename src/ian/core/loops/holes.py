@@ -25,7 +25,8 @@ class Holes:
 
     landmarks: Array
     #: The length of link at which each is first enclosed, and that at which it is filled.
-    bars: Array
+    births: Array
+    deaths: Array
     cocycles: list[Array]
 
     @classmethod
@@ -44,18 +45,21 @@ class Holes:
         landmarks = np.unique(centres[counts >= _STRAY * counts.mean()], axis=0).astype(float)
         lengths = cdist(landmarks, landmarks)
         found = ripser(lengths, distance_matrix=True, coeff=_PRIME, do_cocycles=True)
-        bars = found["dgms"][1]
-        order = np.argsort(bars[:, 0] / bars[:, 1], kind="stable")
-        return cls(landmarks, bars[order], [found["cocycles"][1][hole] for hole in order])
+        births, deaths = found["dgms"][1].T
+        order = np.argsort(births / deaths, kind="stable")
+        return cls(
+            landmarks, births[order], deaths[order], [found["cocycles"][1][hole] for hole in order]
+        )
 
     @property
     def persistence(self) -> Array:
         """Each hole's width over the widest gap in its rim, roughly."""
-        return self.bars[:, 1] / self.bars[:, 0]
+        return self.deaths / self.births
 
     def angles(self, hole: int, points: Array) -> Array:
         """Return each point's angle around a hole, or NaN if it lies a hole's width away."""
-        radius, (heads, tails, values) = np.sqrt(self.bars[hole].prod()), self.cocycles[hole].T
+        radius = np.sqrt(self.births[hole] * self.deaths[hole])
+        heads, tails, values = self.cocycles[hole].T
         links = cdist(self.landmarks, self.landmarks) < radius
         turns = np.zeros(links.shape)
         turns[heads, tails] = (values + _PRIME // 2) % _PRIME - _PRIME // 2
@@ -72,6 +76,6 @@ class Holes:
             nearest = lengths.min(axis=1)
             weights = (nearest[:, None] + radius / 2 - lengths).clip(0)
             blended = np.arctan2(weights @ np.sin(angles), weights @ np.cos(angles))
-            return np.where(nearest < self.bars[hole, 1], blended, np.nan)
+            return np.where(nearest < self.deaths[hole], blended, np.nan)
 
         return parallel.over(blend, len(points), 2048)

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..arrays import Array
-from ..execution import gemm, helper, lean_summing_kernel, parallel, product, trailing_zeros
+from ..execution import helper, kernel, lean_summing_kernel, parallel, product
 from ..lists import select
 from .partition import Partition
 
@@ -200,7 +200,6 @@ def _scan(
     spare, passing = np.empty(n * 512, np.float32), np.zeros(max(512, QUERIES), np.uint8)
     buffers = np.sqrt(piles.worst), np.empty(shape[1]), spare, passing, passing.view(np.uint64)
     _pile_up(
-        gemm.address(),
         index,
         queries,
         own,
@@ -219,9 +218,14 @@ def _scan(
     np.copyto(squared, piles.squared[:, :k], where=filled)
 
 
+@kernel
+def _inner_products(left: Array, right: Array, out: Array) -> None:
+    """Fill the start of `out` with `left @ right.T`, which a lean kernel cannot do itself."""
+    np.dot(left, right.T, out[: len(left) * len(right)].reshape(len(left), len(right)))
+
+
 @lean_summing_kernel
 def _pile_up(
-    sgemm: int,
     index: Index,
     queries: Array,
     own: Array,
@@ -264,7 +268,7 @@ def _pile_up(
                 count += 1
         for start in range(offsets[b], offsets[b + 1], 512):
             stop = min(start + 512, offsets[b + 1])
-            gemm.inner_products(sgemm, local[:count], others[start:stop], products)
+            _inner_products(local[:count], others[start:stop], products)
             own_norms, width = lengths[start:stop], np.uint64(stop - start)
             for p in range(width, np.uint64(512)):
                 passing[p] = 0
@@ -283,7 +287,7 @@ def _pile_up(
                     for word in range(np.uint64(8)):
                         bits |= words[(base >> np.uint64(3)) + word] << word
                     while bits:
-                        bit = np.uint64(trailing_zeros(bits))
+                        bit = _lowest_bit(bits)
                         bits &= bits - np.uint64(1)
                         hit = base + np.uint64(8) * (bit & np.uint64(7)) + (bit >> np.uint64(3))
                         cell, length = np.uint64(start) + hit, own_norms[hit]
@@ -304,6 +308,13 @@ def _pile_up(
     for q in range(n):
         if sizes[q] > k:
             cut_back(owners[q], piles[q, : sizes[q]], k, scratch)
+
+
+@helper
+def _lowest_bit(bits: np.uint64) -> np.uint64:
+    """Return the place of the lowest bit that is set, from the exponent of that bit as a float."""
+    alone = np.float64(bits & (~bits + np.uint64(1)))
+    return (np.float64(alone).view(np.uint64) >> np.uint64(52)) - np.uint64(1023)
 
 
 @helper
