@@ -1,3 +1,4 @@
+import json
 import pickle
 
 import anndata as ad
@@ -6,10 +7,11 @@ import pytest
 import scanpy as sc
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
+from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import ian
-from helpers import assert_same, cloud, pairs
+from helpers import assert_same, cloud, fitted, pairs
 from ian._anndata.recipe import chosen_in
 from ian._cli import main
 from ian._run import Run
@@ -71,14 +73,14 @@ def test_every_front_end_passes_on_every_option(chosen, monkeypatch, tmp_path):
     (adata := ad.AnnData(cloud(40))).write_h5ad(path := tmp_path / "in.h5ad")
     ian.pp.neighbors(adata, **chosen)
     clone(pickle.loads(pickle.dumps(ian.IAN(**chosen)))).fit(adata.X)
-    flags = [f"--{k.replace('_', '-')}" + f"={v}" * (v is not True) for k, v in chosen.items()]
+    flags = [f"--{k.replace('_', '-')}={v}".removesuffix("=True") for k, v in chosen.items()]
     assert main(["run", str(path), "-o", str(tmp_path / "out.h5ad"), *flags]) == 0
     assert seen == [Options(**chosen)] * 3
     assert chosen_in(ad.read_h5ad(tmp_path / "out.h5ad").uns["ian"]) == chosen
 
 
 def test_a_chosen_15_is_not_the_default():
-    models = [ian.IAN(*k, mode="local") for k in ([], [None], [20], [15], [np.int64(15)])]
+    models = [ian.IAN(*k, mode="local") for k in ([], [None], [20], [15], [np.int32(15)])]
     default, none, twenty, *fifteen = (pairs(model.fit(cloud(80, 12))) for model in models)
     assert default == none == twenty != fifteen[0] == fifteen[1]
 
@@ -92,3 +94,26 @@ def test_a_subclass_serves_as_scanpys_transformer(k, tmp_path):
     sc.pp.neighbors(adata := ad.AnnData(cloud()), transformer=Mine(*k))
     adata.write_h5ad(tmp_path / "a.h5ad")
     assert adata.uns["neighbors"]["params"]["n_neighbors"] == (7 if 7 in k else 15)
+
+
+def test_its_parameters_give_the_same_graph_wherever_they_are_passed():
+    model = ian.IAN(mode="local").fit(X := cloud(80, 12))
+    params = json.loads(json.dumps(model.get_params()))
+    assert pairs(fitted(X, **model.get_params())) == pairs(model)
+    assert pairs(ian.IAN(**params).fit(X)) == pairs(clone(model).fit(X)) == pairs(model)
+
+
+def test_none_is_stored_set_and_cloned():
+    assert ian.IAN().n_neighbors is None
+    assert clone(ian.IAN(10).set_params(n_neighbors=None)).n_neighbors is None
+    assert clone(make_pipeline(ian.IAN()).set_params(ian__n_neighbors=7))[0].n_neighbors == 7
+    with pytest.raises(KeyError):
+        ian.IAN().get_params()["k"]
+
+
+def test_none_survives_cloning_under_a_subclasss_other_default():
+    class Mine(ian.IAN):
+        def __init__(self, n_neighbors=10):
+            super().__init__(n_neighbors)
+
+    assert clone(Mine(None)).n_neighbors is None

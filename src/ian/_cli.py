@@ -54,7 +54,7 @@ def _parser() -> argparse.ArgumentParser:
     option("--clock-key", help="a column of obs: each row's time, in a recording")
     option("--trial-key", action="append", help="a column of obs: the clock starts again in each")
     option("--clock-window", type=float, help="how long rows share their noise (default: measured)")
-    option("--metric", help="a scikit-learn metric (default: euclidean)")
+    option("--metric", help="a scikit-learn metric (default: the last graph's, or euclidean)")
     option(
         "--mode", choices=["auto", "exact", "local"], help="the pairs to consider (default: auto)"
     )
@@ -67,7 +67,8 @@ def _parser() -> argparse.ArgumentParser:
     option(
         "--prune",
         type=_amount,
-        help="a share or a count of outliers to prune at a time (default: 0.1)",
+        help="a share or a count of outliers to prune at a time (default: a tenth, or in auto "
+        "mode all, where that saves time)",
     )
     option("--max-iter", type=int, help="the most iterations (default: 2000)")
     option("--keep-connected", action="store_true", help="never split the graph")
@@ -121,7 +122,7 @@ def _with_flags(message: str) -> str:
     flags["lazy"] = "--workers or --scheduler"
     words = re.findall(r"(?:^|, )(\w+)(?==|$)", "\n".join(message.split("`")[1::2]), re.MULTILINE)
     named = [f"`{name}` is {flags[name]}" for name in dict.fromkeys(words) if name in flags]
-    return message + f" Here {', and '.join(named)}." * bool(named)
+    return f"{message} Here {', and '.join(named)}." if named else message
 
 
 @contextmanager

@@ -43,11 +43,15 @@ def test_the_automatic_pca_goes_where_the_preset_says(monkeypatch):
     assert fitted(adata).uns["ian"]["input"]["n_pcs"] == 3
 
 
+@pytest.mark.doubtful
 def test_accessors_name_the_input():
     accessors = pytest.importorskip("anndata.acc").A
     adata = ad.AnnData(X, obsm={"a": X[:, :3]}, varm={"a": X[:60]})
     for name in ("use", "use_rep"):
         assert pairs(fitted(adata, **{name: accessors.obsm["a"]})) == pairs(fitted(X[:, :3]))
+    adata.layers["b"] = X[::-1]
+    for accessor, slot in ((accessors.X, "X"), (accessors.layers["b"], "layers")):
+        assert fitted(adata, use=accessor).uns["ian"]["input"]["slot"] == slot
     with pytest.raises(ValueError, match="not known"):
         fitted(adata, use=accessors.varm["a"])
 
@@ -64,8 +68,9 @@ def test_distances_as_nested_lists():
 
 def test_two_inputs_at_once_are_not_passed_over():
     adata = ad.AnnData(X, obsp={"D": cdist(X, X)})
-    with pytest.warns(UserWarning, match="`use_rep`, .* ignored"):
-        fitted(adata, distances_key="D", use_rep="X")
+    for other in ({"use_rep": "X"}, {"metric": "euclidean"}, {"n_pcs": 0}):
+        with pytest.warns(UserWarning, match="`use_rep`, .* ignored"):
+            fitted(adata, distances_key="D", **other)
     with pytest.raises(ValueError, match="each name an input"):
         fitted(adata, use="X", use_rep="X")
 

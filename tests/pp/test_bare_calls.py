@@ -11,6 +11,7 @@ from sklearn.neighbors import KNeighborsTransformer
 
 import ian
 from helpers import advised, assert_same, cloud, fitted, knn_matrix, pairs, warned
+from ian._cli import main
 from public import FUNCTIONS, call, study_once, takes
 
 pytestmark = pytest.mark.doubtful
@@ -110,6 +111,66 @@ def test_after_a_subset_the_error_and_the_warning_lead_to_the_same_run(
         with warned() as again:
             fitted(part, **where, **advised(" ".join(said), "as with"))
         assert not [text for text in again if "This call" in text]
+
+
+DEFAULTS = {
+    "mode": "auto",
+    "solver": "auto",
+    "objective": "sum",
+    "n_stds": 4.5,
+    "prune": 0.1,
+    "max_iter": 2000,
+    "convergence": "discrete",
+    "keep_connected": False,
+    "random_state": 0,
+}
+
+
+@pytest.mark.parametrize("name", DEFAULTS)
+def test_a_default_that_is_passed_on_purpose_is_not_left_out(name):
+    adata = fitted(cells(), **CHOSEN[name])
+    with warned() as said:
+        fitted(adata, **{name: DEFAULTS[name]})
+    assert not [text for text in said if "leaves out" in text]
+    for run in (adata, fitted(cells())):
+        assert run.uns["ian"]["params"][name] == DEFAULTS[name]
+
+
+def test_no_seed_still_means_a_fresh_one():
+    runs = (fitted(cells(), random_state=None) for _ in range(2))
+    assert len({run.uns["ian"]["params"]["random_state"] for run in runs}) == 2
+
+
+def test_euclidean_is_a_metric_like_any_other(tmp_path):
+    adata = saved(fitted(cells(), metric="cosine"), tmp_path)
+    ian.pp.denoise(adata, metric="euclidean")
+    assert adata.uns["ian_denoised"]["input"]["metric"] == "euclidean"
+    files = [str(tmp_path / "cells.h5ad"), "-o", str(out := tmp_path / "out.h5ad")]
+    assert main(["run", *files, "--metric", "euclidean"]) == 0
+    for again in (fitted(adata, metric="euclidean"), ad.read_h5ad(out)):
+        assert_same(again.obsp["ian_distances"], fitted(cells()).obsp["ian_distances"])
+
+
+@pytest.mark.parametrize(
+    ("chosen", "words"),
+    [
+        ({}, r"again\.$"),
+        ({"prune": 0.1}, "`prune=0.1`"),
+        ({"metric": "euclidean"}, "`metric='euclidean'`"),
+        ({"key_added": "ian"}, "key_added='ian'`"),
+        ({"n_pcs": 0}, "`use_rep='X'`"),
+    ],
+)
+def test_a_file_remembers_what_was_given_although_it_looks_usual(chosen, words, tmp_path):
+    adata = saved(fitted(cells(), **chosen), tmp_path)
+    assert_same(adata.uns["ian"]["params"]["prune"], 0.1)
+    with pytest.raises(ValueError, match=words):
+        ian.tl.diffmap(adata[:80].copy())
+
+
+def test_a_given_tenth_is_not_the_default_prune():
+    with pytest.warns(UserWarning, match="the last run's `prune=0.1`"):
+        fitted(fitted(cells(), prune=0.1))
 
 
 @pytest.mark.parametrize("name", [n for n in FUNCTIONS if takes(n, "copy") and n != "pp.neighbors"])

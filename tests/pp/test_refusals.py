@@ -91,7 +91,7 @@ def test_a_matrix_that_is_not_square(form):
         ({"mode": "fast"}, "'auto', 'exact', 'local'"),
         ({"objective": "max"}, "'sum', 'weighted'"),
         ({"objective": "weighted", "solver": "greedy"}, "no objective"),
-        ({"convergence": None}, "'discrete', 'multiscale'"),
+        ({"convergence": "both"}, "'discrete', 'multiscale'"),
         ({"solver": "NO_SUCH"}, "not installed.*CLARABEL"),
         ({"c": 1.5}, "at most 1"),
         ({"n_stds": np.nan}, "above 0"),

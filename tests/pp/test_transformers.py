@@ -108,6 +108,10 @@ def test_pynndescent_is_told_the_metric_in_its_own_words(metric, keywords, monke
         {"transformer": make_pipeline(StandardScaler(), KNeighborsTransformer(n_neighbors=8))},
         {"transformer": make_pipeline(KNeighborsTransformer(n_neighbors=8, metric="cosine"))},
         {"transformer": KNeighborsTransformer(n_neighbors=8), "metric": "canberra"},
+        {
+            "transformer": KNeighborsTransformer(n_neighbors=8, metric="cosine"),
+            "metric": "euclidean",
+        },
     ],
 )
 def test_a_transformer_that_measures_otherwise_draws_a_warning(options):
@@ -118,3 +122,10 @@ def test_a_transformer_that_measures_otherwise_draws_a_warning(options):
 def test_one_that_gives_no_distances_draws_none():
     adata = fitted(X, transformer=KNeighborsTransformer(n_neighbors=8, mode="connectivity"))
     assert pairs(adata) <= pairs(knn_matrix(X, 8))
+
+
+def test_a_euclidean_transformer_does_not_take_the_last_runs_metric():
+    adata = fitted(X, metric="cosine")
+    with pytest.warns(UserWarning, match="leaves out the last run's `metric='cosine'`"):
+        fitted(adata, transformer=KNeighborsTransformer(n_neighbors=8))
+    assert_same_graph(adata, truth("euclidean", {}))

@@ -7,16 +7,18 @@ import numpy as np
 from anndata import AnnData
 
 from .. import _runtime
+from ..core.arrays import is_dask
 from ..core.clock import Clock, as_clock
 from ..core.inputs import Cells
 from ..core.labels import Samples, as_samples
+from ..core.spaces import is_indexed
 from ..core.validation import InputName
-from . import keys, pca, repeat, resolve, store
+from . import keys, pca, precedence, repeat, scanpys, store
 from .changes import Changes
+from .holdings import Holdings
 from .lazy import loaded, readable
 from .recipe import Recipe
-from .scanpys import from_coordinates
-from .source import Source
+from .source import DEFAULT_MATRIX, UNNAMED, Source
 
 
 class Reading(NamedTuple):
@@ -40,21 +42,44 @@ def read_cells(adata: AnnData, recipe: Recipe, n_jobs: int | None) -> Reading:
     clock = read_clock(adata, recipe, [batches, libraries])
     with _runtime.threads(n_jobs):
         if recipe.distances is not None:
-            source, data = recipe.source, _own_matrix(adata, recipe.distances)
-            changes.put("obsp", source.key, data)
+            recipe, data = replace(recipe, named=True), _own_matrix(adata, recipe.distances)
+            changes.put("obsp", recipe.source.key, data)
         else:
-            source = _settled(adata, recipe, batches is not None and len(batches.names) > 1)
-            if resolve.is_bare(adata, recipe.source):
-                repeat.note_dropped(adata, recipe, source)
-            data = pca.read_or_compute(adata, source, changes, n_jobs)
+            recipe = settle(adata, recipe, joining=batches is not None and len(batches.names) > 1)
+            if recipe.options.lazy:
+                _check_distributed(adata, recipe.source)
+            data = pca.read_or_compute(adata, recipe.source, changes, n_jobs)
+    source = recipe.source
     _runtime.log(f"computing IAN neighbors from {source}")
     if source.slot == "obsm" and len(data.shape) == 2:
         source = replace(source, n_pcs=int(data.shape[1]), whole=source.n_pcs is None)
     cells = Cells(
         data, source.metric, source.metric_kwds, source.label(adata), batches, libraries, clock
     )
-    named = resolve.was_named(adata, recipe.source)
-    return Reading(adata, replace(recipe, source=source, named=named), cells, changes)
+    return Reading(adata, replace(recipe, source=source), cells, changes)
+
+
+def settle(adata: AnnData, recipe: Recipe, *, joining: bool = False, graph: bool = True) -> Recipe:
+    """Return the recipe with its input found. Only a `graph` can leave out a run's options."""
+    held, asked, options = Holdings.of(adata), recipe.source, recipe.options
+    source, rule = precedence.choose(held, asked, lazy=options.lazy)
+    if rule.unconfirmed:
+        source = scanpys.confirmed(adata, source)
+    if joining and source.slot == "obsp" and asked.slot != "obsp" and not options.lazy:
+        # Batches are joined by moving coordinates.
+        source = precedence.coordinates(held)
+    if joining and (source.slot, source.key) == ("obsm", recipe.names.integrated):
+        msg = f"{source} is already integrated. Pass the original cells as `use_rep`."
+        raise ValueError(msg)
+    if not rule.bare:
+        return replace(recipe, source=source, named=bool(asked.slot) and asked != DEFAULT_MATRIX)
+    if asked == UNNAMED and source.slot != "obsp" and hasattr(options.transformer, "metric"):
+        # Any other metric of a transformer's would be in `asked`.
+        source = replace(source, metric="euclidean", metric_kwds={})
+    repeat.note_surprises(held, source)
+    if graph:
+        repeat.note_dropped(held, recipe, source)
+    return replace(recipe, source=source, named=bool((held.last_run or {}).get("input_named")))
 
 
 def read_samples(adata: AnnData, argument: str, columns: tuple[str, ...]) -> Samples | None:
@@ -80,16 +105,23 @@ def read_clock(adata: AnnData, recipe: Recipe, samples: list[Samples | None]) ->
     return as_clock(times, adata.n_obs, trials, samples, recipe.options.clock_window, label)
 
 
-def _settled(adata: AnnData, recipe: Recipe, joining: bool) -> Source:
-    if recipe.options.lazy:
-        return resolve.settle_lazy(adata, recipe.source)
-    source = resolve.settle(adata, recipe.source)
-    if joining and source.slot == "obsp" and recipe.source.slot != "obsp":
-        source = from_coordinates(adata)
-    if joining and (source.slot, source.key) == ("obsm", recipe.names.integrated):
-        msg = f"{source} is already integrated. Pass the original cells as `use_rep`."
+def _check_distributed(adata: AnnData, source: Source) -> None:
+    """Refuse an input that a lazy run cannot take."""
+    if source.slot == "obsm" and not source.exists(adata):
+        advice = "A lazy run computes no PCA. Run `sc.pp.pca` first, or pass `use_rep`."
+        raise keys.missing("obsm", source.key, adata.obsm, advice)
+    if source.metric == "precomputed" or not is_dask(source.read(adata)):
+        msg = (
+            f"`lazy=True` needs coordinates in a Dask array, and {source} is not that. Open the "
+            "file with `anndata.experimental.read_lazy`, or leave `lazy` out."
+        )
         raise ValueError(msg)
-    return source
+    if not is_indexed(source.metric, source.metric_kwds):
+        msg = (
+            f"`metric={source.metric!r}` has only a quadratic search, which cannot be distributed. "
+            "Use a Euclidean, cosine or correlation metric, or leave `lazy` out."
+        )
+        raise ValueError(msg)
 
 
 def _own_matrix(adata: AnnData, matrix: Any) -> Any:

@@ -12,7 +12,7 @@ from .._run import Outcome
 from ..core.arrays import Array
 from ..core.iteration import Result
 from ..core.validation import messages
-from . import keys, params, root, store
+from . import digests, holdings, keys, params, root, store
 from .cells import Reading
 from .changes import Changes
 from .keys import Keys
@@ -26,7 +26,7 @@ def write_graph(reading: Reading, outcome: Outcome) -> Changes:
     names, graph = recipe.names, outcome.graph
     if graph.settings.regime.name == "given" and cells.libraries is None:
         _note_unknown(recipe.source, graph)
-    if recipe.key_added is None and not store.holds_default_slots(adata):
+    if recipe.key_added is None and not holdings.holds_default_slots(adata):
         store.keep_previous(adata, changes)
         if recipe.source == Source.matrix(keys.DISTANCES):
             recipe = replace(recipe, source=store.previous_source())
@@ -83,7 +83,7 @@ def _record(adata: AnnData, recipe: Recipe, data: Any, graph: Result) -> dict[st
         "n_small_groups": int(graph.small_groups.max()) + 1,
         "converged": graph.converged,
         "history": graph.history,
-        "digest": store.digest(graph.distances, graph.scales),
+        "digest": digests.digest(graph.distances, graph.scales),
         "order": root.order_mark(graph.scales),
     }
     record["params"] = params.of_run(adata, recipe.source, data, graph.degrees) | record["params"]
@@ -120,7 +120,7 @@ def _put_samples(reading: Reading, outcome: Outcome, record: dict[str, Any]) -> 
             "doubtful": joining.doubtful,
         }
         changes.put("obs", names[keys.POPULATION], pd.Categorical(joining.populations))
-        mark = store.fingerprint(cells.data, joining.points)
+        mark = digests.fingerprint(cells.data, joining.points)
         record["integrated"] = {"key": names.integrated, "fingerprint": mark}
         for name in ("n_pcs", "layer"):
             record["params"].pop(name, None)
@@ -135,7 +135,7 @@ def _drop_old_results(adata: AnnData, changes: Changes, names: Keys, new: Array)
         if not keys.is_result(record):
             continue
         described.update(record["outputs"])
-        if record["ian_graph"] == names.key and not store.same_digest(record["digest"], new):
+        if record["ian_graph"] == names.key and not digests.same_digest(record["digest"], new):
             changes.drop("uns", key)
             for output in record["outputs"]:
                 changes.drop(record["slot"], output)

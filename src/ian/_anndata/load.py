@@ -18,10 +18,11 @@ from ..core.iteration import Settings
 from ..core.manifold import Manifold
 from ..core.neighborhoods import Regime
 from ..core.spaces import Space
-from . import keys, repeat, store
+from . import digests, keys, repeat
 from .changes import check_annotated
 from .keys import Keys
 from .lazy import readable
+from .recipe import check_version
 from .source import UNSTORABLE, Source
 
 
@@ -90,7 +91,7 @@ def find(adata: AnnData, key: str | None, *, whole: bool = True) -> Stored:
         msg = f"There is no IAN graph in `uns[{key!r}]`. Run `ian.pp.neighbors` first"
         msg += f", or pass one of {others} as `neighbors_key`." if others else "."
         raise keys.UnknownKeyError(msg)
-    store.check_version(record, key)
+    check_version(record, key)
     names = Keys(key)
     for name in (names[keys.DISTANCES], names[keys.CONNECTIVITIES]):
         if not issparse(adata.obsp.get(name)):
@@ -99,8 +100,8 @@ def find(adata: AnnData, key: str | None, *, whole: bool = True) -> Stored:
         raise _again(adata, key, f"obs[{names['scale']!r}] is gone")
     if whole and (n := int(record["digest"][0])) != adata.n_obs:
         raise _again(adata, key, f"it was built on {n:,} cells, and there are now {adata.n_obs:,}")
-    now = store.digest(adata.obsp[names[keys.DISTANCES]], adata.obs[names["scale"]])
-    if whole and not store.same_digest(record["digest"], now):
+    now = digests.digest(adata.obsp[names[keys.DISTANCES]], adata.obs[names["scale"]])
+    if whole and not digests.same_digest(record["digest"], now):
         raise _again(adata, key, "its cells or its edges have changed")
     return Stored(adata, names, record)
 
@@ -141,7 +142,7 @@ def separated_space(stored: Stored) -> Space | None:
 def check_origin(stored: Stored) -> None:
     """Refuse joined batches whose input has since changed."""
     if "integrated" in stored.record and stored.source.exists(adata := stored.adata):
-        now = store.fingerprint(stored.origin.read(adata), stored.source.read(adata))
+        now = digests.fingerprint(stored.origin.read(adata), stored.source.read(adata))
         if not np.isclose(now, stored.record["integrated"]["fingerprint"], rtol=1e-6, atol=0):
             raise _again(
                 stored.adata, stored.names.key, f"{stored.origin} has changed since it was built"

@@ -1,4 +1,4 @@
-"""The call that would repeat a stored run, and what another call would leave out of it."""
+"""The call that would repeat a stored run, and how a call that names no input differs from it."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,49 +7,70 @@ import numpy as np
 from anndata import AnnData
 
 from ..core.validation import messages
-from . import keys, store
-from .recipe import Recipe, chosen_in
+from . import keys
+from .holdings import Holdings, run_in_default_slots
+from .recipe import Recipe, chosen_in, given_in
 from .source import UNSTORABLE, Source
 
 #: The columns of a graph that outlive its record, with the option that wrote each.
 _TRACES = {keys.MATCH: "batch_key", keys.LIBRARY: "library_key", keys.CLOCK: "clock_key"}
+#: A representation of at most so many columns is a place in a tissue, or in a picture.
+_IN_SPACE = 3
 
 
 def advice(adata: AnnData, key: str) -> str:
     """Say how to compute the graph of this key again, in words that name every argument."""
     record = adata.uns[key]
     # Only the run in scanpy's default slots hands its input on.
-    handed_on = key == keys.DEFAULT and store.run_in_default_slots(adata) == key
-    arguments = _input_of(record, by_name=not handed_on) | chosen_in(record)
-    if key != keys.DEFAULT:
+    handed_on = key == keys.DEFAULT and run_in_default_slots(adata) == key
+    arguments = input_of(record, by_name=not handed_on) | chosen_in(record)
+    if key != keys.DEFAULT or "key_added" in given_in(record):
         arguments["key_added"] = key
-    return "Run `ian.pp.neighbors` again" + f", with `{spelled(arguments)}` as before" * bool(
-        arguments
-    )
+    as_before = f", with `{spelled(arguments)}` as before" if arguments else ""
+    return f"Run `ian.pp.neighbors` again{as_before}"
 
 
-def note_dropped(adata: AnnData, recipe: Recipe, source: Source) -> None:
+def note_surprises(held: Holdings, source: Source) -> None:
+    """Warn if the input that the context gave is only part of its array, or is of places."""
+    width, last = held.width(source), held.last_run
+    # Format 1 has not told whether its width was asked for.
+    if last and "whole" not in last["input"] and source.n_pcs and width:
+        messages.warn(
+            f"Using {source.n_pcs} of the {width} columns of {source}, as the last run did. Pass "
+            "`n_pcs` or `use_rep` to choose otherwise."
+        )
+    if source.slot not in ("obsm", "obsp") or source.key in keys.LOADINGS:
+        return
+    has_pca = held.pca_key in held.widths["obsm"]
+    places = (width is not None and width <= _IN_SPACE) or "spatial" in source.key
+    if places and (has_pca or held.n_vars > _IN_SPACE):
+        expression = f"pass `use_rep={held.pca_key if has_pca else 'X'!r}`"
+        if not has_pca and (held.prefers_pca or not held.widths["X"]):
+            expression = "pass a representation of it as `use_rep`, such as that of `sc.pp.pca`"
+        messages.warn(
+            f"This call joins the cells that are near in {source}, as the last graph did, and not "
+            f"those of like expression. For that, {expression}. To go on without this warning, "
+            f"pass `{spelled(_naming(source))}`."
+        )
+
+
+def note_dropped(held: Holdings, recipe: Recipe, source: Source) -> None:
     """Warn of all that a call with no named input leaves out of the run that it follows."""
-    earlier, now = _earlier(adata, recipe.names.key), chosen_in(recipe.to_record())
+    earlier = _earlier(held, recipe.names.key)
+    # The only metric that such a call can give is "precomputed", which replaces no other.
+    now = {*chosen_in(recipe.to_record()), *recipe.given} - {"metric"}
     if earlier is None:
-        dropped = {
-            option: ... for name, option in _TRACES.items() if recipe.names[name] in adata.obs
-        }
+        dropped = {o: ... for name, o in _TRACES.items() if recipe.names[name] in held.columns}
     elif _is_same(earlier, source):
         dropped = chosen_in(earlier)
     else:
-        dropped = _input_of(earlier, by_name=False) | chosen_in(earlier)
+        dropped = input_of(earlier, by_name=False) | chosen_in(earlier)
     if dropped := {name: value for name, value in dropped.items() if name not in now}:
         messages.warn(
             f"This call builds on {source}, and leaves out the last run's `{spelled(dropped)}`. "
             "Pass that again to keep it. To leave it out on purpose, name the input, as with "
-            f"`{spelled(naming(source))}`."
+            f"`{spelled(_naming(source))}`."
         )
-
-
-def input_again(record: Mapping[str, Any]) -> str:
-    """Spell the arguments that name a run's input."""
-    return spelled(_input_of(record, by_name=True))
 
 
 def spelled(arguments: Mapping[str, Any]) -> str:
@@ -57,10 +78,10 @@ def spelled(arguments: Mapping[str, Any]) -> str:
     return ", ".join(f"{k}={'...' if v is ... else repr(v)}" for k, v in arguments.items())
 
 
-def _earlier(adata: AnnData, key: str) -> Mapping[str, Any] | None:
+def _earlier(held: Holdings, key: str) -> Mapping[str, Any] | None:
     """Return the run that a call replaces, or else the one whose input it takes."""
-    for name in (key, store.run_in_default_slots(adata), keys.NEIGHBORS):
-        record = adata.uns.get(name or "")
+    for name in (key, held.default_run, keys.NEIGHBORS):
+        record = held.records.get(name or "", {})
         if keys.is_graph(record) and int(record["format_version"]) <= keys.FORMAT_VERSION:
             return record
     return None
@@ -75,23 +96,23 @@ def _is_same(earlier: Mapping[str, Any], source: Source) -> bool:
     return place and bool(width) and (last.slot, last.metric) == (source.slot, source.metric)
 
 
-def naming(source: Source) -> dict[str, Any]:
+def _naming(source: Source) -> dict[str, Any]:
     """Return the argument that names a source's slot."""
     if source.slot == "layers":
         return {"use": f"layers.{source.key}"}
     return {"distances_key" if source.slot == "obsp" else "use_rep": source.key or "X"}
 
 
-def _input_of(record: Mapping[str, Any], *, by_name: bool) -> dict[str, Any]:
+def input_of(record: Mapping[str, Any], *, by_name: bool) -> dict[str, Any]:
     """Return the arguments for a run's input. A slot that scanpy would choose is left unnamed."""
     source = Source.from_record(record["input"])
     usual = source.slot == "X" or source.key in keys.LOADINGS
-    arguments = naming(source) if by_name or record.get("input_named") or not usual else {}
+    arguments = _naming(source) if by_name or record.get("input_named") or not usual else {}
     if source.slot == "obsp":
         return arguments
     if source.n_pcs is not None and not source.whole:
         arguments["n_pcs"] = source.n_pcs
-    if source.metric != "euclidean":
+    if source.metric != "euclidean" or "metric" in given_in(record):
         arguments["metric"] = ... if source.metric == UNSTORABLE else source.metric
     if keywords := source.metric_kwds:
         short = not any(map(np.ndim, keywords.values()))

@@ -1,4 +1,4 @@
-"""The input as scanpy would choose it, and as its own graph records it."""
+"""The coordinates behind a graph that scanpy made: as it records them, and as its lengths show."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,68 +12,54 @@ from ..core.arrays import is_dask
 from ..core.inputs import as_space
 from ..core.spaces import Space
 from ..core.validation import messages
-from . import keys, pca
-from .source import UNNAMED, Source, has_x
+from . import keys
+from .source import DEFAULT_MATRIX, Source
 
 
-def from_coordinates(adata: AnnData, named: Source = UNNAMED) -> Source:
-    """Apply scanpy's rule. The source that it returns may be a PCA that is still to compute."""
-    from scanpy import settings
-
-    if not named.slot and named.n_pcs != 0 and named.metric != "precomputed":
-        present = [key for key in keys.LOADINGS if key in adata.obsm]
-        if adata.n_vars > settings.N_PCS or (present and not has_x(adata)):
-            return replace(named, slot="obsm", key=present[0] if present else pca.default_key())
-    if named.slot == "obsm" and named.key in adata.obsm:
-        return replace(named, n_pcs=named.n_pcs or None)
-    if named.slot == "obsm" and named.key != "X":
-        raise keys.missing(
-            "obsm", named.key, adata.obsm, "Pass one of those, or 'X', as `use_rep`."
-        )
-    source = named if named.slot == "layers" else replace(named, slot="X", key="")
-    # Like scanpy, take all of a narrow X, but do not pass over a request that it cannot meet.
-    if source.n_pcs and source.exists(adata):
-        source.read(adata)
-    return replace(source, n_pcs=None)
-
-
-def behind_graph(adata: AnnData) -> Source | None:
-    """Return the coordinates of which `obsp["distances"]` is simply the kNN graph."""
-    record, matrix = adata.uns.get(keys.NEIGHBORS), adata.obsp[keys.DISTANCES]
+def recorded_input(adata: AnnData) -> Source | None:
+    """Return the input of the call of `sc.pp.neighbors` that made the default graph."""
+    record, matrix = adata.uns.get(keys.NEIGHBORS), adata.obsp.get(keys.DISTANCES)
     if not issparse(matrix) or not isinstance(record, Mapping) or keys.is_graph(record):
         return None
     # Old files hold each number and string as an array of one.
     params = {
         name: value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
-        for name, value in record.get("params", {}).items()
+        for name, value in (record.get("params") or {}).items()
     }
     if "method" not in params or "bbknn" in params:
         return None
     try:
-        named = Source.named(
+        return Source.named(
             use=f"layers.{params['layer']}" if "layer" in params else None,
             use_rep=None if "layer" in params else params.get("use_rep"),
             n_pcs=params.get("n_pcs"),
             metric=params.get("metric") or None,
             metric_kwds=params.get("metric_kwds"),
         )
-        source = from_coordinates(adata, named)
-        cells = np.unique(np.linspace(0, adata.n_obs - 1, 48).astype(np.int32))
-        sample = csr_matrix(matrix)[cells]
+    except (ValueError, TypeError):
+        return None
+
+
+def confirmed(adata: AnnData, source: Source) -> Source:
+    """Return `source` if the default graph is simply its kNN graph, and otherwise that matrix."""
+    cells = np.unique(np.linspace(0, adata.n_obs - 1, 48).astype(np.int32))
+    try:
+        sample = csr_matrix(adata.obsp[keys.DISTANCES])[cells]
         sample.eliminate_zeros()
         source = _with_matching_width(source, source.read(adata), cells, sample)
         space = as_space(source.read(adata), source.metric, source.metric_kwds, source.label(adata))
     except (ValueError, TypeError):
         # The coordinates are gone or unusable. The matrix is still good.
-        return None
+        return DEFAULT_MATRIX
     same_lengths, nearest = _compare(space, cells, sample)
     if not same_lengths:
         msg = (
             f"obsp['distances'] is recorded as scanpy's graph of {source}, but no longer matches "
-            "it. It is used as it is. To use the coordinates, pass `use_rep`."
+            "it, or came from a transformer with another metric. It is used as it is. To use the "
+            "coordinates, pass `use_rep`."
         )
         messages.warn(msg)
-    return source if same_lengths and nearest else None
+    return source if same_lengths and nearest else DEFAULT_MATRIX
 
 
 def _with_matching_width(source: Source, data: Any, cells: Any, sample: csr_matrix) -> Source:

@@ -1,10 +1,13 @@
 """Where in an AnnData a graph's input is, and how to read it."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+import h5py
 import numpy as np
+import zarr
 from anndata import AnnData
 
 from ..core.arrays import Array
@@ -20,7 +23,8 @@ UNSTORABLE = "callable"
 class Source:
     """`adata.X`, or an entry of `layers`, `obsm` or `obsp`, with the metric to use on it.
 
-    The slot is `""` where a call names none, until `resolve.settle` has chosen it.
+    Until `precedence.choose` has settled it, the slot is `""` where a call names none, and the
+    metric may then be `None`.
     """
 
     slot: str
@@ -43,21 +47,21 @@ class Source:
         metric_kwds: Mapping[str, Any] | None = None,
     ) -> Self:
         """Return the input that a call's arguments name."""
-        metric = "euclidean" if metric is None else metric
         if use is not None and use_rep is not None:
             msg = "`use` and `use_rep` each name an input. Pass only one of them."
             raise ValueError(msg)
         if distances_key is not None:
-            if use or use_rep or n_pcs or metric not in ("euclidean", "precomputed"):
+            given = any(value is not None for value in (use, use_rep, n_pcs))
+            if given or metric not in (None, "precomputed"):
                 messages.warn("`use_rep`, `n_pcs` and `metric` are ignored beside `distances_key`.")
             return cls.matrix(distances_key)
         if n_pcs is not None:
             checks.whole_number("n_pcs", n_pcs, 0)
-        slot, key = (
-            ("obsm", use_rep)
-            if isinstance(use_rep, str)
-            else _accessed(use_rep if use is None else use)
-        )
+        slot, key = _place("use_rep", use_rep) if use is None else _place("use", use)
+        if not slot and n_pcs == 0 and metric != "precomputed":
+            # scanpy's way to ask for X.
+            slot = "X"
+        metric = "euclidean" if slot and metric is None else metric
         return cls(slot, key, n_pcs and int(n_pcs), metric, dict(metric_kwds or {}))
 
     @classmethod
@@ -70,14 +74,8 @@ class Source:
         """Read back what `to_record` stored."""
         n_pcs = int(record["n_pcs"]) if "n_pcs" in record else None
         slot, key, metric = (str(record[name]) for name in ("slot", "key", "metric"))
-        return cls(
-            slot,
-            key,
-            n_pcs,
-            metric,
-            dict(record.get("metric_kwds", {})),
-            bool(record.get("whole", False)),
-        )
+        keywords, whole = dict(record.get("metric_kwds", {})), bool(record.get("whole", False))
+        return cls(slot, key, n_pcs, metric, keywords, whole)
 
     def to_record(self) -> dict[str, Any]:
         """Describe this source in types that `uns` can store."""
@@ -111,19 +109,21 @@ class Source:
         data = adata.X if self.slot == "X" else getattr(adata, self.slot)[self.key]
         if hasattr(data, "to_memory"):
             data = data.to_memory()
-        elif type(data).__module__.startswith(("h5py", "zarr")):
+        elif isinstance(data, h5py.Dataset | zarr.Array):
             data = data[...]
-        if self.n_pcs is None or len(data.shape) != 2:
+        if self.n_pcs is None or len(data.shape) != 2 or self.n_pcs == data.shape[1]:
             return data
-        if self.n_pcs > data.shape[1]:
+        self.check_width(data.shape[1])
+        return data.iloc[:, : self.n_pcs] if hasattr(data, "iloc") else data[:, : self.n_pcs]
+
+    def check_width(self, width: int) -> None:
+        """Refuse an array with fewer columns than were asked for."""
+        if self.n_pcs is not None and self.n_pcs > width:
             msg = (
-                f"`n_pcs={self.n_pcs}`, but {self} has only {data.shape[1]} columns. "
+                f"`n_pcs={self.n_pcs}`, but {self} has only {width} columns. "
                 "Lower `n_pcs`, or compute more components."
             )
             raise ValueError(msg)
-        if self.n_pcs == data.shape[1]:
-            return data
-        return data.iloc[:, : self.n_pcs] if hasattr(data, "iloc") else data[:, : self.n_pcs]
 
     def read_rows(self, adata: AnnData, cells: Array) -> Any:
         """Return a few rows, in ascending order, without loading the others."""
@@ -132,21 +132,33 @@ class Source:
 
 
 #: The input of a call that names none.
-UNNAMED = Source("")
+UNNAMED = Source("", metric=None)
+DEFAULT_MATRIX = Source.matrix(keys.DISTANCES)
 
 
-def _accessed(use: Any) -> tuple[str, str]:
-    """Read scanpy's `use`: `"obsm.X_pca"`, `"layers.counts"`, `"X"`, or their accessors."""
-    if use is None:
+def _place(argument: str, value: Any) -> tuple[str, str]:
+    """Return the slot and the key that `use_rep`, or scanpy's `use`, names."""
+    if value is None:
         return "", ""
-    if isinstance(use, str):
-        slot, _, key = use.partition(".")
+    if isinstance(value, str):
+        slot, key = ("obsm", value) if argument == "use_rep" else value.partition(".")[::2]
     else:
-        key = getattr(use, "k", None) or ""
-        slots = {"MultiAcc": "obsm", "LayerAcc": "layers" if key else "X"}
-        slot = slots.get(type(use).__name__, "") if getattr(use, "dim", "obs") == "obs" else "varm"
-    checks.one_of("use", slot, ["X", "obsm", "layers"])
+        slot, key = _accessed(argument, value)
+    checks.one_of(argument, slot, ["X", "obsm", "layers"])
     return slot, key
+
+
+def _accessed(argument: str, value: Any) -> tuple[str, str]:
+    # Accessors came with anndata 0.13.
+    with suppress(ImportError):
+        from anndata.acc import LayerAcc, MultiAcc
+
+        if isinstance(value, MultiAcc):
+            return f"{value.dim}m", value.k
+        if isinstance(value, LayerAcc):
+            return ("layers", value.k) if value.k else ("X", "")
+    msg = f"`{argument}` must name one array, and is a {type(value).__name__}. Pass a single name."
+    raise ValueError(msg)
 
 
 def has_x(adata: AnnData) -> bool:

@@ -1,4 +1,4 @@
-"""Who holds which slots, and storing what is computed on a graph."""
+"""Planning what is written beside a graph, without harm to what is there."""
 
 from collections.abc import Mapping
 from copy import deepcopy
@@ -6,80 +6,15 @@ from typing import Any
 
 import numpy as np
 from anndata import AnnData
-from scipy.sparse import issparse
 
-from ..core.arrays import Array, is_dask
-from ..core.validation import InputName, checks
 from . import keys, params
 from .changes import Changes
+from .digests import digest
+from .holdings import holds_default_slots
 from .keys import Keys
-from .lazy import entries_and_sum, is_sparse, loaded
-from .source import Source
+from .source import DEFAULT_MATRIX, Source
 
 DEFAULT_MATRICES = (keys.DISTANCES, keys.CONNECTIVITIES)
-
-
-def digest(distances: Any, scales: Any = ()) -> Array:
-    """Summarise a graph in numbers that reordering its cells leaves alone."""
-    return np.array(
-        [distances.shape[0], *entries_and_sum(distances), np.sum(np.asarray(scales, float))]
-    )
-
-
-def fingerprint(original: Any, integrated: Any) -> float:
-    """Return a number that changes with either array, but not with the order of the cells."""
-    if is_dask(original) and is_dask(integrated) and original.shape == integrated.shape:
-        from ..core.dask import inner_product
-
-        return inner_product(original, integrated)
-    tables = [checks.as_table(loaded(array), InputName()) for array in (original, integrated)]
-    if tables[0].shape != tables[1].shape:
-        return np.nan
-    return float(np.einsum("ij,ij->", *tables, dtype=float))
-
-
-def same_digest(left: Any, right: Any, fields: int = 4) -> bool:
-    """Compare two digests: the counts exactly, and the sums within rounding."""
-    counts = np.array_equal(left[:2], right[:2])
-    return counts and np.allclose(left[2:fields], right[2:fields], rtol=1e-7, atol=0)
-
-
-def check_version(record: Mapping[str, Any], key: str) -> None:
-    """Refuse a record that a later release wrote."""
-    if (version := int(record["format_version"])) > keys.FORMAT_VERSION:
-        msg = (
-            f"`uns[{key!r}]` has format version {version}, and this release of scanpy-ian reads "
-            f"up to version {keys.FORMAT_VERSION}. Upgrade scanpy-ian, or run `ian.pp.neighbors` "
-            "again with `use_rep` or `distances_key`."
-        )
-        raise ValueError(msg)
-
-
-def holds_default_slots(adata: AnnData) -> bool:
-    """Tell whether scanpy's default graph is one that IAN put there."""
-    record, matrix = adata.uns.get(keys.NEIGHBORS), adata.obsp.get(keys.DISTANCES)
-    if matrix is None or not is_sparse(matrix):
-        return matrix is None and (keys.is_graph(record) or keys.is_knn(record))
-    # A subset of `to_knn`'s graph has no twin to show it.
-    if keys.is_knn(record) and int(record["digest"][0]) != adata.n_obs:
-        return True
-    if (keys.is_graph(record) or keys.is_knn(record)) and same_digest(
-        record.get("digest", ()), digest(matrix), 3
-    ):
-        return True
-    # Subsetting changes the digest, and concatenation drops it. The twin goes through the same.
-    twin = adata.obsp.get(Keys()[keys.DISTANCES])
-    if not (issparse(twin) and issparse(matrix)):
-        return is_sparse(twin) and same_digest(digest(twin), digest(matrix), 3)
-    return twin.nnz == matrix.nnz and not (twin != matrix).nnz
-
-
-def run_in_default_slots(adata: AnnData) -> str | None:
-    """Return the key of the IAN run from which scanpy's default graph comes, if there is one."""
-    if not holds_default_slots(adata):
-        return None
-    record = adata.uns.get(keys.NEIGHBORS)
-    return str(record["along_ian_graph"]) if keys.is_knn(record) else keys.DEFAULT
 
 
 def check_key(adata: AnnData, key: Any) -> None:
@@ -140,7 +75,7 @@ def keep_previous(adata: AnnData, changes: Changes) -> None:
             changes.drop("obsp", moved)
     changes.put("uns", keys.PREVIOUS, record)
     for key, other in adata.uns.items():
-        if keys.is_graph(other) and other.get("input") == Source.matrix(keys.DISTANCES).to_record():
+        if keys.is_graph(other) and other.get("input") == DEFAULT_MATRIX.to_record():
             changes.put("uns", key, dict(other) | {"input": previous_source().to_record()})
 
 

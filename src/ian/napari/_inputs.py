@@ -9,9 +9,12 @@ import pandas as pd
 from anndata import AnnData
 from scipy.linalg import orthogonal_procrustes
 
-from .._anndata import keys, resolve
-from .._anndata.scanpys import from_coordinates
-from .._anndata.source import UNNAMED, Source, has_x
+from .._anndata import keys
+from .._anndata.cells import settle
+from .._anndata.holdings import Holdings
+from .._anndata.precedence import coordinates
+from .._anndata.recipe import Recipe
+from .._anndata.source import Source, has_x
 from ..core.arrays import Array
 from ._cells import Cells, agree, lead_of, stamp
 from ._layers import INPUT, PCA
@@ -115,15 +118,15 @@ def default_data(adata: AnnData, *, joining: bool) -> Source:
     try:
         # The Data box names what is chosen, which is all that these warnings have to say.
         with warnings.catch_warnings(action="ignore"):
-            source = resolve.settle(adata, UNNAMED)
+            source = settle(adata, Recipe.of()).source
     except ValueError:
-        return from_coordinates(adata)
+        return coordinates(Holdings.of(adata))
     if joining and source.slot == "obsp":
-        return from_coordinates(adata)
+        return coordinates(Holdings.of(adata))
     if source.slot == "obsm" and source.key not in keys.LOADINGS and source.exists(adata):
         picture = adata.obsm[source.key].shape[-1] <= 3 < adata.n_vars
         if has_x(adata) and (picture or source.key == INPUT):
-            return Source("obsm", PCA) if PCA in adata.obsm else from_coordinates(adata)
+            return Source("obsm", PCA) if PCA in adata.obsm else coordinates(Holdings.of(adata))
     return source
 
 

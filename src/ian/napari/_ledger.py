@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from .._anndata import store
+from .._anndata import digests
 from ..core.arrays import Array
 from ._cells import agree, set_features
 from ._inputs import Input
@@ -42,7 +42,7 @@ class Result:
 
     def is_of(self, graph: Array | None) -> bool:
         """Tell whether it belongs with the graph of this digest."""
-        return self.graph is None or (graph is not None and store.same_digest(self.graph, graph))
+        return self.graph is None or (graph is not None and digests.same_digest(self.graph, graph))
 
     def starts_alike(self, sheet: Sheet) -> bool:
         """Tell whether the cells that it started from are still one group, under any name."""

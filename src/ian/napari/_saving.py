@@ -7,7 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _files
-from .._anndata import keys, store
+from .._anndata import digests, keys
 from ._analysis import Analysis, cells_of, new_adata
 from ._cells import POINTER, Cells, agree
 from ._inputs import POSITIONS, Choice, Input
@@ -118,7 +118,7 @@ def _put_features(adata: AnnData, work: Work, cells: Cells, notes: list[str]) ->
 
 def _put_graph(adata: AnnData, work: Work, analysis: Analysis, notes: list[str]) -> None:
     """Store the columns without which the graph cannot be used, and move the user's aside."""
-    if not store.same_digest(adata.uns[keys.DEFAULT]["digest"], analysis.stored.record["digest"]):
+    if not digests.same_digest(adata.uns[keys.DEFAULT]["digest"], analysis.stored.record["digest"]):
         return
     own = analysis.own().obs
     for name in _NEEDED:

@@ -6,8 +6,8 @@ from typing import Any
 from anndata import AnnData
 
 from .. import _runtime
-from .._anndata import keys, load, pca, resolve
-from .._anndata.cells import read_clock
+from .._anndata import keys, load, pca
+from .._anndata.cells import read_clock, settle
 from .._anndata.changes import Changes, check_writable
 from .._anndata.lazy import readable
 from .._anndata.recipe import Recipe
@@ -24,7 +24,7 @@ def denoise(
     clock_key: str | None = None,
     trial_key: str | Sequence[str] | None = None,
     clock_window: Any = None,
-    metric: str | Callable[..., float] | None = "euclidean",
+    metric: str | Callable[..., float] | None = None,
     metric_kwds: Mapping[str, Any] | None = None,
     key_added: str | None = None,
     random_state: Any = 0,
@@ -91,20 +91,19 @@ def denoise(
     if earlier is not None and not (isinstance(earlier, Mapping) and "n_unresolved" in earlier):
         msg = f"`uns[{record_key!r}]` is in use for something else. Pass another `key_added`."
         raise ValueError(msg)
-    changes, timing = (
-        Changes(),
-        Recipe.of(clock_key=clock_key, trial_key=trial_key, clock_window=clock_window),
+    recipe = Recipe.of(
+        use_rep=use_rep,
+        distances_key=distances_key,
+        n_pcs=n_pcs,
+        metric=metric,
+        metric_kwds=metric_kwds,
+        clock_key=clock_key,
+        trial_key=trial_key,
+        clock_window=clock_window,
     )
-    clock = read_clock(adata, timing, []) or load.clock(adata, keys.Keys())
+    changes, clock = Changes(), read_clock(adata, recipe, []) or load.clock(adata, keys.Keys())
     with _runtime.working(n_jobs) as progress:
-        named = Source.named(
-            use_rep=use_rep,
-            distances_key=distances_key,
-            n_pcs=n_pcs,
-            metric=metric,
-            metric_kwds=metric_kwds,
-        )
-        source = resolve.settle(adata, named)
+        source = settle(adata, recipe, graph=False).source
         if (source.slot, source.key) == ("obsm", output):
             if earlier is None or use_rep is not None:
                 msg = f"The result would replace its own input, {source}. Pass another `key_added`."

@@ -8,7 +8,7 @@ from anndata import AnnData
 from .._anndata.cells import read_cells
 from .._anndata.changes import check_writable
 from .._anndata.graph import write_graph
-from .._anndata.recipe import Recipe
+from .._anndata.recipe import Default, Recipe
 from .._run import Run
 from ..core.step import Step
 from ..core.validation import messages
@@ -31,22 +31,22 @@ def neighbors(
     clock_key: str | None = None,
     trial_key: str | Sequence[str] | None = None,
     clock_window: Any = None,
-    metric: str | Callable[..., float] | None = "euclidean",
+    metric: str | Callable[..., float] | None = None,
     metric_kwds: Mapping[str, Any] | None = None,
     transformer: Any = None,
-    mode: Literal["auto", "exact", "local"] = "auto",
-    solver: str = "auto",
-    objective: Literal["sum", "weighted"] = "sum",
+    mode: Literal["auto", "exact", "local"] | None = None,
+    solver: str | None = None,
+    objective: Literal["sum", "weighted"] | None = None,
     c: float | None = None,
-    n_stds: float = 4.5,
+    n_stds: float | None = None,
     prune: float | None = None,
-    max_iter: int = 2000,
-    convergence: Literal["discrete", "multiscale"] = "discrete",
-    keep_connected: bool = False,
+    max_iter: int | None = None,
+    convergence: Literal["discrete", "multiscale"] | None = None,
+    keep_connected: bool | None = None,
     lazy: bool = False,
     callback: Callable[[Step], object] | None = None,
     key_added: str | None = None,
-    random_state: Any = 0,
+    random_state: Any = Default.SEED,
     n_jobs: int | None = None,
     copy: bool = False,
     **scanpy_kwds: Any,
@@ -61,7 +61,8 @@ def neighbors(
     The input is the first of: `distances_key`; coordinates, if `use_rep`, `n_pcs` or `metric` is
     given; the input of the IAN run that holds the default slots; `obsp["distances"]`, or the
     coordinates of which that is scanpy's graph; `X` up to 50 variables, and otherwise its PCA. A
-    call that names no input warns of everything that it leaves out of the last run.
+    call that names no input warns of everything that it leaves out of the last run. An option
+    at `None` is not given, and has the default that is stated below.
 
     Most analyses need only the first group of parameters. In the second, those from `mode` on are
     the paper's.
@@ -92,7 +93,7 @@ def neighbors(
         it holds timedeltas or dates). By default it is measured.
     keep_connected
         Never remove an edge that would split the graph or open a curve, and join the parts that
-        a limited search leaves apart.
+        a limited search leaves apart. Off by default.
     key_added
         Write under this prefix in place of `ian`, and leave scanpy's default graph alone.
     n_jobs
@@ -109,7 +110,8 @@ def neighbors(
     distances_key
         A key of `obsp` that holds distances. In a sparse matrix, a missing entry is unknown.
     metric, metric_kwds
-        Any metric of :func:`sklearn.metrics.pairwise_distances`, and its options.
+        Any metric of :func:`sklearn.metrics.pairwise_distances`, and its options. The default is
+        that of the `transformer`, or of the graph whose input is taken, and otherwise Euclidean.
     transformer
         The search for candidates: `"sklearn"` (exact), `"pynndescent"`, or an object like
         :class:`sklearn.neighbors.KNeighborsTransformer`, whose neighbours and metric then serve
@@ -119,32 +121,36 @@ def neighbors(
         Dask arrays of CSR row blocks, which `write_zarr` streams to disk. With `batch_key`, the
         integrated coordinates are a Dask array too.
     random_state
-        Seeds the approximate search, which is used above 20,000 cells.
+        Seeds the approximate search, which is used above 20,000 cells. The default is 0, and
+        `None` draws a fresh seed.
     callback
         Called with each :class:`ian.Step`. It may set the step's `threshold`.
     **scanpy_kwds
         scanpy's `rng`, `use` and `distances` work. Its `method` and `knn` draw a warning.
     mode
         `"exact"` considers all pairs of cells, as the paper does, and `"local"` the
-        `n_neighbors` nearest. `"auto"` chooses from the data's size and dimension.
+        `n_neighbors` nearest. `"auto"`, the default, chooses from the data's size and dimension,
+        and is local if `transformer` is an object.
     solver
-        `"auto"` solves the paper's linear program to a certified duality gap under 0.1%.
-        `"greedy"` is its appendix's greedy splitting. Any other name is a cvxpy solver.
+        `"auto"`, the default, solves the paper's linear program to a certified duality gap under
+        0.1%. `"greedy"` is its appendix's greedy splitting. Any other name is a cvxpy solver.
     objective
-        Minimise the `"sum"` of the scales, or the `"weighted"` sum of the paper's footnote.
+        Minimise the `"sum"` of the scales (the default), or the `"weighted"` sum of the paper's
+        footnote.
     c
         Fix the share of each edge that the scales must cover (the paper's C), in (0, 1].
         By default it is tuned.
     n_stds
-        How many deviations above the mean a volume ratio must be to count as an outlier.
+        How many deviations above the mean a volume ratio must be to count as an outlier (4.5).
     prune
-        The outliers that lose an edge in each iteration: a share (float) or a count (int). With
-        the default, `mode="auto"` prunes all of them at once where that saves time.
+        The outliers that lose an edge in each iteration: a share (float) or a count (int). By
+        default a tenth do, but `mode="auto"` prunes all of them at once where that saves time. Any
+        value that is given, 0.1 included, holds in every iteration.
     max_iter
-        Stop, with a warning, after this many iterations.
+        Stop, with a warning, after this many iterations (2,000).
     convergence
-        Stop when the `"discrete"` volume ratio has no outlier, or as soon as the `"multiscale"`
-        one has none.
+        Stop when the `"discrete"` volume ratio has no outlier (the default), or as soon as the
+        `"multiscale"` one has none.
 
     Returns
     -------

@@ -1,0 +1,135 @@
+"""The estimator's parameters, and fitting its graph."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from inspect import signature
+from typing import Any, Literal, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .. import _runtime
+from .._anndata.recipe import Recipe
+from .._run import Run
+from ..core.batches import effect_size, movable
+from ..core.clock import as_clock
+from ..core.execution import Progress
+from ..core.inputs import Cells
+from ..core.labels import as_samples
+from ..core.manifold import Manifold
+from ..core.step import Step
+from ..core.validation import InputName
+
+
+class GraphEstimator(BaseEstimator):
+    """Holds the parameters, and fits the graph."""
+
+    def __init__(
+        self,
+        n_neighbors: int | None = None,
+        *,
+        metric: str | Callable[..., float] = "euclidean",
+        metric_kwds: Mapping[str, Any] | None = None,
+        mode: Literal["auto", "exact", "local"] = "auto",
+        solver: str = "auto",
+        objective: Literal["sum", "weighted"] = "sum",
+        c: float | None = None,
+        n_stds: float = 4.5,
+        prune: float | None = None,
+        max_iter: int = 2000,
+        convergence: Literal["discrete", "multiscale"] = "discrete",
+        keep_connected: bool = False,
+        clock_window: Any = None,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.n_neighbors = n_neighbors
+        self.metric = metric
+        self.metric_kwds = metric_kwds
+        self.mode = mode
+        self.solver = solver
+        self.objective = objective
+        self.c = c
+        self.n_stds = n_stds
+        self.prune = prune
+        self.max_iter = max_iter
+        self.convergence = convergence
+        self.keep_connected = keep_connected
+        self.clock_window = clock_window
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        batch: Any = None,
+        library: Any = None,
+        clock: Any = None,
+        trial: Any = None,
+    ) -> Self:
+        """Infer the neighbourhoods of the rows of `X`.
+
+        `batch`, `library` and `trial` have a label, or a row of labels, for each point, and `clock`
+        a time. They act as `batch_key` and the other keys do in :func:`ian.pp.neighbors`.
+        """
+        for _ in self.steps(X, batch=batch, library=library, clock=clock, trial=trial):
+            pass
+        return self
+
+    def steps(
+        self,
+        X: Any,
+        *,
+        batch: Any = None,
+        library: Any = None,
+        clock: Any = None,
+        trial: Any = None,
+    ) -> Iterator[Step]:
+        """Fit one iteration at a time. The estimator is fitted once the last has been taken."""
+        # Not `get_params`: a subclass may have further parameters, or fewer.
+        arguments = {name: getattr(self, name) for name in signature(GraphEstimator).parameters}
+        del arguments["n_jobs"]
+        recipe = Recipe.of(use_rep="X", **arguments)
+        batches, libraries, trials = (
+            None if labels is None else as_samples(labels, np.shape(X)[0], InputName(name))
+            for name, labels in (("`batch`", batch), ("`library`", library), ("`trial`", trial))
+        )
+        n, window = 0 if clock is None else np.shape(X)[0], recipe.options.clock_window
+        times = as_clock(clock, n, trials, [batches, libraries], window, InputName("`clock`"))
+        source = recipe.source
+        cells = Cells(X, source.metric, source.metric_kwds, InputName(), batches, libraries, times)
+        run = Run(cells, recipe.options, self.n_jobs)
+        space = run.space
+        yield from run.steps()
+        result, joining, shares, self._clock = run.outcome
+        self.clock_window_ = self._clock and float(self._clock.window)
+        settings = result.settings
+        validate_data(self, X, skip_check_array=True)
+        self.distances_, self.connectivities_ = result.distances, result.connectivities
+        self.pruned_, self.scales_, self.degrees_ = result.pruned, result.scales, result.degrees
+        self.volume_ratios_, self.component_labels_ = result.volume_ratios, result.components
+        self.isolated_, self.regime_ = result.degrees == 0, settings.regime.name
+        self.small_groups_, self.c_ = result.small_groups, settings.c
+        self.duality_gap_, self.converged_ = result.duality_gap, result.converged
+        self.history_, self.n_iter_ = result.history, len(result.history["c"])
+        self.integrated_, self.batch_match_ = joining and joining.points, shares
+        self._effect = joining and effect_size(joining.moved)
+        self._unmoved = joining and np.array(movable(cells).data)
+        self._space, self._settings, self._n_features_out = space, settings, space.n
+        self._separated = space if libraries is None else space.separated(libraries.codes)
+
+    @contextmanager
+    def _analysis(self, *, separated: bool = True) -> Iterator[tuple[Manifold, Progress]]:
+        check_is_fitted(self)
+        space = self._separated if separated else self._space
+        with _runtime.working(self.n_jobs) as progress:
+            graphs = self.distances_, self.connectivities_
+            yield (
+                Manifold.of(
+                    *graphs, self.scales_, space, self._settings, self.small_groups_, self._clock
+                ),
+                progress,
+            )
