@@ -113,6 +113,7 @@ def test_after_a_subset_the_error_and_the_warning_lead_to_the_same_run(
         assert not [text for text in again if "This call" in text]
 
 
+COSINE = KNeighborsTransformer(n_neighbors=6, metric="cosine")
 DEFAULTS = {
     "mode": "auto",
     "solver": "auto",
@@ -156,7 +157,7 @@ def test_euclidean_is_a_metric_like_any_other(tmp_path):
     [
         ({}, r"again\.$"),
         ({"prune": 0.1}, "`prune=0.1`"),
-        ({"metric": "euclidean"}, "`metric='euclidean'`"),
+        ({"metric": "euclidean", "transformer": COSINE}, "`metric='euclidean', "),
         ({"key_added": "ian"}, "key_added='ian'`"),
         ({"n_pcs": 0}, "`use_rep='X'`"),
     ],

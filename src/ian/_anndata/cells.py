@@ -46,8 +46,6 @@ def read_cells(adata: AnnData, recipe: Recipe, n_jobs: int | None) -> Reading:
             changes.put("obsp", recipe.source.key, data)
         else:
             recipe = settle(adata, recipe, joining=batches is not None and len(batches.names) > 1)
-            if recipe.options.lazy:
-                _check_distributed(adata, recipe.source)
             data = pca.read_or_compute(adata, recipe.source, changes, n_jobs)
     source = recipe.source
     _runtime.log(f"computing IAN neighbors from {source}")
@@ -65,7 +63,9 @@ def settle(adata: AnnData, recipe: Recipe, *, joining: bool = False, graph: bool
     source, rule = precedence.choose(held, asked, lazy=options.lazy)
     if rule.unconfirmed:
         source = scanpys.confirmed(adata, source)
-    if joining and source.slot == "obsp" and asked.slot != "obsp" and not options.lazy:
+    if options.lazy:
+        _check_distributed(adata, source)
+    if joining and source.slot == "obsp" and asked.slot != "obsp":
         # Batches are joined by moving coordinates.
         source = precedence.coordinates(held)
     if joining and (source.slot, source.key) == ("obsm", recipe.names.integrated):

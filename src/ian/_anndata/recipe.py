@@ -45,7 +45,8 @@ class Recipe:
     clock_key: tuple[str, ...] = ()
     trial_key: tuple[str, ...] = ()
     key_added: str | None = None
-    #: Which of the options, `random_state`, `metric` and `key_added` the call gave.
+    #: Which of the options, `random_state` and `key_added` the call gave; and `metric`, if that
+    #: overrides a transformer's.
     given: frozenset[str] = frozenset()
     #: Once the source has been settled: whether the call had named it.
     named: bool = False
@@ -77,10 +78,11 @@ class Recipe:
             keys.check_name(key_added)
         options = {name: value for name, value in options.items() if value is not None}
         seed = None if random_state is Default.SEED else _runtime.seed_of(random_state)
-        passed = options | {"random_state": seed, "metric": metric, "key_added": key_added}
+        passed = options | {"random_state": seed, "key_added": key_added}
         if hasattr(transformer := options.get("transformer"), "fit_transform"):
             if options.get("mode", "auto") == "auto":
                 options["mode"] = "local"
+            passed["metric"] = metric
             if metric is None:
                 if metric_kwds:
                     messages.warn(

@@ -57,8 +57,7 @@ def note_surprises(held: Holdings, source: Source) -> None:
 def note_dropped(held: Holdings, recipe: Recipe, source: Source) -> None:
     """Warn of all that a call with no named input leaves out of the run that it follows."""
     earlier = _earlier(held, recipe.names.key)
-    # The only metric that such a call can give is "precomputed", which replaces no other.
-    now = {*chosen_in(recipe.to_record()), *recipe.given} - {"metric"}
+    now = {*chosen_in(recipe.to_record()), *recipe.given}
     if earlier is None:
         dropped = {o: ... for name, o in _TRACES.items() if recipe.names[name] in held.columns}
     elif _is_same(earlier, source):
