@@ -30,7 +30,7 @@ def test_only_our_own_compiling_is_reported_and_only_meanwhile():
 
 def test_kernels_do_without_numbas_private_option(monkeypatch):
     monkeypatch.setattr("numba.core.cpu.CPUTargetOptions", object)
-    assert jit._without_reference_counts() == {}
+    assert jit._reference_counts(False) == {}
 
 
 def test_the_package_runs_without_compiling():

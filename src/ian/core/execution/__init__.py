@@ -11,6 +11,7 @@ from .jit import (
     lean_kernel,
     lean_summing_kernel,
     summing_kernel,
+    trailing_zeros,
 )
 from .overrides import SharedOverride
 from .progress import Progress, pulse
@@ -35,4 +36,5 @@ __all__ = [
     "product",
     "pulse",
     "summing_kernel",
+    "trailing_zeros",
 ]

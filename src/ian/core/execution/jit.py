@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
+from numba.extending import intrinsic, register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -21,19 +21,20 @@ _ROOM = 2**24
 _SUMMING = {"reassoc", "contract", "nsz"}
 
 
-def _without_reference_counts() -> dict[str, bool]:
-    """Return numba's private option for that, or nothing if this release of numba lacks it.
+def _reference_counts(wanted: bool) -> dict[str, bool]:
+    """Return numba's private option for them, or nothing if this release of numba lacks it.
 
-    It takes about a quarter off the first call in a new environment, and changes no result.
+    Doing without takes about a quarter off the first call in a new environment, and speeds up the
+    search. It changes no result.
     """
     try:
         from numba.core.cpu import CPUTargetOptions
     except ImportError:
         return {}
-    return {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}
+    return {"_nrt": wanted} if hasattr(CPUTargetOptions, "_nrt") else {}
 
 
-_LEAN = _without_reference_counts()
+_LEAN = _reference_counts(False)
 #: The options of `lean_summing_kernel`, for a function that numba picks by its arguments' types.
 LEAN_SUMMING = {**_LEAN, "fastmath": _SUMMING, "no_cfunc_wrapper": True}
 
@@ -90,8 +91,22 @@ def _compiler(**options: Any) -> Callable[[F], F]:
     return decorate
 
 
+@intrinsic
+def trailing_zeros(_: Any, bits: Any) -> Any:
+    """Count the zeros below the lowest bit that is set, in one instruction of a kernel.
+
+    numba offers no public function for this. With arithmetic in its place, the search took a third
+    longer or more.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], context.get_constant(numba.boolean, False))
+
+    return bits(bits), generate
+
+
 #: A kernel that releases the GIL, so that `parallel.run` can thread it.
-kernel = _compiler()
+kernel = _compiler(**_reference_counts(True))
 
 #: A kernel whose sums may be reordered, which lets them use SIMD. NaN and infinity keep their
 #: meaning, and the error stays far below the tolerance for ties.

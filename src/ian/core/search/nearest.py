@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..arrays import Array
-from ..execution import helper, kernel, lean_summing_kernel, parallel, product
+from ..execution import helper, kernel, lean_summing_kernel, parallel, product, trailing_zeros
 from ..lists import select
 from .partition import Partition
 
@@ -287,7 +287,7 @@ def _pile_up(
                     for word in range(np.uint64(8)):
                         bits |= words[(base >> np.uint64(3)) + word] << word
                     while bits:
-                        bit = _lowest_bit(bits)
+                        bit = np.uint64(trailing_zeros(bits))
                         bits &= bits - np.uint64(1)
                         hit = base + np.uint64(8) * (bit & np.uint64(7)) + (bit >> np.uint64(3))
                         cell, length = np.uint64(start) + hit, own_norms[hit]
@@ -308,13 +308,6 @@ def _pile_up(
     for q in range(n):
         if sizes[q] > k:
             cut_back(owners[q], piles[q, : sizes[q]], k, scratch)
-
-
-@helper
-def _lowest_bit(bits: np.uint64) -> np.uint64:
-    """Return the place of the lowest bit that is set, from the exponent of that bit as a float."""
-    alone = np.float64(bits & (~bits + np.uint64(1)))
-    return (np.float64(alone).view(np.uint64) >> np.uint64(52)) - np.uint64(1023)
 
 
 @helper
