@@ -12,7 +12,7 @@ class Design(NamedTuple):
     #: The same cells without batch effects.
     clean: np.ndarray
     batch: np.ndarray
-    #: Each cell's type, or its time.
+    #: Each cell's type.
     truth: np.ndarray
 
 
@@ -51,15 +51,3 @@ def _counted(batch, truth, rng):
         scaled = (logged - logged.mean(axis=0)) / logged.std(axis=0).clip(1e-9)
         views.append(scaled @ np.linalg.eigh(scaled.T @ scaled)[1][:, -40:])
     return Design(*views, batch, truth)
-
-
-def course(seed):
-    """Draw a sample for each stage of one process. Each overlaps the next."""
-    rng = np.random.default_rng(seed)
-    count, bend = rng.choice([3, 5, 10, 20]), rng.uniform(1, 4)
-    batch = np.repeat(np.arange(count), rng.integers(100, 100 + 1200 // count, count))
-    time = (batch + rng.uniform(1.6, 2.4) * rng.random(len(batch))) / (count + 1)
-    clean = rng.normal(size=(len(time), 30))
-    clean[:, :2] += 45 / bend * np.column_stack([np.cos(bend * time), np.sin(bend * time)])
-    shifts = rng.normal(0, rng.choice([0, 0.3, 0.6 if count < 10 else 0.2]), (count, 30))
-    return Design(clean + shifts[batch], clean, batch, time)

@@ -35,14 +35,6 @@ def write_text(name, text):
     page.write_text(place.sub(lambda m: f"{m[1]}\n{text}\n\n{m[3]}", page.read_text()))
 
 
-def read_table(name):
-    """Return the numbers of a table that a page holds."""
-    page, place = _find(name)
-    lines = place.search(page.read_text())[2].strip().splitlines()
-    header, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in lines)
-    return pd.DataFrame(rows, columns=header).set_index(header[0]).apply(pd.to_numeric)
-
-
 def _find(name):
     place = re.compile(f"(<!-- table: {name} -->\n)(.*?)(<!-- end -->)", re.DOTALL)
     (page,) = (page for page in DOCS.glob("*.md") if place.search(page.read_text()))

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.decomposition import PCA
 
+import halves
 import labelled
+from sections import Case, drawn
 
 
 class Shape(NamedTuple):
@@ -13,6 +15,8 @@ class Shape(NamedTuple):
     dimension: np.ndarray
     #: Coordinates in which geodesics are straight lines.
     flat: np.ndarray | None = None
+    #: The cells before noise was added.
+    clean: np.ndarray | None = None
 
 
 def cube(rng, n, d):
@@ -41,6 +45,13 @@ def helix(rng, n):
     return Shape(X, np.ones(n), turn[:, None] * np.hypot(1, 0.15))
 
 
+def even_steps(rng, n):
+    """An arc without chance gaps, whose steps become five times as long halfway."""
+    steps = rng.uniform(0.7, 1.3, (n, 1)) * np.where(np.arange(n) < n // 2, 1, 5)[:, None]
+    flat = 2.5 * np.cumsum(steps, axis=0) / steps.sum()
+    return Shape(np.hstack([np.cos(flat), np.sin(flat)]), np.ones(n), flat)
+
+
 def tree(rng, n):
     return Shape(labelled.branching(rng)[0][:n] / 4.5, np.ones(n))
 
@@ -57,7 +68,7 @@ def with_noise(shape, rng, size=0.05, columns=50, uneven=0.0):
     n, width = shape.X.shape
     basis = np.linalg.qr(rng.normal(size=(columns, width)))[0]
     noise = size * rng.lognormal(0, uneven, (n, 1)) * rng.normal(size=(n, columns))
-    return shape._replace(X=shape.X @ basis.T + noise)
+    return shape._replace(X=shape.X @ basis.T + noise, clean=shape.X @ basis.T)
 
 
 def counts(rng, n, d, dispersion=0.3):
@@ -71,14 +82,14 @@ def counts(rng, n, d, dispersion=0.3):
     return Shape(PCA(50, random_state=0).fit_transform(scaled), np.full(n, d))
 
 
-OURS = {
+NOISY = {
     **{f"cube {d}, 500 cells": lambda r, d=d: with_noise(cube(r, 500, d), r) for d in (1, 2, 4)},
     **{
         f"cube {d}, uneven noise": lambda r, d=d: with_noise(cube(r, 2000, d), r, uneven=0.4)
         for d in (1, 3)
     },
     "cube 2, strong noise": lambda r: with_noise(cube(r, 2000, 2), r, 0.15),
-    "cube 1, 30,000 cells": lambda r: with_noise(cube(r, 30_000, 1), r),
+    "cube 1, 10,000 cells": lambda r: with_noise(cube(r, 10_000, 1), r),
     "sphere 2": lambda r: with_noise(sphere(r, 1000, 2), r),
     "sphere 4": lambda r: with_noise(sphere(r, 2000, 4), r),
     "roll": lambda r: with_noise(roll(r, 3000), r),
@@ -90,13 +101,23 @@ OURS = {
     **{f"overdispersed {d}": lambda r, d=d: counts(r, 2000, d) for d in (1, 2, 4)},
     **{f"overdispersed {d}, 500 cells": lambda r, d=d: counts(r, 500, d) for d in (1, 3)},
 }
+CLEAN = {
+    "clean sheet": lambda r: cube(r, 1000, 2),
+    "clean cube": lambda r: cube(r, 1000, 3),
+    "clean roll": lambda r: roll(r, 2000),
+    "clean arc": lambda r: even_steps(r, 500),
+}
 
 
-def ours(seed=0):
-    return {name: make(np.random.default_rng(seed)) for name, make in OURS.items()}
+def cases(function):
+    """Yield a case for each noisy manifold. `function` passes its further arguments to `load`."""
+    for path in sorted(labelled.SHARED.parent.glob("noisy/*.npz")):
+        yield Case(path.stem, halves.TUNING, function, (path.stem,))
+    for name in NOISY:
+        yield from drawn(function, name, 1)
 
 
-def shared():
-    """Return the sets beside the checkout: none, if they are absent."""
-    files = sorted((labelled.SHARED.parent / "noisy").glob("*.npz"))
-    return {path.stem: Shape(**np.load(path)) for path in files}
+def load(name, seed=None):
+    if seed is None:
+        return Shape(**labelled.shared(f"noisy/{name}.npz"))
+    return NOISY[name](np.random.default_rng(seed))

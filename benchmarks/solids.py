@@ -40,17 +40,15 @@ def saddles(rng, n, d):
     return np.hstack([points, np.sin(points @ rng.normal(0, 0.7 / np.sqrt(d), (d, 2)))])
 
 
-FAMILIES = [simplex, torus, heavy_tails, unequal_axes, balls, saddles]
+FAMILIES = {f.__name__: f for f in (simplex, torus, heavy_tails, unequal_axes, balls, saddles)}
 
 
-def draws(shape, seed, count):
-    """Yield a description, the cells and their dimension, with few or many spare columns."""
-    rng = np.random.default_rng(seed)
-    for _ in range(count):
-        d, n = int(rng.integers(1, 11)), int(rng.choice([600, 2000]))
-        points, noise = shape(rng, n, d), rng.choice([0, 0.03, 0.1])
-        least = points.shape[1]
-        width = rng.choice([least, least + 2, 2 * least + 1, 30, 50]).clip(least)
-        X = points @ np.linalg.qr(rng.normal(size=(width, least)))[0].T
-        name = f"{shape.__name__} {d} in {width}, noise {noise}, {n} cells"
-        yield name, X + noise * rng.normal(size=X.shape), d
+def draw(family, seed):
+    """Return cells and their dimension, with few or many spare columns."""
+    rng = np.random.default_rng([seed, list(FAMILIES).index(family)])
+    d, n = int(rng.integers(1, 11)), int(rng.choice([600, 2000]))
+    points, noise = FAMILIES[family](rng, n, d), rng.choice([0, 0.03, 0.1])
+    least = points.shape[1]
+    width = rng.choice([least, least + 2, 2 * least + 1, 30, 50]).clip(least)
+    X = points @ np.linalg.qr(rng.normal(size=(width, least)))[0].T
+    return X + noise * rng.normal(size=X.shape), d

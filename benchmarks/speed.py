@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 import warnings
 from collections import Counter
 from functools import partial
@@ -25,6 +26,8 @@ from sklearn.datasets import make_swiss_roll
 
 import ian
 import labelled
+import rings
+import shapes
 from ian import _runtime
 from ian.core.execution import parallel
 from ian.core.inputs import as_space
@@ -277,6 +280,69 @@ def tools(n):
     write_table("speed_tools", table.rename_axis(f"{n:,} × 50"), 1)
 
 
+def with_batches(n=100_000):
+    X, rows = mixture(n), {}
+    # Not the seed of the mixture: that would make each batch one of its types.
+    rng = np.random.default_rng(1)
+    for count in (2, 20, 200):
+        batch = rng.integers(count, size=n)
+        shifted = X + rng.normal(0, 0.7, (count, 50)).astype("f4")[batch]
+        adata = ad.AnnData(shifted, obs={"batch": batch})
+        ian.pp.neighbors(adata[:25_000].copy(), batch_key="batch")
+        plain, joined = (
+            min(timed(ian.pp.neighbors, adata, batch_key=key) for _ in range(2))
+            for key in (None, "batch")
+        )
+        rows[count] = {
+            "plain, s": plain,
+            "`batch_key`, s": joined,
+            "ratio": joined / plain,
+            "mean `ian_batch_match`": adata.obs["ian_batch_match"].mean(),
+        }
+    table = pd.DataFrame.from_dict(rows, orient="index")
+    write_table("batches_times", table.rename_axis("batches"), 2)
+
+
+def with_noise():
+    rng = np.random.default_rng(0)
+    cases = {
+        "mixture": mixture(100_000),
+        "noisy sheet": shapes.with_noise(shapes.cube(rng, 100_000, 2), rng).X,
+    }
+    calls = {
+        "neighbors": lambda adata: ian.pp.neighbors(adata),
+        "ncd": lambda adata: ian.tl.ncd(adata, denoise=True),
+        "geodesic": lambda adata: ian.tl.geodesic(adata, 0, denoise=True),
+        "pseudotime": lambda adata: ian.tl.pseudotime(adata, 0),
+    }
+    rows = {}
+    for name, X in cases.items():
+        for adata in (ad.AnnData(X[:25_000]), ad.AnnData(X)):
+            seconds = {f"`{tool}`, s": timed(call, adata) for tool, call in calls.items()}
+        rows[f"{name}, 100,000 × 50"] = seconds
+    write_table("noise_times", pd.DataFrame(rows).T.rename_axis("data"), 1)
+
+
+def with_a_clock():
+    X = rings.uneven_neurons(np.random.default_rng(1000), 200_000, 100)[0].astype(np.float32)
+    calls = {
+        "`neighbors`": partial(ian.pp.neighbors, use_rep="X"),
+        "with `clock_key`": partial(ian.pp.neighbors, use_rep="X", clock_key="time"),
+        "`phase`": ian.tl.phase,
+    }
+    rows = {}
+    for part in (X[:25_000], X):
+        for name, call in calls.items():
+            if call is not ian.tl.phase:
+                adata = ad.AnnData(part, {"time": np.arange(len(part))})
+            rows[name] = {"seconds": timed(call, adata)}
+            tracemalloc.start()
+            call(adata)
+            rows[name]["peak memory, GB"] = tracemalloc.get_traced_memory()[1] / 1e9
+            tracemalloc.stop()
+    write_table("recordings_times", pd.DataFrame(rows).T.rename_axis("200,000 × 100"), 1)
+
+
 def fidelity():
     """Compare the default graph with that of all pairs, where it takes a shortcut."""
     rows = {}
@@ -303,6 +369,9 @@ def main():
         "search": searches,
         "first": first_calls,
         "tools": lambda: tools(arguments.cells),
+        "batches": with_batches,
+        "noise": with_noise,
+        "recordings": with_a_clock,
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))

@@ -1,0 +1,107 @@
+"""The dimension of noisy manifolds, of solids, of real data, and of groups."""
+
+import numpy as np
+from sklearn.neighbors import NearestNeighbors
+
+import ian
+import labelled
+import scores
+import shapes
+import solids
+
+from . import HIGHER, LOWER, Score, drawn, real
+
+SCORES = {
+    "error, noisy manifolds": Score(LOWER, 0.02),
+    "wrong and unmarked, solids": Score(LOWER, 0.03),
+    "right and unmarked, solids": Score(HIGHER, 0.05),
+    "error, real": Score(LOWER, 0.1),
+    "change between two draws, real": Score(LOWER, 0.1),
+    "error, groups": Score(LOWER, 0.1),
+    "truth within the interval, groups": Score(HIGHER, 0.1),
+}
+#: Rendered faces, turning objects, and the direction of a mouse's head.
+KNOWN = {"shape_isomap_faces": 3, "shape_coil_objects": 1, "head_direction": 1}
+UNKNOWN = ["paul15", "pbmc_facs", "rnamix_batch", "traj_pancreas_endocrine", "bargaje17_qpcr"]
+UNKNOWN += ["batch_packer_neurons", "batch_panc8_500", "guo10_qpcr", "pbmc3k"]
+
+
+def cases():
+    yield from shapes.cases(manifold)
+    yield from drawn(solid, "solids", 16)
+    for family in solids.FAMILIES:
+        yield from drawn(solid, family, 4)
+    yield from (real(known, name) for name in KNOWN)
+    yield from (real(repeated, name) for name in UNKNOWN)
+    yield from drawn(groups, "groups", 3)
+
+
+def local_pca(X, cells, k=100):
+    """Count the variances among each cell's `k` nearest that beat those of a broken stick."""
+    near = X[NearestNeighbors(n_neighbors=k).fit(X).kneighbors(X[cells], return_distance=False)]
+    variances = np.linalg.svd(near - near.mean(axis=1, keepdims=True), compute_uv=False) ** 2
+    width = variances.shape[1]
+    stick = np.cumsum(1 / np.arange(width, 0, -1))[::-1] / width
+    return np.cumprod(variances >= stick * variances.sum(axis=1, keepdims=True), axis=1).sum(axis=1)
+
+
+def estimates(methods, X):
+    """Yield a method, the cells that it read, their dimensions, and which of those it doubts."""
+    ian.tl.ncd(adata := methods.ian(X))
+    found, marked = (adata.obs[f"ian_dimension{end}"].to_numpy() for end in ("", "_unresolved"))
+    yield "IAN", np.arange(len(X)), found, marked
+    if methods.peers:
+        cells = np.linspace(0, len(X) - 1, 100, dtype=int)
+        yield "local PCA", cells, local_pca(X, cells), np.zeros(len(cells), bool)
+
+
+def manifold(methods, *which):
+    shape = shapes.load(*which)
+    for method, cells, found, _ in estimates(methods, shape.X):
+        yield (
+            "error, noisy manifolds",
+            method,
+            scores.dimension_error(found, shape.dimension[cells]),
+        )
+
+
+def solid(methods, family, seed):
+    X, truth = labelled.trial(family, seed)[1:] if family == "solids" else solids.draw(family, seed)
+    for method, _, found, marked in estimates(methods, X):
+        wrong = np.abs(found - truth) > max(0.5, 0.2 * truth)
+        yield "wrong and unmarked, solids", method, np.mean(wrong & ~marked)
+        if truth <= 10:
+            yield "right and unmarked, solids", method, np.mean(~wrong & ~marked)
+
+
+def known(methods, name):
+    for method, _, found, _ in estimates(methods, labelled.sampled(name).X):
+        yield "error, real", method, np.abs(found - KNOWN[name]).mean()
+
+
+def repeated(methods, name):
+    """Read 100 cells twice, each time among another random four fifths of the others."""
+    X, rng = labelled.sampled(name, most=2000).X, np.random.default_rng(0)
+    common, others = np.split(rng.permutation(X), [100])
+    draws = [np.vstack([common, rng.permutation(others)[: len(others) * 4 // 5]]) for _ in range(2)]
+    found = {"IAN": [ian.tl.ncd(methods.ian(Y), copy=True).obs["ian_dimension"] for Y in draws]}
+    if methods.peers:
+        found["local PCA"] = [local_pca(Y, np.arange(100)) for Y in draws]
+    for method, (first, second) in found.items():
+        yield "change between two draws, real", method, np.abs(first - second)[:100].mean()
+
+
+def groups(methods, _, seed):
+    """Compare four groups of unequal size, each a noisy cloud of its own dimension."""
+    rng = np.random.default_rng(seed)
+    sizes, truth = rng.permutation([25, 60, 150, 500]), rng.integers(1, 6, 4)
+    kind = np.repeat(np.arange(4), sizes)
+    signal = rng.normal(size=(len(kind), 30)) * (np.arange(30) < truth[kind, None])
+    adata = methods.ian(
+        signal + rng.normal(20 * kind[:, None], rng.choice([0.05, 0.2]), signal.shape)
+    )
+    adata.obs["kind"] = kind
+    table = ian.get.dimension_by_group(adata, "kind", n_draws=8)
+    yield "error, groups", "IAN", np.abs(table["dimension"] - truth).mean()
+    within = (table["low"] <= truth) & (truth <= table["high"])
+    yield "truth within the interval, groups", "IAN", within.mean()

@@ -1,0 +1,38 @@
+"""How well our own pseudotime and geodesics follow a time course."""
+
+import numpy as np
+
+import courses
+import ian
+
+from . import HIGHER, Score
+
+SCORES = {f"pseudotime, {kind}": Score(HIGHER, 0.01) for kind in courses.KINDS}
+SCORES |= {f"from a stage, {kind}": Score(HIGHER, 0.01) for kind in ("real", "simulated")}
+SCORES |= {f"geodesic, {kind}": Score(HIGHER, 0.02) for kind in courses.KINDS}
+
+
+def cases():
+    yield from courses.cases(ordered)
+
+
+def ordered(methods, *which):
+    course = courses.load(*which)
+    adata, kind = methods.ian(course.X), course.kind
+
+    def ours(tool, sources):
+        for source in sources:
+            getattr(ian.tl, tool)(adata, source)
+            yield adata.obs[f"ian_{tool}"].to_numpy()
+
+    yield f"pseudotime, {kind}", "IAN", course.score(ours("pseudotime", course.roots))
+    # Each geodesic denoises the cells again, so it gets one root.
+    yield f"geodesic, {kind}", "IAN", course.score(ours("geodesic", course.roots[:1]))
+    if f"from a stage, {kind}" in SCORES:
+        stage = course.time <= np.quantile(course.time, 0.05)
+        yield f"from a stage, {kind}", "IAN", course.score(ours("pseudotime", [stage]))
+    if methods.peers:
+        theirs = methods.scanpy(course.X)
+        yield f"pseudotime, {kind}", "scanpy", course.score(courses.dpt(theirs, course.roots))
+        paths = courses.shortest_paths(theirs, course.roots[0])
+        yield f"geodesic, {kind}", "scanpy", course.score([paths])
