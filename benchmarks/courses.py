@@ -80,5 +80,5 @@ def dpt(adata, roots):
         yield adata.obs["dpt_pseudotime"].to_numpy()
 
 
-def shortest_paths(adata, source):
-    return dijkstra(adata.obsp["distances"], directed=False, indices=source)
+def shortest_paths(adata, sources):
+    return dijkstra(adata.obsp["distances"], directed=False, indices=sources, min_only=True)

@@ -17,6 +17,7 @@ SCORES = {
     "right and unmarked, solids": Score(HIGHER, 0.05),
     "error, real": Score(LOWER, 0.1),
     "change between two draws, real": Score(LOWER, 0.1),
+    "relative error of `mle`, clean cubes": Score(LOWER, 0.005),
     "error, groups": Score(LOWER, 0.1),
     "truth within the interval, groups": Score(HIGHER, 0.1),
 }
@@ -34,6 +35,7 @@ def cases():
     yield from (real(known, name) for name in KNOWN)
     yield from (real(repeated, name) for name in UNKNOWN)
     yield from drawn(groups, "groups", 3)
+    yield from drawn(likelihood, "clean cube", 4)
 
 
 def local_pca(X, cells, k=100):
@@ -89,6 +91,13 @@ def repeated(methods, name):
         found["local PCA"] = [local_pca(Y, np.arange(100)) for Y in draws]
     for method, (first, second) in found.items():
         yield "change between two draws, real", method, np.abs(first - second)[:100].mean()
+
+
+def likelihood(methods, _, seed):
+    truth = [1, 2, 3, 6][seed % 4]
+    ian.tl.mle(adata := methods.ian(np.random.default_rng(seed).random((1000, truth))))
+    error = np.abs(adata.obs["ian_dimension_mle"] / truth - 1).mean()
+    yield "relative error of `mle`, clean cubes", "IAN", error
 
 
 def groups(methods, _, seed):

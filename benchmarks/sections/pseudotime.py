@@ -9,6 +9,9 @@ from . import HIGHER, Score
 
 SCORES = {f"pseudotime, {kind}": Score(HIGHER, 0.01) for kind in courses.KINDS}
 SCORES |= {f"from a stage, {kind}": Score(HIGHER, 0.01) for kind in ("real", "simulated")}
+SCORES |= {
+    f"from a stage with wrong cells, {k}": Score(HIGHER, 0.01) for k in ("real", "simulated")
+}
 SCORES |= {f"geodesic, {kind}": Score(HIGHER, 0.02) for kind in courses.KINDS}
 
 
@@ -31,6 +34,12 @@ def ordered(methods, *which):
     if f"from a stage, {kind}" in SCORES:
         stage = course.time <= np.quantile(course.time, 0.05)
         yield f"from a stage, {kind}", "IAN", course.score(ours("pseudotime", [stage]))
+        # For every ten of its cells, one from anywhere and one from the very end are mislabelled.
+        count, wrong = stage.sum() // 10, stage.copy()
+        wrong[np.random.default_rng(0).choice(len(stage), count)] = True
+        wrong[np.argsort(-course.time, kind="stable")[:count]] = True
+        found = course.score(ours("pseudotime", [wrong]))
+        yield f"from a stage with wrong cells, {kind}", "IAN", found
     if methods.peers:
         theirs = methods.scanpy(course.X)
         yield f"pseudotime, {kind}", "scanpy", course.score(courses.dpt(theirs, course.roots))

@@ -17,6 +17,7 @@ SCORES = {
     "phase, simulated": Score(HIGHER, 0.1),
     "dimension error, real": Score(LOWER, 0.1),
     "dimension error, simulated": Score(LOWER, 0.05),
+    "dimension error, smoothed noise": Score(LOWER, 0.05),
 }
 
 
@@ -27,6 +28,7 @@ def cases():
             yield real(stretch, "head_direction", start, values, data=name)
     yield from drawn(simulated, "recordings", 5)
     yield from drawn(simulated, "uneven neurons", 3)
+    yield from drawn(noise, "smoothed noise", 2)
 
 
 def stretch(methods, name, start, values):
@@ -43,6 +45,13 @@ def simulated(methods, family, seed):
         rng = np.random.default_rng(seed)
         X, angle = rings.uneven_neurons(rng, 3000, rng.choice([25, 80]))
     return measure(methods, X, np.arange(len(X)), angle, "simulated")
+
+
+def noise(methods, _, seed):
+    rng = np.random.default_rng(seed)
+    X = gaussian_filter1d(rng.normal(size=(1500, 30)), rng.uniform(2, 6), axis=0)
+    ian.tl.ncd(adata := methods.ian(X, clock=np.arange(len(X))))
+    yield "dimension error, smoothed noise", "IAN", adata.obs["ian_dimension"].mean()
 
 
 def measure(methods, X, clock, angle, kind):
