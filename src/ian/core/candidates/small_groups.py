@@ -24,16 +24,12 @@ from ..spaces import CellGroups, DistanceData, Space, local_points
 
 #: Two cells cannot confirm each other's direction. More than 20 fill their own lists.
 SMALLEST, LARGEST = 3, 20
-#: The sizes at which to look for a larger population, of which a group is only a part.
-_WHOLES = range(LARGEST + 4, 2 * LARGEST + 5, 4)
 #: The chance that data without a small group yield one.
 _LEVEL = 0.05
 #: A group must also rule out, at this level, a power law too heavy to have a variance.
 _POWER, _POWER_LEVEL = 1.5, 1e-3
 #: The cells around a group, itself included. The highest third of their scores is the tail.
 _AROUND = 180
-#: Most of a group lies farther from the middle of those than this share of them.
-_AMID = 0.75
 #: The cells that are tested at a time, and the most that are, as a share of a large study.
 _ROUND, _TESTED = 256, 0.01
 #: The label of a cell in no group.
@@ -81,11 +77,12 @@ def find(space: Space, ranking: Space, mean_knn_sqdist: Array, gap_scores: Array
                 last = max(last, int(np.isin(seeds, group).argmax()))
         # Go on only while the less promising half of the seeds still finds new groups.
         waiting = waiting[(labels[waiting] == NONE) & (2 * last >= len(seeds))]
-    return labels
+    # Where most cells pass, as the arcs of a ring can, there is no population to stand out from.
+    return labels if 2 * np.count_nonzero(labels == NONE) > space.n else none(space.n)
 
 
 def _significant(space: Space, ranking: Space, mean_knn_sqdist: Array, seeds: Array) -> list[Array]:
-    """Return the groups around these cells that pass the test, the most closed first."""
+    """Return the groups around these cells that pass the test, the most significant first."""
     near = ranking.nearest(_AROUND - 1, seeds)
     around, squared = (values.reshape(len(seeds), -1) for values in near[1:])
     order = np.argsort(squared - mean_knn_sqdist[around] / 2, axis=1, kind="stable")
@@ -93,9 +90,6 @@ def _significant(space: Space, ranking: Space, mean_knn_sqdist: Array, seeds: Ar
 
     closed = ranking.map_groups(_closedness, partial(_lists, around, mean_knn_sqdist), len(seeds))
     peaks = (closed > 0.5) & (closed >= np.roll(closed, 1, 1)) & (closed >= np.roll(closed, -1, 1))
-    # The fewer the cells, the more easily they are closed, so a part does not displace its whole.
-    merits = closed * (1 - 1 / np.arange(closed.shape[1]).clip(1))
-    peaks &= merits >= merits[:, LARGEST + 1 :].max(axis=1, keepdims=True)
     rows, sizes = np.nonzero(peaks[:, : LARGEST + 1])
     if not len(rows):
         return []
@@ -106,8 +100,13 @@ def _significant(space: Space, ranking: Space, mean_knn_sqdist: Array, seeds: Ar
     chances = space.map_groups(_chance, proposed, len(rows))
     # Bonferroni's correction: there is room for n / m groups of each size m.
     passed = chances < _LEVEL * sizes / (space.n * (LARGEST - SMALLEST + 1))
-    order = np.lexsort((chances, -merits[rows, sizes]))
-    return [around[rows[g], : sizes[g]] for g in order[passed[order]]]
+    order = np.argsort(chances, kind="stable")
+    rows, sizes = rows[order[passed[order]]], sizes[order[passed[order]]]
+    if not len(rows):
+        return []
+    members = space.map_groups(_members, proposed, len(rows))
+    groups = (around[row][mask] for row, mask in zip(rows, members, strict=True))
+    return [group for group in groups if SMALLEST <= len(group) <= LARGEST]
 
 
 def _lists(around: Array, mean_knn_sqdist: Array, span: slice) -> CellGroups:
@@ -134,12 +133,12 @@ def _closedness(data: DistanceData, *fields: Array) -> Array:
     scores += (np.einsum("lci,lci->lc", points, points) - mean_knn_sqdist / 2)[:, None]
     np.einsum("lcc->lc", scores)[...] = np.inf
     # Only links to the first few count, and sums are quicker with the long axis last.
-    sizes = [m for m in (*range(SMALLEST, LARGEST + 2), *_WHOLES) if 3 * m <= points.shape[1] + 3]
+    sizes = [m for m in range(SMALLEST, LARGEST + 2) if 3 * m <= points.shape[1] + 3]
     scores, limits = (
         np.ascontiguousarray(table[:, :, : sizes[-1]].transpose(0, 2, 1))
         for table in (scores, np.sort(scores))
     )
-    closed = np.zeros((len(points), _WHOLES[-1] + 1))
+    closed = np.zeros((len(points), LARGEST + 2))
     for m in sizes:
         links = (scores[:, :m] < limits[:, m - 1, None]).sum(axis=1, dtype=np.uint8)
         closed[:, m] = links[:, :m].sum(axis=1) / (m * (m - 1) + links[:, m:].sum(axis=1))
@@ -148,11 +147,9 @@ def _closedness(data: DistanceData, *fields: Array) -> Array:
 
 def _chance(data: DistanceData, *fields: Array) -> Array:
     """Return the p-value of each list's first cells, whose number is in its `extras`."""
-    points = _points(data, groups := CellGroups(*fields))
+    points, inside = _centred(data, groups := CellGroups(*fields))
     count, sizes = points.shape[1], groups.extras[:, None]
-    inside, ranks = np.arange(count) < sizes, np.arange(1, count + 1)
-    points = points - (~inside / (count - sizes))[:, None] @ points
-    scores, norms = _alignment(points, inside), np.einsum("lci,lci->lc", points, points)
+    scores, ranks = _alignment(points, inside), np.arange(1, count + 1)
     ordered = -np.sort(-scores)
     members_first = np.take_along_axis(scores, np.lexsort((-scores, ~inside)), axis=1)
     # The group's upper half counts as its middle cell does, so that two outliers cannot carry it.
@@ -173,9 +170,24 @@ def _chance(data: DistanceData, *fields: Array) -> Array:
     # One direction may have a heavy tail of its own. In logarithms, a power law's steps are even.
     logs = own_steps(lambda values: np.log(values.clip(1e-150))) * (ordered[:, ends] > 0)
     hump = gammaincc(degrees, _POWER * logs).min(axis=1) < _POWER_LEVEL
-    # A clump amid its surroundings, such as a few successive time bins, does not lie apart.
-    beyond = inside & (norms > np.sort(norms)[:, int(_AMID * count), None])
-    return np.where(hump & (2 * beyond.sum(axis=1) > sizes[:, 0]), chances, 1)
+    return np.where(hump, chances, 1)
+
+
+def _members(data: DistanceData, *fields: Array) -> Array:
+    """Mark the cells of each list that score over half as high as the middle one of its group.
+
+    Rare cells are noisy, so their nearest miss some of their own type and take in others.
+    """
+    points, inside = _centred(data, CellGroups(*fields))
+    scores = _alignment(points, inside)
+    return scores > np.nanmedian(np.where(inside, scores, np.nan), axis=1, keepdims=True) / 2
+
+
+def _centred(data: DistanceData, groups: CellGroups) -> tuple[Array, Array]:
+    """Return each list's points, seen from the middle of those outside its group, and the group."""
+    points, sizes = _points(data, groups), groups.extras[:, None]
+    inside = np.arange(count := points.shape[1]) < sizes
+    return points - (~inside / (count - sizes))[:, None] @ points, inside
 
 
 def _alignment(points: Array, inside: Array) -> Array:
