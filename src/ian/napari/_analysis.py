@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,10 +17,9 @@ from ..core.step import Step
 from ..pp._neighbors import add_graph
 from ._cells import Cells
 from ._inputs import MEASURED, POSITIONS, Choice, Input
-from ._layers import CLUSTERS, GRAPH_COLUMNS, INPUT, MAX_EDGES, SLIDE, graph_columns
+from ._layers import CLUSTERS, INPUT, MAX_EDGES, SLIDE, graph_columns
 from ._ledger import Result
 from ._objects import object_names
-from ._work import Work
 
 _NAMES = keys.Keys()
 
@@ -38,13 +37,6 @@ class Analysis:
     def __post_init__(self) -> None:
         self._adata: AnnData | None = None
         self._given: dict[tuple[str, str], Any] = {}
-
-    @classmethod
-    def of(cls, layer: Any, choice: Choice) -> Self:
-        """Read a layer. This must happen on the thread that owns it."""
-        (work := Work.of(layer)).follow()
-        read = Input.read(sheet := work.sheet, choice)
-        return cls(read, sheet.adata if (read.rows >= 0).all() else None)
 
     @property
     def cells(self) -> Cells:
@@ -133,15 +125,13 @@ class Analysis:
         own = {"input": self.read, "graph": self.stored.record["digest"]}
         return Result(column, values, **own | more)
 
-    def merge_into(self, layer: Any) -> None:
-        """Make this the layer's graph, and put its columns in the features."""
+    def graph_results(self) -> list[Result]:
+        """Return the graph's columns, after the measurements that it was built on, if any."""
         results = [self.result(column) for column in graph_columns(self.own())]
         if self.read.choice.source == MEASURED and self.read.table is not None:
             measured = self.read.table.set_axis(self.cells.keys)
             results = [Result(name, measured[name], self.read) for name in measured] + results
-        work = Work.of(layer)
-        work.analysis = self
-        work.enter(results, GRAPH_COLUMNS)
+        return results
 
     def __str__(self) -> str:
         """Say what the run used."""

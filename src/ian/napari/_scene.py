@@ -1,6 +1,5 @@
 """The layers of a viewer that have cells."""
 
-from collections.abc import Callable
 from typing import Any, ClassVar
 from weakref import WeakValueDictionary
 
@@ -8,8 +7,7 @@ from napari.layers import Image, Labels, Points
 
 from ._layers import BASIS, DRAWN_FOR
 from ._shown import Shown
-
-_VIEW = ("point", "order", "ndisplay")
+from ._viewing import Viewing
 
 
 class Scene:
@@ -19,15 +17,10 @@ class Scene:
     _all: ClassVar["WeakValueDictionary[int, Scene]"] = WeakValueDictionary()
 
     def __init__(self, viewer: Any) -> None:
-        self.viewer = viewer
+        self.viewer, self.viewing = viewer, Viewing(viewer)
         self.shown: dict[Any, Shown] = {}
-        #: Called after a change.
-        self.listeners: list[Callable[[], None]] = []
         viewer.layers.events.inserted.connect(lambda event: self._add(event.value))
         viewer.layers.events.removed.connect(lambda event: self._drop(event.value))
-        self._note_view()
-        for name in _VIEW:
-            getattr(viewer.dims.events, name).connect(self._note_view, position="last")
         for layer in list(viewer.layers):
             self._add(layer)
 
@@ -39,29 +32,16 @@ class Scene:
             scene = cls._all[id(viewer)] = cls(viewer)
         return scene
 
-    @property
-    def slicing(self) -> bool:
-        """Whether the layers are just being cut anew, as when a slider has moved."""
-        return self._view != [getattr(self.viewer.dims, name) for name in _VIEW]
-
-    def _note_view(self, *_: object) -> None:
-        self._view = [getattr(self.viewer.dims, name) for name in _VIEW]
-
-    def announce(self) -> None:
-        """Tell the listeners."""
-        for listener in list(self.listeners):
-            listener()
-
     def _add(self, layer: Any) -> None:
         if isinstance(layer, Image):
             for name in ("name", "data", "set_data"):
                 getattr(layer.events, name).connect(self._image_changed)
         elif isinstance(layer, Points | Labels) and DRAWN_FOR not in layer.metadata:
-            self.shown[layer] = shown = Shown(self, layer)
+            self.shown[layer] = shown = Shown(self.viewing, layer)
             shown.open()
             if BASIS in layer.metadata and layer.ndim == 3:
                 self.viewer.dims.ndisplay = 3
-        self.announce()
+        self.viewing.announce()
 
     def _image_changed(self, event: Any) -> None:
         for shown in list(self.shown.values()):
@@ -69,12 +49,12 @@ class Scene:
             if any(each.choice.image is event.source for each in inputs):
                 shown.changed(event)
         if event.type != "set_data":
-            self.announce()
+            self.viewing.announce()
 
     def _drop(self, layer: Any) -> None:
         if (shown := self.shown.pop(layer, None)) is not None:
             shown.close()
-        self.announce()
+        self.viewing.announce()
 
 
 def watch_current_viewer() -> None:

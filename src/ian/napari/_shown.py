@@ -1,10 +1,8 @@
 """What is shown for one layer, and keeping it true to the layer as that changes."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,10 +21,8 @@ from ._objects import Objects
 from ._opening import take_over
 from ._painter import Painter
 from ._points import Points
+from ._viewing import Viewing
 from ._work import Work
-
-if TYPE_CHECKING:
-    from ._scene import Scene
 
 _NO_PAIRS = np.zeros((0, 2), int)
 
@@ -34,10 +30,10 @@ _NO_PAIRS = np.zeros((0, 2), int)
 class Shown:
     """One layer's edges, colours and status. Every event leads to the same `sync`."""
 
-    def __init__(self, scene: Scene, layer: Any) -> None:
-        self.scene, self.layer, self.work = scene, layer, Work.of(layer)
-        self.drawn = Drawn(scene.viewer, layer, self.work.token)
-        self.painter = Painter(scene.viewer, self.work.sheet, self.drawn)
+    def __init__(self, viewing: Viewing, layer: Any) -> None:
+        self.viewing, self.layer, self.work = viewing, layer, Work.of(layer)
+        self.drawn = Drawn(viewing.viewer, layer, self.work.token)
+        self.painter = Painter(viewing.viewer, self.work.sheet, self.drawn)
         take_over(self.work)
         #: What the graph is, and what there is to say of the user's last action.
         self.about = "This layer came with a graph." if self.analysis else "Press Run, or Step."
@@ -96,7 +92,7 @@ class Shown:
         """Whether the first axis counts frames: as in the last run, or as the user says."""
         choice = self.choice if self.analysis is None else self.analysis.read.choice
         return (
-            looks_timed(self.layer, self.scene.viewer.dims.axis_labels)
+            looks_timed(self.layer, self.viewing.viewer.dims.axis_labels)
             if choice is None
             else choice.timed
         )
@@ -134,7 +130,7 @@ class Shown:
         if event.type == "set_data":
             # It is the only sign of an undo or a paste, but comes with each move of a slider too.
             grown = isinstance(roster, Points) and len(self.layer.data) > len(self.cells)
-            if self.scene.slicing or (isinstance(roster, Points) and not grown):
+            if self.viewing.slicing or (isinstance(roster, Points) and not grown):
                 return
         if isinstance(roster, Objects):
             roster.strokes += event.type in ("paint", "labels_update")
@@ -146,7 +142,7 @@ class Shown:
                 self.work.follow(event.data_indices if action == "removed" else ())
         if action.endswith("ing"):
             return
-        if self.scene.listeners and self.work.heavy:
+        if self.viewing.listeners and self.work.heavy:
             self.waiting = True
         else:
             self.sync()
@@ -167,7 +163,7 @@ class Shown:
             if self.work.in_use:
                 self.work.check()
             self._renew()
-        self.scene.announce()
+        self.viewing.announce()
 
     def _renew(self, new: tuple[str, ...] = ()) -> None:
         self.drawn.follow()
@@ -211,7 +207,7 @@ class Shown:
         """Show a new graph in place of the old."""
         self.preview = None
         with self._editing():
-            analysis.merge_into(self.layer)
+            self.work.keep(analysis)
             self._renew(("graph", "pruned"))
             if (pruned := self.drawn.layers().get("pruned")) is not None:
                 pruned.visible = False
@@ -246,4 +242,4 @@ class Shown:
             for drawn in self.drawn.layers().values():
                 drawn.edge_width *= factor
         self.sync()
-        self.scene.viewer.reset_view()
+        self.viewing.viewer.reset_view()

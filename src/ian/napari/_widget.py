@@ -127,7 +127,7 @@ class IanWidget(Form):
             self.job.resume(pausing=pausing)
             return
         shown = self._checked_inputs()
-        analysis = Analysis.of(shown.layer, self.choice())
+        analysis = shown.work.begin(self.choice())
         options = {
             "mode": self.mode_box.currentText(),
             "n_stds": self.stds_spin.value(),

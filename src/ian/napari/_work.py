@@ -5,21 +5,19 @@ from __future__ import annotations
 from collections.abc import Sequence
 from copy import copy
 from functools import cache
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 from uuid import uuid4
 from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
+from ._analysis import Analysis
 from ._cells import is_labels, pixels_of
-from ._inputs import Input, array_of
-from ._layers import TOKEN
+from ._inputs import Choice, Input, array_of
+from ._layers import GRAPH_COLUMNS, TOKEN
 from ._ledger import Ledger, Result
 from ._sheet import Sheet
-
-if TYPE_CHECKING:
-    from ._analysis import Analysis
 
 #: Beyond so many points, or so many pixels or numbers, a check makes the viewer stutter.
 _MANY_POINTS, _MANY_VALUES = 20_000, 2**24
@@ -88,6 +86,18 @@ class Work:
         """Find what is ours and what is out of date, and bring the features in line."""
         self.follow()
         self._write(self.sheet.layer.features, self.ledger.ours(self.sheet))
+
+    def begin(self, choice: Choice) -> Analysis:
+        """Read the layer for a new graph. This must happen on the thread that owns the layer."""
+        self.follow()
+        read = Input.read(self.sheet, choice)
+        return Analysis(read, self.sheet.adata if (read.rows >= 0).all() else None)
+
+    def keep(self, analysis: Analysis) -> None:
+        """Make a finished graph the layer's, and put its columns in the features."""
+        results = analysis.graph_results()
+        self.analysis = analysis
+        self.enter(results, GRAPH_COLUMNS)
 
     def enter(self, results: list[Result], ending: frozenset[str] = frozenset()) -> list[str]:
         """Put new results in the features, as `Ledger.enter` does, and return their names there."""
