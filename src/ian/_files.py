@@ -54,7 +54,8 @@ class Storage:
             msg = f"{path} is not an h5ad file"
             raise ValueError(msg)
         # An interrupted job may have marked the root, and not come to every slot.
-        if attributes.pop("encoding-type", "anndata" * ({"obs", "var"} <= names)) != "anndata":
+        unmarked = "anndata" if {"obs", "var"} <= names else None
+        if attributes.pop("encoding-type", unmarked) != "anndata":
             msg = f"{path} is not an AnnData"
             raise ValueError(msg)
         # Files from before anndata 0.7 have `raw.X` and the like.

@@ -16,7 +16,7 @@ from ..core.arrays import Array
 from ..core.step import Step
 from ..pp._neighbors import add_graph
 from ._cells import Cells
-from ._inputs import MEASURED, POSITIONS, Choice, Input
+from ._inputs import MEASURED, POSITIONS, Input
 from ._layers import CLUSTERS, INPUT, MAX_EDGES, SLIDE, graph_columns
 from ._ledger import Result
 from ._objects import object_names
@@ -47,11 +47,12 @@ class Analysis:
     def input(self) -> dict[str, Any]:
         """The arguments of `pp.neighbors` that name what `own` has put in the AnnData."""
         choice = self.read.choice
-        framed = bool(self.cells.lead) and choice.source == POSITIONS
+        framed = self.cells.lead and choice.source == POSITIONS
+        slides = (*choice.slides, SLIDE) if framed else choice.slides
         return {
             "use_rep": None if self.read.table is None else INPUT,
             "batch_key": choice.batches or None,
-            "library_key": (*choice.slides, *[SLIDE] * framed) or None,
+            "library_key": slides or None,
         }
 
     def own(self) -> AnnData:
@@ -139,15 +140,22 @@ class Analysis:
         if table is None:
             origin = self.stored.origin
             used = f"{origin}"
-            used += f", {origin.n_pcs or self.own().n_vars} columns" * (origin.slot != "obsp")
+            if origin.slot != "obsp":
+                used += f", {origin.n_pcs or self.own().n_vars} columns"
         elif choice.source == POSITIONS:
             used = f"their {table.shape[1]}-D positions"
-            used += f", in {self.cells.frames.max() + 1} separate frames" * bool(self.cells.lead)
+            if self.cells.lead:
+                used += f", in {self.cells.frames.max() + 1} separate frames"
         else:
-            used = ", ".join(map(str, table.columns[:8])) + ", …" * (table.shape[1] > 8)
-            used += " (standardised)" * choice.standardise
-        used += f", joining the batches of {', '.join(choice.batches)}" * bool(choice.batches)
-        used += f", with each {', '.join(choice.slides)} apart" * bool(choice.slides)
+            used = ", ".join(map(str, table.columns[:8]))
+            if table.shape[1] > 8:
+                used += ", …"
+            if choice.standardise:
+                used += " (standardised)"
+        if choice.batches:
+            used += f", joining the batches of {', '.join(choice.batches)}"
+        if choice.slides:
+            used += f", with each {', '.join(choice.slides)} apart"
         what = "cells" if self.cells.labels is None else "objects"
         return f"{len(self.cells):,} {what}, by {used}"
 

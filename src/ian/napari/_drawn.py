@@ -25,8 +25,9 @@ class Drawn:
 
     def layers(self) -> dict[str, Any]:
         """Return those that are in the viewer, by their kind."""
-        marks = ((layer.metadata.get(DRAWN_FOR), layer) for layer in self._viewer.layers)
-        return {mark[1]: layer for mark, layer in marks if mark and mark[0] == self._token}
+        drawn = (layer for layer in self._viewer.layers if DRAWN_FOR in layer.metadata)
+        marks = ((*layer.metadata[DRAWN_FOR], layer) for layer in drawn)
+        return {kind: layer for token, kind, layer in marks if token == self._token}
 
     def put(self, kind: str, add: Callable[..., Any], data: Array, **style: Any) -> Any:
         """Fill the layer of this kind, which is added if there is none."""

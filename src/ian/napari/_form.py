@@ -105,9 +105,11 @@ class Form(Panel):
 
     def _once(self, name: str, key: Any, compute: Callable[[], Any]) -> Any:
         """Repeat slow work only if its key has changed."""
-        if name not in self._kept or self._kept[name][0] != key:
-            self._kept[name] = key, compute()
-        return self._kept[name][1]
+        kept_for, value = self._kept.get(name, (None, None))
+        if name not in self._kept or kept_for != key:
+            value = compute()
+            self._kept[name] = key, value
+        return value
 
     def refresh(self, *_: object) -> None:
         """Bring every control in line with the viewer."""
@@ -148,7 +150,7 @@ class Form(Panel):
         """Follow the active layer, or the one that it was drawn for. A run stays with its own."""
         known, active = list(self.scene.shown.values()), self.viewer.layers.selection.active
         if self.job is None and active is not None:
-            token = active.metadata.get(DRAWN_FOR, [None])[0]
+            token, _ = active.metadata.get(DRAWN_FOR, (None, None))
             for shown in known:
                 if shown.layer is active or shown.work.token == token:
                     return shown
@@ -169,11 +171,18 @@ class Form(Panel):
         """Show the layer's own choices, as far as they can still be met."""
         layer, adata, roster = shown.layer, shown.work.sheet.adata, shown.work.sheet.roster
         choice = shown.choice or _first_choice(shown)
-        hidden = [OUT_OF_DATE, *shown.work.ours, *(LABEL, POINTER, FRAME) * is_labels(layer)]
+        hidden = [OUT_OF_DATE, *shown.work.ours]
+        if is_labels(layer):
+            hidden += [LABEL, POINTER, FRAME]
         features = layer.features.drop(columns=hidden, errors="ignore")
         columns = [str(name) for name in features.select_dtypes("number")]
-        sources = [ANNDATA] * (adata is not None) + [POSITIONS] + [FEATURES] * bool(columns)
-        refill(self.source_box, sources + [MEASURED] * is_labels(layer), choice.source)
+        offered = {
+            ANNDATA: adata is not None,
+            POSITIONS: True,
+            FEATURES: bool(columns),
+            MEASURED: is_labels(layer),
+        }
+        refill(self.source_box, [name for name in offered if offered[name]], choice.source)
         groups = self._groups("features", features)
         if adata is not None:
             had = roster.ever_had if isinstance(roster, Points) else ()

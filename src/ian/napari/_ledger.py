@@ -5,6 +5,7 @@ it is theirs, and we never write to it again.
 """
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,13 @@ from ._inputs import Input
 from ._layers import OUT_OF_DATE
 from ._objects import Objects
 from ._sheet import Sheet
+
+
+class Group(NamedTuple):
+    """The cells that share one value of a feature."""
+
+    feature: str
+    keys: pd.Index
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +38,8 @@ class Result:
     input: Input | None
     #: The digest of its graph. A measurement of objects has none.
     graph: Array | None = None
-    #: The feature that held the group from which it started, and the keys of that group.
-    start: tuple[str, pd.Index] | None = None
+    #: The group from which it started.
+    start: Group | None = None
     #: Whether a new result of its kind takes its place.
     replaceable: bool = True
 
@@ -47,9 +55,9 @@ class Result:
     def starts_alike(self, sheet: Sheet) -> bool:
         """Tell whether the cells that it started from are still one group, under any name."""
         cells = sheet.cells(self.lead)
-        if self.start is None or (column := sheet.column(self.start[0], cells)) is None:
+        if self.start is None or (column := sheet.column(self.start.feature, cells)) is None:
             return True
-        inside, codes = cells.keys.isin(self.start[1]), pd.factorize(column)[0]
+        inside, codes = cells.keys.isin(self.start.keys), pd.factorize(column)[0]
         return bool(inside.any() and (inside == (codes == codes[inside][0])).all())
 
 

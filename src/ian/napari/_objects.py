@@ -49,9 +49,11 @@ class Objects:
         """Return each object's size and shape, and its brightness if there is an Image layer."""
         pixels = None if image is None else pixels_of(image)
         now, key = (stamp(pixels), tuple(layer.scale)), (lead, id(image))
-        if self._measured.get(key, [None])[0] != now:
-            self._measured[key] = now, _measure(pixels_of(layer), lead, pixels, layer.scale)
-        return self._measured[key][1]
+        then, table = self._measured.get(key, (None, None))
+        if then != now:
+            table = _measure(pixels_of(layer), lead, pixels, layer.scale)
+            self._measured[key] = now, table
+        return table
 
     def row_keys(self, table: pd.DataFrame, cells: Cells) -> pd.Index:
         """Return the key of the object that each row of the features describes."""
@@ -154,7 +156,8 @@ def _measure(labels: Any, lead: int, image: Any, scale: Array) -> pd.DataFrame:
     from skimage.measure import regionprops_table
 
     properties = ["area", "extent", "inertia_tensor_eigvals"]
-    properties += ["intensity_mean", "intensity_std"] * (image is not None)
+    if image is not None:
+        properties += ["intensity_mean", "intensity_std"]
     tables = []
     for frame in np.ndindex(labels.shape[:lead]):
         if (objects := np.asarray(labels[frame]).astype(np.int64)).max() > 0:

@@ -165,7 +165,7 @@ class Panel(QWidget):
 
     def mark_ratios(self, *, stale: bool) -> None:
         """Say above the histogram whether it is out of date."""
-        if self.axes.get_title() != (title := "out of date" * stale):
+        if self.axes.get_title() != (title := "out of date" if stale else ""):
             self.axes.set_title(title, color="tab:red", fontsize=8, fontweight="bold")
             self.canvas.draw_idle()
 

@@ -52,7 +52,8 @@ class Shown:
         self._others: dict[str, tuple[Any, Array]] = {}
         own = ("paint", "labels_update") if is_labels(layer) else ("face_color",)
         self._events = [*PLACEMENT, *own, "name", "features", "data", "set_data"]
-        self._events += ["colormap"] * is_labels(layer)
+        if is_labels(layer):
+            self._events.append("colormap")
         for name in self._events:
             getattr(layer.events, name).connect(self.changed)
 
@@ -189,11 +190,13 @@ class Shown:
         adata, name = sheet.adata, keys.Keys(kind)[keys.DISTANCES]
         if adata is None or name not in adata.obsp or not isinstance(sheet.roster, Points):
             return _NO_PAIRS, pd.Index([]), 0, False
-        if self._others.get(kind, [None])[0] is not adata.obsp[name]:
-            self._others[kind] = adata.obsp[name], layout.edges(adata.obsp[name], MAX_EDGES)[0]
+        matrix, edges = self._others.get(kind, (None, _NO_PAIRS))
+        if matrix is not adata.obsp[name]:
+            edges, _ = layout.edges(adata.obsp[name], MAX_EDGES)
+            self._others[kind] = adata.obsp[name], edges
         ends, record = sheet.roster.keys_in_adata(adata.n_obs), adata.uns.get(kind, {})
-        stale = ends.isin(sheet.cells().keys).sum() != record.get("digest", [0])[0]
-        return self._others[kind][1], ends, 0, stale
+        n_cells, *_ = record.get("digest", [0])
+        return edges, ends, 0, ends.isin(sheet.cells().keys).sum() != n_cells
 
     def pause(self, preview: tuple[Cells, dict[str, Array]] | None) -> None:
         """Show the edges of a paused run, or go back to the last graph."""

@@ -3,10 +3,9 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import napari
-import pandas as pd
 from napari.utils.notifications import show_error, show_info
 from qtpy.QtWidgets import QFileDialog
 
@@ -19,17 +18,25 @@ from ._analysis import Analysis
 from ._form import Form
 from ._job import Job
 from ._layers import CLUSTERS, MAX_EDGES
+from ._ledger import Group
 from ._shown import Shown
 
 _NAMES = keys.Keys()
+
+
+class _Running(NamedTuple):
+    """What a job works on, and what to do at its end."""
+
+    shown: Shown
+    analysis: Analysis
+    then: Callable[[], None]
 
 
 class IanWidget(Form):
     """Runs IAN on a Points or a Labels layer, whole or one iteration at a time."""
 
     def __init__(self, napari_viewer: "napari.Viewer") -> None:
-        #: What the job works on, and what to do at its end.
-        self._running: tuple[Shown, Analysis, Callable[[], None]] | None = None
+        self._running: _Running | None = None
         super().__init__(napari_viewer)
         for signal, action in (
             (self.run_button.clicked, partial(self.advance, pausing=False)),
@@ -50,7 +57,7 @@ class IanWidget(Form):
 
     def refresh(self, *_: object) -> None:
         """Drop a job whose layer has gone, and update the controls."""
-        if self._running is not None and self._running[0].layer not in self.scene.shown:
+        if self._running is not None and self._running.shown.layer not in self.scene.shown:
             self.cancel()
         super().refresh()
 
@@ -80,7 +87,7 @@ class IanWidget(Form):
         then: Callable[[], None],
         pausing: bool,
     ) -> None:
-        self._running = shown, analysis, then
+        self._running = _Running(shown, analysis, then)
         self.job = job = Job(work, pausing=pausing)
         job.stepped.connect(self._stepped)
         job.finished.connect(self._finished)
@@ -91,7 +98,7 @@ class IanWidget(Form):
         self.refresh()
         job.worker.start()
 
-    def _stop(self) -> tuple[Shown, Analysis, Callable[[], None]]:
+    def _stop(self) -> _Running:
         assert self._running is not None
         running, self._running, self.job, self.step = self._running, None, None, None
         return running
@@ -99,7 +106,7 @@ class IanWidget(Form):
     def _finished(self) -> None:
         if self.sender() is not self.job or self.job is None:
             return
-        _notifying(self._stop()[2])
+        _notifying(self._stop().then)
         self.refresh()
 
     def _failed(self, error: Exception) -> None:
@@ -112,7 +119,7 @@ class IanWidget(Form):
         if self.job is None:
             return
         self.job.cancel()
-        shown = self._stop()[0]
+        shown = self._stop().shown
         shown.note = text
         if shown.layer in self.scene.shown:
             shown.pause(None)
@@ -142,7 +149,9 @@ class IanWidget(Form):
                 f"Used {analysis}. Typical neighbours: {obs[_NAMES['degree']].median():.0f}. "
                 f"Edges pruned: {history['n_pruned'].sum():,}. "
                 f"Separate parts: {obs[_NAMES['component']].nunique()}."
-            ) + f" Added points have no data, and were left out: {added:,}." * (added > 0)
+            )
+            if added > 0:
+                shown.about += f" Added points have no data, and were left out: {added:,}."
             self.tabs.setCurrentIndex(0)
 
         self._start(
@@ -215,14 +224,18 @@ class IanWidget(Form):
             self.refresh()
             self.colour_box.setEditText(shown.colouring.name if shown.colouring else "")
 
-    def _compute(self, column: str, tool: Callable[[Analysis], object], start: Any = None) -> None:
+    def _compute(
+        self, column: str, tool: Callable[[Analysis], object], start: Group | None = None
+    ) -> None:
         """Run a tool, and colour the cells by its result."""
         shown, analysis = self._analysis()
 
         def paint() -> None:
             outputs = analysis.own().uns.get(column, {}).get("outputs", [column])
             name = shown.add([analysis.result(each, start=start) for each in outputs])
-            shown.note = f"Your {column} is kept, so the new one is {name}." * (name != column)
+            shown.note = (
+                "" if name == column else f"Your {column} is kept, so the new one is {name}."
+            )
 
         self._start(shown, analysis, lambda _: tool(analysis), paint, pausing=False)
 
@@ -240,16 +253,14 @@ class IanWidget(Form):
         tool = partial(getattr(tl, name), source=chosen)
         self._compute(_NAMES[name], lambda analysis: tool(analysis.own()), start)
 
-    def _sources(
-        self, shown: Shown, analysis: Analysis
-    ) -> tuple[Array, tuple[str, pd.Index] | None]:
+    def _sources(self, shown: Shown, analysis: Analysis) -> tuple[Array, Group | None]:
         """Return the cells to start from, and the group that they are, if any."""
         cells, sheet, group = analysis.cells, shown.work.sheet, None
         if self.start_box.currentIndex() > 0 and shown.groups is not None:
             column = sheet.column(shown.groups, cells)
             assert column is not None
             chosen = (column.astype(object).map(str) == self.start_box.currentText()).to_numpy()
-            group = shown.groups, cells.keys[chosen]
+            group = Group(shown.groups, cells.keys[chosen])
         elif cells.labels is None:
             chosen = cells.keys.isin(sheet.cells().keys[sorted(shown.layer.selected_data)])
         else:

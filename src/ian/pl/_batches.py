@@ -96,7 +96,8 @@ def batches(
     ax.set(xlim=(-0.7, width - 0.3), ylim=(height - 0.4, -0.6), xlabel="population")
     summary = pd.DataFrame(dict(record["batches"])).set_index("name").reindex(rows)
     notes = [
-        f"{row.matched:.0%} matched, moved {row.moved:.2g}" + " (doubtful)" * bool(row.doubtful)
+        f"{row.matched:.0%} matched, moved {row.moved:.2g}"
+        + (" (doubtful)" if row.doubtful else "")
         for row in summary.itertuples()
     ]
     ax.secondary_yaxis("right").set_yticks(range(height), notes, fontsize="small")
@@ -108,4 +109,5 @@ def _name(values: pd.Series) -> str:
     """Name a population after the values that hold most of it."""
     shares = values.value_counts(normalize=True)
     names = [str(name) for name in shares.index[shares.cumsum() - shares < 0.8]]
-    return ", ".join(names[:2]) + f" and {len(names) - 2} more" * (len(names) > 2)
+    first = ", ".join(names[:2])
+    return f"{first} and {len(names) - 2} more" if len(names) > 2 else first

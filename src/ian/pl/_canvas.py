@@ -87,7 +87,8 @@ def finish(
     if settings.autosave if save is None else save:
         suffix = save if isinstance(save, str) else ""
         known = Path(f"_{suffix}").suffix[1:] in first.figure.canvas.get_supported_filetypes()
-        path = Path(settings.figdir, name + suffix + f".{settings.file_format_figs}" * (not known))
+        extension = "" if known else f".{settings.file_format_figs}"
+        path = Path(settings.figdir, name + suffix + extension)
         path.parent.mkdir(parents=True, exist_ok=True)
         first.figure.savefig(path, bbox_inches="tight")
     if not (settings.autoshow if show is None else show):

@@ -121,13 +121,14 @@ def convergence(
         panel.spines[["top", "right"]].set_visible(False)
         if len(lines) > 1:
             panel.legend(frameon=False, fontsize="small", loc="upper right", ncols=2)
-    axes[0].set_ylim(min(0.45, history["c"].min() - 0.05), 1.05)
-    axes[1].set_ylim(0, 1.45 * axes[1].get_ylim()[1])
-    axes[2].set_yscale("symlog", linthresh=1, linscale=0.6)
-    axes[2].yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    coverage, ratios, counts = axes
+    coverage.set_ylim(min(0.45, history["c"].min() - 0.05), 1.05)
+    ratios.set_ylim(0, 1.45 * ratios.get_ylim()[1])
+    counts.set_yscale("symlog", linthresh=1, linscale=0.6)
+    counts.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     most = max(1, history["n_outliers"].max(), history["n_pruned"].max())
-    axes[2].set(xlabel="iteration", ylim=(-0.2, 8 * most**1.3))
-    _caption(axes[2], _in_words(record))
+    counts.set(xlabel="iteration", ylim=(-0.2, 8 * most**1.3))
+    _caption(counts, _in_words(record))
     return finish(axes, show, "ian_convergence", save, title)
 
 

@@ -56,8 +56,10 @@ def dimension(
     for name in names:
         record = adata.uns.get(result_column(adata, name, "ncd"), {})
         titles[name] = "dimension" if name == default else name
-        titles[name] += " (lower bound)" * bool(record.get("lower_bound"))
-        titles[name] += " (too high)" * bool(record.get("inflated"))
+        if record.get("lower_bound"):
+            titles[name] += " (lower bound)"
+        if record.get("inflated"):
+            titles[name] += " (too high)"
         unresolved = adata.obs.get(f"{name}_unresolved")
         # If all are in doubt in one direction, the title says so, and the values are worth seeing.
         if unresolved is not None and (record.get("denoised") or not np.all(unresolved)):

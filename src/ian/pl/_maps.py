@@ -83,7 +83,7 @@ def graph(
         chosen, alpha, width = _ink.ink(places, side, pairs, weights)
         colour = _BLUE if panel.color is None else "0.3"
         _lines(panel, pairs[chosen], color=colour, alpha=alpha, linewidth=width, zorder=1)
-        notes = [f"{chosen.sum():,} of {total:,} edges"] * bool(chosen.sum() < total)
+        notes = [f"{chosen.sum():,} of {total:,} edges"] if chosen.sum() < total else []
         if removed is not None:
             gone = layout.edges(removed, max_edges)[0]
             chosen, alpha, _ = _ink.ink(places, side, gone, np.ones(len(gone)))

@@ -13,6 +13,7 @@ from anndata import AnnData
 from .._anndata import keys, layout
 from .._anndata.load import Stored
 from ..core.arrays import Array
+from ..core.validation import messages
 from ._canvas import finish, values_of
 
 if TYPE_CHECKING:
@@ -36,6 +37,14 @@ class Panel(NamedTuple):
     color: str | None
 
 
+class _View(NamedTuple):
+    """A basis, the cells' places in the chosen components, and those components' names."""
+
+    basis: str
+    points: Array
+    labels: list[str]
+
+
 class Panels:
     """One panel for each colour and each pair of components, as in scanpy."""
 
@@ -57,7 +66,7 @@ class Panels:
         self._own_figure, self._views = ax is None, [view for _, view in jobs]
         self._explained: dict[Axes, list[Any]] = {}
         #: The panels, to add layers to.
-        self.all = [Panel(a, view[1], c) for a, (c, view) in zip(axes, jobs, strict=True)]
+        self.all = [Panel(a, view.points, c) for a, (c, view) in zip(axes, jobs, strict=True)]
 
     @staticmethod
     def is_to_scale(stored: Stored, basis: str | None, style: Mapping[str, Any]) -> bool:
@@ -76,7 +85,7 @@ class Panels:
         pairs = [pairs] if isinstance(pairs[0], int | np.integer) else pairs
         return [[int(i) - 1 for i in (p.split(",") if isinstance(p, str) else p)] for p in pairs]
 
-    def _view(self, basis: str | None, columns: Any) -> tuple[str, Array, list[str]]:
+    def _view(self, basis: str | None, columns: Any) -> _View:
         chosen = [0, 1, 2] if columns is None and self._solid else columns
         name, points = layout.coordinates(self._stored.adata, basis, self._stored, chosen)
         if points.shape[1] == 3 and chosen is None:
@@ -86,7 +95,7 @@ class Panels:
         label = label.upper() if label in ("umap", "pca", "tsne") else f"{label} "
         labels = [f"{label}{i + 1}" for i in chosen or (0, 1)]
         self._equal = _is_input(self._stored, name) or name == "spatial" or name.endswith("_isomap")
-        return name, points * (factor or 1), labels
+        return _View(name, points * (factor or 1), labels)
 
     def _axes(self, ax: Axes | None, count: int) -> list[Axes]:
         import matplotlib.pyplot as plt
@@ -150,7 +159,7 @@ class Panels:
                 dots.set(**{"zorder": 3, "rasterized": adata.n_obs > 5000} | later)
                 if dots.colorbar is not None:
                     dots.colorbar.set_label(labels.get(str(panel.color), str(panel.color)))
-            self._frame(panel.ax, view[0], view[2])
+            self._frame(panel.ax, view.basis, view.labels)
             if panel.color in adata.obs and pd.api.types.is_float_dtype(adata.obs[panel.color]):
                 count = int(adata.obs[panel.color].isna().sum())
                 self.explain(panel, grey, count, style.get("na_color", "lightgray"))
@@ -161,7 +170,7 @@ class Panels:
 
         if not count or self._style.get("legend_loc", "") in (None, "none"):
             return
-        label = f"{name}: {count:,} cell{'s' * (count != 1)}"
+        label = f"{name}: {messages.cells(count)}"
         handles = self._explained.setdefault(panel.ax, [])
         handles.insert(0, Line2D([], [], ls="", marker=marker, color=colour, label=label))
         place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.05), "ncols": 2}
