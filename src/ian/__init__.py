@@ -1,11 +1,9 @@
 """Iterated Adaptive Neighborhoods: a neighbour graph for AnnData that adapts to the data."""
 
-from importlib.metadata import version as _version
-
 from . import datasets, get, pl, pp, tl
 from ._estimator import IAN
 from .core.mapping import Placement
 from .core.step import Step
 
 __all__ = ["IAN", "Placement", "Step", "datasets", "get", "pl", "pp", "tl"]
-__version__ = _version("scanpy-ian")
+__version__ = "0.4.0"

@@ -1,29 +1,19 @@
 """The public calls of each release, as its users wrote them.
 
-A program is never changed once its release is out. To record a new release, add its programs, and
-run `python tests/releases/programs.py` with that release installed. Give the number as an argument
-if the source on `PYTHONPATH` is not that of the installed release.
+A program is never changed once its release is out. `record.py` records what they return.
 """
 
-import inspect
-import json
-import sys
 import tempfile
-import warnings
-from collections.abc import Mapping
-from pathlib import Path
 
 import anndata as ad
 import numpy as np
 import pandas as pd
-import scipy.sparse as sp
-from matplotlib.axes import Axes
+from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.distance import cdist
 
 import ian
 from ian._cli import main
 
-HERE = Path(__file__).parent
 #: The programs by name, each with the first release that it runs on.
 PROGRAMS = {}
 
@@ -43,6 +33,34 @@ def sheet(n=200, seed=0):
     X = np.column_stack([12 * np.sin(u / 12), v, 12 * np.cos(u / 12)])
     obs = {"u": u, "side": np.where(u < 9.5, "left", "right"), "slide": (v > 4.5).astype(int)}
     return ad.AnnData(X, pd.DataFrame(obs, np.arange(n).astype(str)), obsm={"flat": np.c_[u, v]})
+
+
+def laps(n=240, seed=0):
+    """Return rows that circle a ring in two trials, with noise that successive rows share."""
+    rng = np.random.default_rng(seed)
+    angle = 2 * np.pi * (np.arange(n) * 7 % n + rng.uniform(-0.2, 0.2, n)) / n % (2 * np.pi)
+    noise = gaussian_filter1d(rng.normal(0, 0.05, (n, 3)), 1, axis=0)
+    X = np.column_stack([np.cos(angle), np.sin(angle), np.cos(2 * angle) / 4]) + noise
+    trial, time = np.divmod(np.arange(n), n // 2)
+    obs = {"angle": angle, "hour": angle * 12 / np.pi, "time": time / 10, "trial": trial}
+    return ad.AnnData(X, pd.DataFrame(obs, np.arange(n).astype(str)))
+
+
+def with_a_rare_type(n=240):
+    """Return two common types and one of eight cells, in two shifted batches."""
+    rng = np.random.default_rng(0)
+    kinds, batch = np.where(np.arange(n) < 8, 2, np.arange(n) // 2 % 2), np.arange(n) % 2
+    X = 14 * np.eye(30)[kinds] + rng.normal(size=(n, 30))
+    obs = pd.DataFrame({"type": kinds, "batch": batch}, np.arange(n).astype(str))
+    return ad.AnnData(X, obs.astype("category"), obsm={"shifted": X + batch[:, None]})
+
+
+def ian_run(adata, flags):
+    """Return the command's status, and the cells that it wrote."""
+    with tempfile.TemporaryDirectory() as folder:
+        adata.write_h5ad(source := f"{folder}/in.h5ad")
+        status = main(["run", source, "-o", f"{folder}/out.h5ad", "--n-jobs", "1", *flags.split()])
+        return status, ad.read_h5ad(f"{folder}/out.h5ad")
 
 
 def graph(**options):
@@ -249,61 +267,90 @@ def transformer():
     }
 
 
-def signatures():
-    """Return the name, the kind and the default of each parameter of all that is public."""
-    found = {"IAN": ian.IAN}
-    for module in ("pp", "tl", "pl", "get", "datasets"):
-        names = getattr(ian, module).__all__
-        found |= {f"{module}.{name}": getattr(getattr(ian, module), name) for name in names}
-    for kind in (ian.IAN, ian.Placement):
-        methods = {k: v for k, v in vars(kind).items() if inspect.isfunction(v) and k[0] != "_"}
-        found |= {f"{kind.__name__}.{name}": method for name, method in methods.items()}
+@since("0.3")
+def clock():
+    options = {"clock_key": "time", "trial_key": "trial"}
     return {
-        name: [
-            [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
-            for p in inspect.signature(function).parameters.values()
-        ]
-        for name, function in found.items()
+        "measured": added(laps(), ian.pp.neighbors, **options),
+        "given": added(laps(), ian.pp.neighbors, clock_window=0.35, key_added="x", **options),
     }
 
 
-def described(value, path=""):
-    """Flatten a result to the type, the shape and a few numbers of each of its parts."""
-    if isinstance(value, tuple):
-        value = dict(enumerate(value))
-    if isinstance(value, Mapping):
-        parts = (described(part, f"{path}/{key}") for key, part in value.items())
-        return {where: part for each in parts for where, part in each.items()}
-    if sp.issparse(value):
-        sums = np.asarray(value.sum(axis=1)).ravel()
-        return {path: [f"{type(value).__name__} {value.dtype.kind}", list(value.shape), _few(sums)]}
-    table = np.asarray(value)
-    if any(isinstance(each, Axes) for each in table.flat[:1]):
-        return {path: ["axes", list(table.shape), []]}
-    kind = "text" if table.dtype.kind in "OUT" and value is not None else table.dtype.kind
-    kind = "category" if getattr(value, "dtype", None) == "category" else kind
-    if table.ndim == 2 and table.size:
-        # The signs of an embedding's axes are free.
-        table = np.linalg.norm(table - table[0], axis=1)
-    return {path: [kind, list(np.shape(value)), _few(table.ravel())]}
+@since("0.3")
+def denoise_with_a_clock():
+    adata = laps()
+    X = np.pad(adata.X, [(0, 0), (0, 27)]) + np.random.default_rng(0).normal(0, 0.03, (240, 30))
+    options = {"clock_key": "time", "trial_key": ["trial"], "clock_window": 0.35}
+    return added(ad.AnnData(X, adata.obs), ian.pp.denoise, use_rep="X", **options)
 
 
-def _few(values):
-    values = values[:: 1 + len(values) // 12].tolist()
-    return [float(f"{v:.4g}") if isinstance(v, float) else v for v in values]
-
-
-def record(release):
-    results = {
-        name: described(program())
-        for name, (first, program) in PROGRAMS.items()
-        if first <= release
+@since("0.3")
+def phase():
+    ian.pp.neighbors(adata := laps(), clock_key="time", trial_key="trial")
+    return {
+        "default": added(adata, ian.tl.phase),
+        "set": added(adata, ian.tl.phase, zero="3", toward=[0, 1], loop=0, key_added="mine"),
     }
-    lines = [[name, path, *part] for name, parts in results.items() for path, part in parts.items()]
-    lines += [["signatures", name, parameters] for name, parameters in signatures().items()]
-    (HERE / f"{release}.jsonl").write_text("".join(f"{json.dumps(line)}\n" for line in lines))
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    record(sys.argv[1] if sys.argv[1:] else ian.__version__.rpartition(".")[0])
+@since("0.3")
+def ingest_angles():
+    ian.pp.neighbors(reference := laps(), keep_connected=True)
+    ian.tl.phase(reference, zero=0, toward=8)
+    query = ad.AnnData(laps(seed=1).X[4:])
+    periods = {"angle": 2 * np.pi, "hour": 24}
+    return {
+        "each": added(query, ian.tl.ingest, reference, obs=list(periods), period=periods),
+        "all": added(query, ian.tl.ingest, reference, obs="hour", period=24),
+        "phase": added(query, ian.tl.ingest, reference, obs="ian_phase"),
+    }
+
+
+@since("0.3")
+def estimator_with_a_clock():
+    adata = laps()
+    rows = {"clock": adata.obs["time"], "trial": adata.obs["trial"]}
+    model = ian.IAN(clock_window=0.35).fit(adata.X, **rows)
+    return {
+        "fitted": {k: v for k, v in vars(model).items() if k.endswith("_") and k[0] != "_"},
+        "first scales": next(ian.IAN().steps(adata.X, **rows)).scales,
+        "phase": model.phase(zero=3, toward=8, loop=0),
+        "average": model.ingest(laps(seed=1).X[4:]).average(adata.obs["hour"], period=24),
+    }
+
+
+@since("0.3")
+def small_groups():
+    found = added(adata := with_a_rare_type(), ian.pp.neighbors)
+    marked = found["obs"]["ian_small_group"].notna()
+    return {
+        "noisy": found,
+        "groups": found["uns"]["ian"]["n_small_groups"],
+        "the rare type is marked": marked.equals(adata.obs["type"] == 2),
+    }
+
+
+@since("0.3")
+def plot_of_batches():
+    adata = with_a_rare_type()
+    ian.pp.neighbors(adata, use_rep="shifted", batch_key="batch", key_added="x")
+    options = {"neighbors_key": "x", "show": False}
+    return {
+        "batches": ian.pl.batches(adata, title="Batches", **options),
+        "by group": ian.pl.batches(adata, "type", **options),
+        "names": adata.uns["x"]["batches"]["name"],
+        "sizes": adata.uns["x"]["batches"]["n_cells"],
+    }
+
+
+@since("0.3")
+def pseudotime_from_scanpys_root():
+    adata = graph()
+    adata.uns["iroot"] = 5
+    return added(adata, ian.tl.pseudotime)
+
+
+@since("0.3")
+def command_with_a_clock():
+    status, written = ian_run(laps(), "--clock-key time --trial-key trial --clock-window 0.35")
+    return {"status": status, "obs": dict(written.obs), "obsp": dict(written.obsp)}

@@ -15,6 +15,7 @@ FLAGS = {
     "0.1": "output overwrite use-rep n-pcs distances-key metric mode n-neighbors solver n-stds "
     "prune max-iter keep-connected key-added random-state n-jobs verbose help",
     "0.2": "batch-key library-key objective c convergence scheduler workers memory-limit",
+    "0.3": "clock-key trial-key clock-window",
 }
 VALUES = {"mode": "local", "objective": "sum", "convergence": "discrete"}
 

@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 
 import ian
-from releases.programs import HERE, PROGRAMS, described, signatures
+from releases.programs import PROGRAMS
+from releases.record import CURRENT, TESTS, described, number, signatures, surface
 
 RECORDED = {
     path.stem: [json.loads(line) for line in path.read_text().splitlines()]
-    for path in sorted(HERE.glob("*.jsonl"))
+    for path in sorted(TESTS.glob("releases/*.jsonl"))
 }
 #: Only the type and the shape of these are promised.
 FREE = re.compile(
@@ -45,6 +46,12 @@ SETTLED = {
     "tl.geodesic has another default for `method`": "`'auto'` is `'heat'` but under noise",
     "IAN.geodesic has another default for `method`": "the same",
 }
+#: What scanpy stores, which differs between its releases.
+SCANPYS = re.compile("/(uns|obsm)/(X_)?pca")
+RECORD = (
+    f"This differs from the record of {CURRENT}. If that has been released, raise "
+    "`ian.__version__`. Then run `python tests/releases/record.py`."
+)
 
 pytestmark = pytest.mark.doubtful
 
@@ -75,9 +82,12 @@ def differences(name, path, kind, shape, values):
 @pytest.mark.parametrize("name", PROGRAMS)
 def test_a_program_gives_what_it_gave(name):
     lines = [(r, line) for r, lines in RECORDED.items() for line in lines if line[0] == name]
-    assert {release for release, _ in lines} == {r for r in RECORDED if r >= PROGRAMS[name][0]}
+    since = {release for release in RECORDED if number(release) >= number(PROGRAMS[name][0])}
+    assert {release for release, _ in lines} == since
     found = [(release, differences(*line)) for release, line in lines]
     assert [each for each in found if each[1] not in (None, *SETTLED)] == []
+    recorded = {line[1] for release, line in lines if release == CURRENT}
+    assert {path for path in results(name) if not SCANPYS.match(path)} <= recorded, RECORD
 
 
 @pytest.mark.parametrize("release", RECORDED)
@@ -86,7 +96,8 @@ def test_every_call_still_binds(release):
     for _, name, old in (line for line in RECORDED[release] if line[0] == "signatures"):
         new = now.get(name)
         if new is None:
-            faults += [f"{name} is gone"] * (not hasattr(ian.IAN, name.removeprefix("IAN.")))
+            if not hasattr(ian.IAN, name.removeprefix("IAN.")):
+                faults.append(f"{name} is gone")
             continue
         by_name = {parameter[0]: parameter for parameter in new}
         for place, (argument, kind, default) in enumerate(old):
@@ -102,5 +113,19 @@ def test_every_call_still_binds(release):
     assert [fault for fault in faults if fault not in SETTLED] == []
 
 
-def test_this_release_has_been_recorded():
-    assert ian.__version__.rpartition(".")[0] in RECORDED
+def recorded(release, part):
+    return {line[1]: line[2] for line in RECORDED.get(release, ()) if line[0] == part}
+
+
+@pytest.mark.parametrize("release", RECORDED)
+def test_no_public_name_or_flag_has_gone(release):
+    now = surface()
+    for name, old in recorded(release, "surface").items():
+        assert name in now
+        if isinstance(old, list):
+            assert set(old) <= set(now[name]), name
+
+
+def test_the_public_surface_is_that_of_this_version():
+    assert surface() == recorded(CURRENT, "surface"), RECORD
+    assert signatures() == recorded(CURRENT, "signatures"), RECORD
