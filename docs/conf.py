@@ -30,6 +30,16 @@ nb_merge_streams = True
 
 here = Path(__file__).parent
 shutil.copytree(here.parent / "tutorials", here / "tutorials", dirs_exist_ok=True)
+for page in ("CHANGELOG.md", "CONTRIBUTING.md"):
+    shutil.copyfile(here.parent / page, here / page.lower())
+LINKS = {
+    "../tutorials/": "tutorials/",
+    "../docs/": "../",
+    "docs/": "",
+    "../CHANGELOG.md": "changelog.md",
+    "CHANGELOG.md": "changelog.md",
+    "../CONTRIBUTING.md": "contributing.md",
+}
 
 
 def drop_progress_bars(_app, doctree):
@@ -39,8 +49,9 @@ def drop_progress_bars(_app, doctree):
 
 
 def relink(_app, _name, source):
-    """Mend the links between pages and tutorials, which are written for the repository."""
-    source[0] = source[0].replace("](../tutorials/", "](tutorials/").replace("](../docs/", "](../")
+    """Mend the links to and from what was copied here, which are written for the repository."""
+    for written, built in LINKS.items():
+        source[0] = source[0].replace(f"]({written}", f"]({built}")
 
 
 def setup(app):
