@@ -9,6 +9,8 @@ from hypothesis import HealthCheck, settings
 import ian
 from helpers import blobs, fitted
 
+pytest_plugins = ["quick"]
+
 matplotlib.use("Agg")
 settings.register_profile(
     "seeded",

@@ -25,6 +25,7 @@ def cells(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(("source", "target"), [("h5ad", "zarr"), ("zarr", "h5ad")])
+@pytest.mark.quick_cases("zarr-h5ad")
 def test_run_passes_its_options(cells, source, target, capsys):
     options = "--use-rep rep --n-pcs 4 --mode local --n-neighbors 9 --metric cosine --prune 2"
     assert main(f"run in.{source} -o out.{target} {options}".split()) == 0
@@ -37,6 +38,7 @@ def test_run_passes_its_options(cells, source, target, capsys):
 
 
 @pytest.mark.parametrize("suffix", ["h5ad", "zarr"])
+@pytest.mark.quick_cases("h5ad")
 def test_overwrites_only_when_told_to(cells, suffix):
     command, read = f"run in.{suffix} -o in.{suffix}".split(), getattr(ad, f"read_{suffix}")
     assert main(command) == 1
@@ -79,9 +81,16 @@ def test_a_failure_is_one_line(cells, command, words, tmp_path, capsys):
     assert not (tmp_path / "out.h5ad").exists()
 
 
+@pytest.mark.slow
 def test_a_usage_error_is_one_line_from_the_shell():
     done = subprocess.run([sys.executable, "-m", "ian", "run"], capture_output=True, text=True)
     assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
+
+
+def test_a_usage_error_is_one_line(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["run"])
+    assert len(capsys.readouterr().err.splitlines()) == 1
 
 
 def test_warnings_reach_the_user(cells, capsys):
@@ -115,7 +124,7 @@ def test_demo(tmp_path, capsys):
         "--metric minkowski --mode exact --random-state 5000000000 --n-jobs 1 -v",
     ],
 )
-@pytest.mark.parametrize("suffix", ["h5ad", "zarr"])
+@pytest.mark.parametrize("suffix", ["h5ad", pytest.param("zarr", marks=pytest.mark.slow)])
 def test_every_option_ends_well(cells, options, suffix):
     assert main(f"run in.h5ad -o out.{suffix} {options}".split()) == 0
     assert any(key.endswith("_scale") for key in getattr(ad, f"read_{suffix}")(f"out.{suffix}").obs)
@@ -176,6 +185,7 @@ def test_a_zarr_store_keeps_its_format_mode_and_notes(cells, tmp_path):
 
 
 @pytest.mark.parametrize("suffix", ["h5ad", "zarr"])
+@pytest.mark.slow
 def test_a_full_disk_is_one_line_and_leaves_nothing(tmp_path, suffix):
     resource = pytest.importorskip("resource")
     ad.AnnData(cloud(100, 6000)).write_h5ad(tmp_path / "in.h5ad")

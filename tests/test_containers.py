@@ -186,6 +186,7 @@ def holding_results(cells, kind, first_call):
 
 @pytest.mark.parametrize("kind", CONTAINERS)
 @pytest.mark.parametrize("name", [name for name in FUNCTIONS if takes(name, "copy")])
+@pytest.mark.covering
 def test_a_function_that_writes(name, kind, opened):
     cells, columns = opened(kind), set(study_once().obs)
     if kind in UNCOPIED:
@@ -204,16 +205,24 @@ def test_a_function_that_writes(name, kind, opened):
 
 
 @pytest.mark.parametrize("kind", CONTAINERS)
-def test_the_functions_that_read(kind, opened):
+@pytest.mark.parametrize("name", [name for name in FUNCTIONS if not takes(name, "copy")])
+@pytest.mark.covering
+def test_a_function_that_reads(name, kind, opened):
+    assert_close(numbers(call(name, cells := opened(kind))), expected(name), name)
+    assert cells.is_view == kind.startswith("view")
+
+
+@pytest.mark.parametrize("kind", CONTAINERS)
+@pytest.mark.quick_cases("backed", "view of mudata")
+def test_as_a_reference(kind, opened):
     cells = opened(kind)
-    for name in (name for name in FUNCTIONS if not takes(name, "copy")):
-        assert_close(numbers(call(name, cells)), expected(name), name)
     query = ian.tl.ingest(study_once(), cells, obs="side", embedding="flat", copy=True)
     assert_close(numbers(query), expected("tl.ingest"), "as a reference")
     assert cells.is_view == kind.startswith("view")
 
 
 @pytest.mark.parametrize("kind", CONTAINERS)
+@pytest.mark.quick_cases("sparse", "mudata")
 def test_colouring_by_a_feature(kind, opened):
     cells, values = opened(kind), study_once().X[:, 1]
     for factor, options in (
@@ -232,6 +241,7 @@ def test_colouring_by_a_column_of_a_modality(opened):
 
 
 @pytest.mark.parametrize("kind", [kind for kind in CONTAINERS if f"view of {kind}" in CONTAINERS])
+@pytest.mark.quick_cases("backed")
 def test_a_subset_is_drawn_and_is_told_how_to_get_a_graph(kind, opened):
     part, wanted = opened(kind)[:90], study_once()[:90].copy()
     assert_close(*(numbers(call("pl.graph", each)) for each in (part, wanted)), "pl.graph")
@@ -244,6 +254,7 @@ def test_a_subset_is_drawn_and_is_told_how_to_get_a_graph(kind, opened):
 
 @pytest.mark.parametrize("copy", [False, True])
 @pytest.mark.parametrize("kind", CONTAINERS)
+@pytest.mark.quick_cases("lazy-False", "view of backed-False", "mudata-True")
 def test_the_results_can_be_saved(kind, copy, opened, tmp_path):
     cells = opened(kind)
     if kind in UNCOPIED and (copy or cells.is_view):

@@ -30,6 +30,7 @@ def cells():
 
 
 @pytest.mark.parametrize("graph", ["none", "scanpy", "ian", "no PCA"])
+@pytest.mark.quick_cases("scanpy")
 def test_neighbors_finds_the_same_input(cells, opened, graph):
     if graph == "scanpy":
         sc.pp.neighbors(cells, n_pcs=5, transformer="sklearn")
@@ -45,6 +46,7 @@ def test_neighbors_finds_the_same_input(cells, opened, graph):
 
 @pytest.mark.parametrize("copy", [False, True])
 @pytest.mark.doubtful
+@pytest.mark.slow
 def test_every_tool(cells, opened, copy):
     lazy = opened(fitted(cells))
     source = lazy.obs["ian_scale"] == float(cells.obs["ian_scale"].max())
@@ -64,6 +66,7 @@ def test_every_tool(cells, opened, copy):
                 np.testing.assert_allclose(np.asarray(getattr(lazy, slot)[key]), values, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_readers_plots_and_ingest(cells, opened):
     for tool in (ian.pp.neighbors, ian.tl.ncd, ian.tl.geodesic, ian.tl.isomap):
         tool(cells)
@@ -83,6 +86,7 @@ def test_readers_plots_and_ingest(cells, opened):
 
 @pytest.mark.parametrize("lazy", [False, True])
 @pytest.mark.parametrize("rows", [None, slice(250)])
+@pytest.mark.slow
 def test_a_file_or_its_subset_gets_a_graph_and_can_be_written(cells, opened, tmp_path, lazy, rows):
     table = pd.DataFrame({"share": [0.1, 0.9]}, ["a", "b"])
     cells.uns["markers"], cells.obsm["table"], cells.raw = {"pts": table}, cells.obs.copy(), cells

@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from types import SimpleNamespace
 
+import cvxpy  # noqa: F401  # It brings a BLAS, and only those loaded by the first call are held.
 import numpy as np
 import pytest
 from threadpoolctl import ThreadpoolController, threadpool_info
@@ -44,6 +45,7 @@ def python(script, **environment):
 
 @pytest.mark.parametrize("X", [cloud(2500, 3), blobs(2500)[0]], ids=["exact", "adaptive"])
 @pytest.mark.doubtful
+@pytest.mark.quick_cases("adaptive")
 def test_the_thread_count_changes_nothing(X):
     results = []
     for n_jobs in (1, 3):
@@ -55,6 +57,7 @@ def test_the_thread_count_changes_nothing(X):
 @pytest.mark.parametrize(
     ("n_jobs", "setting", "most"), [(1, 4, 1), (None, 1, 1), (None, 2, 2), (2, 1, 2)]
 )
+@pytest.mark.covering
 def test_n_jobs_governs_kernels_and_blas(n_jobs, setting, most, monkeypatch, scanpy_settings, blas):
     before, seen, scan = blas_threads(), [], nearest._scan
 
@@ -100,6 +103,7 @@ def test_calls_from_several_threads():
 @pytest.mark.parametrize(
     "method", sorted({"fork", "spawn"} & set(multiprocessing.get_all_start_methods()))
 )
+@pytest.mark.quick_cases("fork")
 def test_calls_in_child_processes_after_one_in_the_parent(method):
     X = blobs(900)[0]
     here = ian.IAN(n_jobs=2).fit(X)
@@ -113,6 +117,7 @@ def test_importing_loads_nothing_heavy():
     assert python(f"import sys, ian; print(sorted({heavy} & set(sys.modules)))").strip() == "[]"
 
 
+@pytest.mark.slow
 def test_runs_where_no_cache_can_be_written():
     # Permissions do not bind root, so refuse the write that numba tries in each directory.
     script = """
@@ -127,6 +132,7 @@ print(select(np.array([3.0, 1.0, 2.0]), 1), select.stats.cache_path)
     assert python(script).split() == ["2.0", "None"]
 
 
+@pytest.mark.slow
 def test_dask_without_a_client_keeps_working():
     script = """
 import dask.array as da, numpy as np, ian
@@ -136,6 +142,7 @@ print(da.ones(3).sum().compute())
     assert python(script).split() == ["2", "3.0"]
 
 
+@pytest.mark.slow
 def test_a_change_in_one_file_recompiles_the_kernels_of_others(tmp_path):
     shutil.copytree(Path(ian.__file__).parent, tmp_path / "ian", ignore=lambda *_: ["__pycache__"])
     script = """

@@ -124,6 +124,7 @@ def in_a_new_process():
     print(json.dumps([changed, ending]))
 
 
+@pytest.mark.slow
 def test_every_call_leaves_the_process_as_it_was_and_works_in_a_fork():
     pytest.importorskip("openTSNE")
     pytest.importorskip("ripser")

@@ -149,6 +149,7 @@ def test_workers_on_an_h5ad_file():
         yield run(f"{as_zarr()} --workers 1")
 
 
+@pytest.mark.slow
 @says("--memory-limit applies to a local cluster")
 def test_a_limit_without_workers():
     yield run(f"{as_zarr()} --memory-limit 2GB")
@@ -156,6 +157,7 @@ def test_a_limit_without_workers():
         yield run("in.zarr -o out.zarr --memory-limit 2GB --workers 1")
 
 
+@pytest.mark.slow
 @says("no Dask scheduler answers at")
 def test_no_scheduler():
     arguments = as_zarr()
@@ -165,6 +167,7 @@ def test_no_scheduler():
         yield run(f"{arguments} --workers 1")
 
 
+@pytest.mark.slow
 @says("Dask workers need")
 def test_no_dask():
     arguments = as_zarr()

@@ -31,6 +31,7 @@ def ratios(X, scales, degrees, multiscale=False):
 
 
 @pytest.mark.parametrize("name", REFERENCE)
+@pytest.mark.quick_cases("spiral")
 def test_matches_the_authors(name):
     theirs = np.load(shared(f"reference/{name}.npz"))
     model = ian.IAN().fit(theirs["X"])

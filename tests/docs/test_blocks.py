@@ -142,15 +142,22 @@ def other_tools(program):
     return {name.partition(".")[0] for name in names} - AT_HAND
 
 
-def case(value, name, code):
-    """Send a test to the process that has the cluster, or else to the one that compiles UMAP."""
+def case(value, name, code, *, slow):
+    """Send a test to the process that has the cluster, or else to the one that compiles UMAP.
+
+    Of the blocks that compute, only the README's Python is quick.
+    """
     group = "dask" if ON_A_CLUSTER.search(code) else "umap"
-    return pytest.param(value, id=name, marks=pytest.mark.xdist_group(group))
+    marks = [pytest.mark.xdist_group(group)]
+    if slow:
+        marks.append(pytest.mark.slow)
+    return pytest.param(value, id=name, marks=marks)
 
 
 def python_case(program):
     name = program[0].place + " other_tools" * bool(other_tools(program))
-    return case(program, name, "".join(block.code for block in program))
+    code = "".join(block.code for block in program)
+    return case(program, name, code, slow=not name.startswith("README.md"))
 
 
 @pytest.mark.parametrize("program", list(map(python_case, programs())))
@@ -175,7 +182,7 @@ def commands():
         for line in re.split(r"\n|&&", block.code.replace("\\\n", " ")):
             if words := shlex.split(line.removeprefix("$ "), comments=True):
                 words = words[2:] if words[:2] == ["python", "-m"] else words
-                yield case(words, f"{block.place} {' '.join(words)}", line)
+                yield case(words, f"{block.place} {' '.join(words)}", line, slow=words[0] == "ian")
 
 
 @pytest.mark.parametrize("words", list(commands()))

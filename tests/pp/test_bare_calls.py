@@ -87,6 +87,7 @@ BETWEEN = {
     ("between", "key"), [*((name, None) for name in BETWEEN), ("another graph", "mine")]
 )
 @pytest.mark.parametrize("name", CHOSEN)
+@pytest.mark.covering
 def test_after_a_subset_the_error_and_the_warning_lead_to_the_same_run(
     name, between, key, tmp_path
 ):

@@ -87,6 +87,7 @@ def test_sorted_samples_join_their_own_types_in_a_study_that_shows_the_effect():
 
 @pytest.mark.filterwarnings("ignore:No counterpart")
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.quick_cases("0")
 def test_many_batches_that_each_hold_a_few_types(seed):
     rng = np.random.default_rng(seed)
     plan = [[0, *rng.choice(np.arange(1, 8), rng.integers(3), replace=False)] for _ in range(14)]
@@ -100,6 +101,7 @@ def test_many_batches_that_each_hold_a_few_types(seed):
 @pytest.mark.parametrize(
     ("days", "shift", "static"), [(3, 0.6, 0), (6, 0.3, 0), (16, 0, 0), (6, 0.3, 80)]
 )
+@pytest.mark.quick_cases("6-0.3-0")
 def test_a_time_course_is_joined_where_it_overlaps_and_not_folded(days, shift, static):
     rng = np.random.default_rng(days)
     day = np.repeat(np.arange(days), 1200 // days)
@@ -194,6 +196,7 @@ def test_many_batches_of_many_types_mix():
 
 
 @pytest.mark.parametrize("sizes", [[40] * 30, [1500, 60, 6], [600, 600, 1]])
+@pytest.mark.quick_cases("sizes1")
 def test_many_and_unequal_batches(sizes):
     adata = fitted(study([[0, 1, 2]] * len(sizes), sizes, 0.5), batch_key="batch")
     last = adata.obs["batch"] == adata.obs["batch"].iloc[-1]
@@ -228,6 +231,7 @@ def test_a_single_batch_gives_the_plain_graph():
 
 
 @pytest.mark.parametrize("metric", ["cosine", "manhattan"])
+@pytest.mark.quick_cases("cosine")
 def test_other_metrics(metric):
     adata = fitted(study([[0, 1, 2]] * 2), batch_key="batch", metric=metric)
     assert share(adata, "batch", adata.obs["type"] >= 0) < 0.7
@@ -252,6 +256,7 @@ def test_bad_labels_are_refused_and_nothing_is_written():
     assert not adata.uns
 
 
+@pytest.mark.slow
 def test_the_tools_follow_a_trajectory_through_its_batches(tmp_path):
     rng = np.random.default_rng(0)
     time, batch = rng.random(900), np.arange(900) % 3
@@ -295,6 +300,7 @@ def test_the_estimator_gives_the_same():
     assert_same(model.batch_match_, adata.obs["ian_batch_match"].to_numpy())
 
 
+@pytest.mark.slow
 def test_the_type_that_the_tal1_mutants_lack_keeps_to_itself():
     file = np.load(shared("data/batch_tal1_chimera.npz"))
     obs = {"type": file["labels"], "batch": file["batch"]}

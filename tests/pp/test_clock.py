@@ -48,6 +48,7 @@ def smoothed(X, width):
 
 
 @pytest.mark.parametrize(("neurons", "width", "seed"), [(16, 6, 1), (40, 2, 2), (100, 8, 3)])
+@pytest.mark.quick_cases("16-6-1")
 def test_a_ring_is_seen_as_well_as_by_knn_and_has_one_dimension(neurons, width, seed):
     adata = fitted(recording(1500, neurons, 1, width, seed), use_rep="X", clock_key="time")
     ian.tl.diffmap(adata, 2)
@@ -131,6 +132,7 @@ def test_denoising_takes_the_clock_of_the_graph_or_its_own(timed):
         (pd.Categorical(np.arange(1500)), 10),
     ],
 )
+@pytest.mark.quick_cases("clock3-10")
 def test_units_and_the_order_of_the_rows_change_nothing(timed, clock, unit):
     adata, order = recording(), np.random.default_rng(0).permutation(1500)
     adata.obs["time"] = clock

@@ -234,6 +234,7 @@ def test_isolated_cells_and_fragments_are_tied_and_real_clusters_are_not():
 
 
 @pytest.mark.parametrize("suffix", ["h5ad", "zarr"])
+@pytest.mark.quick_cases("h5ad")
 def test_results_survive_a_file(suffix, tmp_path):
     adata = fitted(
         with_scanpy_graph(ian.datasets.horseshoe().X), metric="minkowski", metric_kwds={"p": 3}

@@ -95,6 +95,7 @@ def test_repeated_names():
 
 
 @pytest.mark.parametrize(("copies", "noise"), [(3, 0), (3000, 0), (3000, 1e-15), (100, 1e-9)])
+@pytest.mark.quick_cases("3-0", "100-1e-09")
 def test_copies_share_their_representatives_results(noise, copies):
     origin = np.concatenate([np.arange(300), np.full(copies, 7), [8, 9]])
     X = PLANE[origin] * (1 + noise * cloud(len(origin)))
@@ -136,6 +137,7 @@ def test_copies_in_a_matrix(sparse):
     assert adata.obs["ian_geodesic"].iloc[300] == 0
 
 
+@pytest.mark.slow
 def test_real_spike_counts_full_of_ties():
     counts = np.load(shared("data/head_direction.npz"))["counts"][:3000]
     assert_sound(adata := fitted(counts))
@@ -154,6 +156,7 @@ def test_visium_spots_in_float32():
 @pytest.mark.parametrize(("unit", "offset"), [(1e-200, 0), (1e200, 0), (3.7e-9, 1e-3), (1, 1e7)])
 @pytest.mark.parametrize("X", [PLANE, blobs()[0]], ids=["exact", "adaptive"])
 @pytest.mark.doubtful
+@pytest.mark.covering
 def test_any_unit_or_offset(X, unit, offset):
     moved, clean = fitted(X * unit + offset), fitted(X)
     assert pairs(moved) == pairs(clean)

@@ -80,6 +80,7 @@ def test_the_unit_scales_the_lengths_and_nothing_else(X, options, exponent):
 
 
 @given(clouds(ties=True), options)
+@pytest.mark.slow
 def test_a_round_trip_through_a_file_changes_nothing(X, options):
     adata = fitted(X, **options)
     with h5py.File(io.BytesIO(), "w") as file:

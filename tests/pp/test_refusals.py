@@ -164,6 +164,7 @@ def test_an_interrupt_while_writing_is_undone(at, plane, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs an address-space limit")
+@pytest.mark.slow
 def test_jobs_that_cannot_fit_are_refused_under_a_memory_cap():
     script = """
 import resource, numpy as np, psutil, ian

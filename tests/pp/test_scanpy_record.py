@@ -116,6 +116,7 @@ def scanpys(adata, **options):
 @pytest.mark.filterwarnings("ignore::FutureWarning")
 @pytest.mark.parametrize("width", [10, 60])
 @pytest.mark.parametrize("name", INPUTS)
+@pytest.mark.covering
 def test_coordinates(name, width, read, tmp_path):
     options = INPUTS[name]
     if "use" in options and "use" not in SCANPYS:

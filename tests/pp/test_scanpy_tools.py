@@ -27,6 +27,7 @@ def run_tools(adata, resolution=1, **key):
 
 
 @pytest.mark.parametrize("key", [{}, {"neighbors_key": "ian"}])
+@pytest.mark.quick_cases("key0")
 def test_on_blood_cells(key):
     adata = fitted(sc.datasets.pbmc68k_reduced())
     run_tools(adata, **key)
@@ -34,6 +35,7 @@ def test_on_blood_cells(key):
 
 
 @pytest.mark.parametrize("name", ["paul15", "rnamix_batch"])
+@pytest.mark.slow
 def test_on_real_data(name):
     data = np.load(shared(f"data/{name}.npz"))
     run_tools(adata := fitted(data["X"]))
@@ -69,6 +71,7 @@ def test_umap_runs_no_pca_for_a_matrix_input():
 @pytest.mark.parametrize(
     "name", ["pbmc68k_reduced_2018-08", "dentategyrus_200_cellrank", "visium_49_squidpy"]
 )
+@pytest.mark.slow
 def test_on_old_files(name, tmp_path):
     adata = fitted(ad.read_h5ad(shared(f"data/{name}.h5ad")))
     assert_sound(adata)

@@ -31,6 +31,7 @@ def assert_each_is_one_label(labels, types):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.quick_cases("0")
 def test_rare_types_get_clusters_of_their_own_and_stay_connected(seed):
     X, types = rare_types(seed)
     adata = fitted(X)
@@ -81,6 +82,7 @@ def one_population(kind, rng):
 
 @pytest.mark.parametrize("kind", ["gaussian", "heavy", "curve", "counts"])
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.covering
 def test_one_population_has_none(kind, seed):
     adata = fitted(one_population(kind, np.random.default_rng(seed)))
     assert adata.uns["ian"]["regime"] == "adaptive"
@@ -96,6 +98,7 @@ def test_exact_mode_does_not_look_for_them_and_removes_the_column():
 
 
 @pytest.mark.parametrize("form", ["matrix", "cosine", "manhattan", "wide", "libraries", "batches"])
+@pytest.mark.quick_cases("matrix", "batches")
 def test_every_form_of_input(form):
     # Manhattan distances have no exact coordinates, which costs the test its smallest groups.
     X, types = rare_types(sizes=(7, 8, 14) if form == "manhattan" else (4, 8, 14))
@@ -131,6 +134,7 @@ def test_to_knn_keeps_them_apart():
     assert_each_is_one_label(leiden(adata.obsp["connectivities"]), types)
 
 
+@pytest.mark.slow
 def test_a_trajectory_keeps_the_first_components_and_its_relative_stays_near():
     rng = np.random.default_rng(0)
     time, X, rare = rng.random(900), rng.normal(size=(900, 30)), np.arange(900) < 8
@@ -161,6 +165,7 @@ def test_cells_of_a_thin_stretch_weigh_as_much_as_others():
     assert sums[middle].mean() > 0.75 * np.median(sums)
 
 
+@pytest.mark.slow
 def test_four_real_cells_among_thousands():
     file = np.load(shared("rare/rare_tal1_chimera_0.npz"))
     assert_each_is_one_label(leiden(fitted(file["X"]).obsp["connectivities"]), 10 * file["rare"])

@@ -63,7 +63,7 @@ def test_each_graph_can_be_analysed_and_drawn(stored, key):
     ian.tl.geodesic(adata, 9, neighbors_key=key, key_added="length")
     assert adata.obs["length"].idxmin() == "9"
     assert ian.pl.graph(adata, "X", color="length", neighbors_key=key, show=False).collections
-    assert ian.pl.convergence(adata, neighbors_key=key, show=False).lines
+    assert len(ian.pl.convergence(adata, neighbors_key=key, show=False)) == 3
 
 
 @pytest.mark.parametrize(

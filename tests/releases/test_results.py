@@ -45,6 +45,8 @@ SETTLED = {
     "IAN has another default for `n_neighbors`": "scanpy needs a number; it acts as `None` did",
     "tl.geodesic has another default for `method`": "`'auto'` is `'heat'` but under noise",
     "IAN.geodesic has another default for `method`": "the same",
+    "pp.neighbors has another default for `prune`": "`None` is the usual share, as 0.1 was",
+    "IAN has another default for `prune`": "the same",
 }
 #: What scanpy stores, which differs between its releases.
 SCANPYS = re.compile("/(uns|obsm)/(X_)?pca")

@@ -44,11 +44,13 @@ def test_finds_the_true_dimension_of_each_part(name):
     assert adata.uns.get("ian_dimension") is None
 
 
+@pytest.mark.slow
 def test_the_cylinder():
     assert 4.5 <= dimension(ian.datasets.cylinder()).mean() <= 5
 
 
 @pytest.mark.parametrize("name", ["spiral", "bent_plane", "stingray", "tiara", "spinning_top"])
+@pytest.mark.quick_cases("spiral")
 def test_matches_the_authors(name):
     theirs = np.load(shared(f"reference/{name}.npz"))
     assert np.abs(dimension(theirs["X"]) - theirs["dimension"]).mean() < 0.15
@@ -129,6 +131,7 @@ def test_mle_finds_the_dimension_of_random_points():
 @pytest.mark.parametrize("d", [1, 2, 3, 6])
 @pytest.mark.parametrize("sparse", [False, True])
 @pytest.mark.doubtful
+@pytest.mark.covering
 def test_the_default_mle_reads_a_cube(d, sparse):
     X = np.random.default_rng(0).random((1000, d))
     model = ian.IAN(metric="precomputed").fit(knn_matrix(X, 30)) if sparse else ian.IAN().fit(X)

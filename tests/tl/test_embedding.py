@@ -30,6 +30,7 @@ def tau(found, truth):
 
 @pytest.mark.parametrize(("tool", "options"), TOOLS)
 @pytest.mark.parametrize("name", ["spiral", "bent_plane"])
+@pytest.mark.covering
 def test_unrolls(name, tool, options):
     adata = fitted(getattr(ian.datasets, name)())
     assert tau(embed(adata, tool, **options)[:, 0], adata.obsm["intrinsic"][:, 0]) >= 0.95
@@ -37,6 +38,7 @@ def test_unrolls(name, tool, options):
 
 @pytest.mark.parametrize("tool", ["diffmap", "isomap"])
 @pytest.mark.parametrize("name", ["spiral", "bent_plane"])
+@pytest.mark.slow
 def test_unrolls_the_authors_samples(name, tool):
     data = np.load(shared(f"reference/{name}.npz"))
     longest = data["flat"][:, data["flat"].std(axis=0).argmax()]
@@ -44,6 +46,7 @@ def test_unrolls_the_authors_samples(name, tool):
 
 
 @pytest.mark.parametrize("sample", ["ours", "the authors'"])
+@pytest.mark.slow
 def test_isomap_finds_the_cylinders_axis(sample):
     ours = sample == "ours"
     X = ian.datasets.cylinder().X if ours else np.load(shared("reference/cylinder.npz"))["X"]
@@ -63,6 +66,7 @@ def test_a_long_curve_has_a_diffusion_map():
     ids=["dense", "thin", "wide"],
 )
 @pytest.mark.parametrize(("alpha", "t"), [(1, 1), (0, 3)])
+@pytest.mark.covering
 def test_diffmap_is_the_random_walks_eigenvectors(X, alpha, t):
     adata = fitted(X, keep_connected=True)
     found = embed(adata, "diffmap", n_comps=4, alpha=alpha, t=t)

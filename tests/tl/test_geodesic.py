@@ -32,6 +32,7 @@ def test_heat_geodesics_need_no_rescaling(name, limit, theirs):
         assert error(adata, flat, sources) < limit
 
 
+@pytest.mark.slow
 def test_a_curve_of_20000_points():
     adata = fitted(ian.datasets.spiral(20_001))
     assert error(adata, adata.obsm["intrinsic"], [0]) < 0.01

@@ -31,6 +31,7 @@ def geodesic_error(model, flat, **options):
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("d", [1, 2, 4])
 @pytest.mark.parametrize("size", [0.05, UNEVEN], ids=["even", "uneven"])
+@pytest.mark.covering
 def test_the_dimension_under_noise(d, size):
     ian.tl.ncd(adata := fitted(with_noise(bent_cube(800, d)[0], size)))
     assert np.abs(adata.obs["ian_dimension"] - d).mean() < 0.1
@@ -38,6 +39,7 @@ def test_the_dimension_under_noise(d, size):
 
 
 @pytest.mark.parametrize("d", [1, 3])
+@pytest.mark.quick_cases("3")
 def test_the_dimension_of_overdispersed_counts(d):
     rng = np.random.default_rng(0)
     waves = rng.random((600, d)) @ rng.normal(0, 3 / np.sqrt(d), (d, 600)) + rng.uniform(0, 7, 600)
@@ -47,6 +49,7 @@ def test_the_dimension_of_overdispersed_counts(d):
 
 
 @pytest.mark.parametrize("seed", [0, 9])
+@pytest.mark.slow
 def test_the_corners_of_a_fan_of_fates_are_not_branches(seed):
     # With these seeds a few small patches in a corner show one direction by chance.
     rng = np.random.default_rng(seed)
@@ -64,6 +67,7 @@ def test_the_corners_of_a_fan_of_fates_are_not_branches(seed):
 
 
 @pytest.mark.parametrize("columns", [3, 50])
+@pytest.mark.quick_cases("3")
 def test_a_coil_is_one_curve_of_its_true_length(columns):
     X, along = helix(1200)
     model = ian.IAN().fit(with_noise(X, columns=columns))
@@ -73,6 +77,7 @@ def test_a_coil_is_one_curve_of_its_true_length(columns):
 
 
 @pytest.mark.parametrize("d", [2, 3])
+@pytest.mark.quick_cases("2")
 def test_lengths_under_noise(d):
     X, flat = bent_cube(1500, d)
     model = ian.IAN().fit(with_noise(X, 0.04))
@@ -89,6 +94,7 @@ def test_more_cells_than_a_patch_reads_or_than_have_long_links():
 
 @pytest.mark.parametrize("name", NOISY_SETS)
 @pytest.mark.doubtful
+@pytest.mark.slow
 def test_the_shared_sets(name):
     data = np.load(shared(f"noisy/{name}.npz"))
     model, truth = ian.IAN().fit(data["X"]), data["dimension"]
@@ -177,6 +183,7 @@ def test_noise_that_remains_is_said_to_inflate():
         assert record["median"] > 2
 
 
+@pytest.mark.slow
 def test_a_dense_matrix_is_denoised_too():
     X, flat = bent_cube(600, 2)
     model = ian.IAN(metric="precomputed").fit(1000 * cdist(*[with_noise(X, 0.04)] * 2))
@@ -193,6 +200,7 @@ def test_denoise_takes_three_values(plane, value):
 @pytest.mark.parametrize("tool", ["diffmap", "isomap", "pseudotime"])
 @pytest.mark.parametrize("factor", [3, 1000])
 @pytest.mark.parametrize("count", [1, 3])
+@pytest.mark.covering
 def test_far_outliers_take_no_axis_and_bend_nothing(tool, factor, count):
     X = with_noise(bent_cube(700, 2)[0] * [1, 0.6, 1, 0.6])
     far = factor * (X[5] + 0.1 * cloud(1, 50)) + 0.05 * cloud(count, 50, seed=5)

@@ -37,6 +37,7 @@ def phase(data, **options):
     ],
     ids=["noisy", "with a tail", "tube", "wide"],
 )
+@pytest.mark.quick_cases("noisy")
 def test_the_angle_around_a_loop(X):
     found = phase(X)
     assert agreement(found[:900], ANGLE) > 0.95
@@ -60,6 +61,7 @@ def test_a_clean_ring_that_pruning_has_cut():
     ],
     ids=["arc", "sheet", "cloud", "noise", "five cells"],
 )
+@pytest.mark.quick_cases("arc", "five cells")
 def test_no_loop_is_invented(X):
     with pytest.warns(UserWarning, match="No loop stands out"):
         assert np.isnan(phase(adata := fitted(X), zero=0)).all()
@@ -76,6 +78,7 @@ def test_two_loops_can_each_be_chosen_and_the_other_has_no_angle():
 
 
 @pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.quick_cases("-1")
 def test_the_zero_and_the_direction(way):
     marks = {name: np.cos(ANGLE - at) > 0.98 for name, at in (("zero", 2), ("toward", 2 + way))}
     found = phase(X := with_noise(RING), **marks)
@@ -84,6 +87,7 @@ def test_the_zero_and_the_direction(way):
 
 
 @pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.quick_cases("-1")
 def test_a_recordings_phase_grows_with_time(way):
     (adata := recording()).obs["time"] *= way
     found = phase(fitted(adata, clock_key="time"))
@@ -95,6 +99,7 @@ def test_a_sparse_matrix_of_distances():
     assert agreement(phase(adata), ANGLE) > 0.95
 
 
+@pytest.mark.slow
 def test_real_head_direction():
     data = np.load(shared("data/head_direction.npz"))
     assert agreement(phase(data["X"]), data["angle"]) > 0.9

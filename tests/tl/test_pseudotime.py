@@ -16,6 +16,7 @@ def order(adata, source=None):
 
 
 @pytest.mark.parametrize("n", [200, 13_000])
+@pytest.mark.quick_cases("200")
 def test_a_long_thin_graph_is_in_order(n):
     assert (np.diff(order(fitted(ian.datasets.spiral(n)), 0)) > 0).all()
 
@@ -66,6 +67,7 @@ def test_sources_copies_and_the_estimator(plane):
 
 
 @pytest.mark.parametrize("name", ["guo10_qpcr", "goolam16", "hsmm", "traj_treutlein_lung"])
+@pytest.mark.slow
 def test_real_time_courses_are_ordered_as_well_as_by_dpt_on_our_graph(name):
     data = np.load(shared(f"data/{name}.npz"))
     adata, time = fitted(data["X"], use_rep="X"), data["time"]
@@ -85,6 +87,7 @@ def course():
 
 
 @pytest.mark.parametrize("strays", ["none", "one", "scattered", "a clump"])
+@pytest.mark.quick_cases("scattered")
 def test_a_group_stands_for_its_earliest_part_and_is_ordered_too(course, strays):
     time = course.obs["time"].to_numpy()
     source, late = time < 0.3, np.argsort(-time)
@@ -116,6 +119,7 @@ def test_without_a_source_the_direction_is_a_guess(course):
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("used", [False, True])
 @pytest.mark.parametrize("subset", [False, True])
+@pytest.mark.covering
 def test_a_root_by_position_is_checked_once_the_cells_have_moved(course, used, subset):
     course.uns["iroot"] = root = int(course.obs["time"].argmin())
     if used:

@@ -69,6 +69,7 @@ def small_blocks(monkeypatch):
         (2, "f4", np.asarray, "cosine"),
     ],
 )
+@pytest.mark.quick_cases("2-f4-asarray-cosine")
 def test_the_cells_move_exactly_as_in_memory(count, dtype, form, metric):
     adata = study(count=count, dtype=dtype)
     there = computed(lazily(adata, form, metric=metric))
@@ -112,6 +113,7 @@ def test_a_bad_cell_is_named():
 
 
 @pytest.mark.usefixtures("small_blocks")
+@pytest.mark.slow
 def test_killed_workers_change_nothing(client, monkeypatch):
     """One goes before the cells move, and one before the mixing is scored."""
     sound, victims = computed(lazily(study(1500))), []
@@ -132,6 +134,7 @@ def test_killed_workers_change_nothing(client, monkeypatch):
 
 @pytest.mark.usefixtures("small_blocks")
 @pytest.mark.parametrize("command", [False, True])
+@pytest.mark.slow
 def test_from_zarr_to_zarr(client, tmp_path, command):
     source, target = tmp_path / "in.zarr", tmp_path / "out.zarr"
     (adata := study(1500)).write_zarr(source)

@@ -55,6 +55,7 @@ def with_copies_and_a_stray():
     ids=["adaptive", "wide", "copies", "local", "tiny"],
 )
 @pytest.mark.doubtful
+@pytest.mark.quick_cases("adaptive", "tiny")
 def test_it_is_the_graph_that_memory_gives(X, options):
     here, there = fitted(X, **options), computed(lazily(X, **options))
     assert_sound(there)
@@ -92,6 +93,7 @@ def test_rows_that_leave_and_return_in_turn_do_not_stall_the_blocks():
     assert adata.uns["ian"]["duality_gap"] < 1e-3
 
 
+@pytest.mark.slow
 def test_the_swiss_roll_has_no_short_circuit():
     X, turn = make_swiss_roll(3000, random_state=0)
     assert (
@@ -116,6 +118,7 @@ def test_far_chunks_are_not_searched(monkeypatch):
     assert 15 <= len(visits) < 16 * 15 / 3
 
 
+@pytest.mark.slow
 def test_a_killed_worker_changes_nothing(client):
     X, killed = blobs(1500)[0], []
 
@@ -172,6 +175,7 @@ def test_an_array_in_memory_is_refused():
 
 @pytest.mark.parametrize("local", [False, True])
 @pytest.mark.doubtful
+@pytest.mark.slow
 def test_the_command_never_reads_x(client, tmp_path, capsys, local):
     X, source, target = blobs(600)[0], tmp_path / "in.zarr", tmp_path / "out.zarr"
     adata = ad.AnnData(np.ones((600, 60)), obs={"kind": ["a", "b"] * 300}, obsm={"X_pca": X})
@@ -196,6 +200,7 @@ def test_the_command_never_reads_x(client, tmp_path, capsys, local):
     ian.tl.mle(stored)
 
 
+@pytest.mark.slow
 def test_an_interrupted_command_leaves_nothing(client, tmp_path, monkeypatch):
     ad.AnnData(blobs(300)[0]).write_zarr(tmp_path / "in.zarr")
     write = ad.io.write_elem

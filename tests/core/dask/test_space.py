@@ -28,6 +28,7 @@ def lazy(X):
     ],
     ids=["exact", "adaptive", "duplicates", "manhattan"],
 )
+@pytest.mark.quick_cases("exact")
 def test_the_cluster_gives_the_single_process_graph(client, X, options):
     here, there = ian.IAN(**options).fit(X), ian.IAN(**options).fit(lazy(X))
     assert jaccard(here, there) == 1
@@ -36,6 +37,7 @@ def test_the_cluster_gives_the_single_process_graph(client, X, options):
 
 @pytest.mark.doubtful
 @pytest.mark.filterwarnings("error:Sending large graph")
+@pytest.mark.slow
 def test_the_driver_fetches_only_samples_and_the_workers_do_the_rest(client, monkeypatch):
     from ian.core import search
     from ian.core.spaces import coordinates
@@ -61,6 +63,7 @@ def test_the_driver_fetches_only_samples_and_the_workers_do_the_rest(client, mon
 
 
 @pytest.mark.doubtful
+@pytest.mark.slow
 def test_a_lazily_read_zarr_store(client, tmp_path):
     pytest.importorskip("xarray")
     adata = ad.AnnData(obsm={"X_pca": blobs()[0]}, X=np.zeros((400, 60), np.float32))
@@ -82,6 +85,7 @@ def test_bad_cells_are_named_from_the_workers(client):
         fitted(ad.AnnData(lazy(X)))
 
 
+@pytest.mark.slow
 def test_survives_a_worker_killed_mid_run(client, monkeypatch):
     from ian.core.dask import DaskCoordinates
 

@@ -64,6 +64,7 @@ def test_local_volumes_and_weights_cover_the_union_of_candidates():
 
 
 @pytest.mark.parametrize("metric", ["euclidean", "cosine", "cityblock"])
+@pytest.mark.quick_cases("euclidean")
 def test_the_adaptive_graph_depends_on_the_distances_alone(metric):
     X = blobs(400, 60, spread=0.7)[0]
     direct = ian.IAN(metric=metric).fit(X)
