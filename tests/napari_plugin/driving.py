@@ -21,7 +21,10 @@ MARKS = [
     pytest.mark.xdist_group("napari"),
     # napari shows every warning as a pop-up.
     pytest.mark.filterwarnings(
-        "error::FutureWarning", "error::UserWarning", "ignore:`json_encoders` is deprecated"
+        "error::FutureWarning",
+        "error::UserWarning",
+        "ignore:`json_encoders` is deprecated",
+        "ignore:Writing zarr v2 data will no longer be the default",
     ),
 ]
 

@@ -135,6 +135,7 @@ def test_coordinates(name, width, read, tmp_path):
 
 @pytest.mark.parametrize("width", [10, 60])
 @pytest.mark.parametrize("given", ["dense", "sparse", "argument", "scanpy's graph", "again"])
+@pytest.mark.covering
 def test_an_input_that_scanpy_is_not_told_of(given, width, read):
     ours, query = cells(width), cells(width, 1)
     D = cdist(ours.X, ours.X)

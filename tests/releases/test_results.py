@@ -48,6 +48,8 @@ SETTLED = {
     "pp.neighbors has another default for `prune`": "`None` is the usual share, as 0.1 was",
     "IAN has another default for `prune`": "the same",
 }
+#: Options that are stored only if they were given, since their default has become `None`.
+IF_GIVEN = re.compile("/params/prune$")
 #: What scanpy stores, which differs between its releases.
 SCANPYS = re.compile("/(uns|obsm)/(X_)?pca")
 RECORD = (
@@ -65,7 +67,8 @@ def results(name):
 
 def differences(name, path, kind, shape, values):
     if path not in (now := results(name)):
-        return f"{path} is gone"
+        optional = IF_GIVEN.search(path) and name != "neighbors_with_every_option"
+        return None if optional else f"{path} is gone"
     new_kind, new_shape, new_values = now[path]
     if "history" in path and FREE.search(path):
         shape = new_shape

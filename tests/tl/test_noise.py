@@ -85,6 +85,7 @@ def test_lengths_under_noise(d):
     assert np.abs(pdist(model.isomap(d)) - pdist(flat)).mean() < 0.06 * pdist(flat).mean()
 
 
+@pytest.mark.slow
 def test_more_cells_than_a_patch_reads_or_than_have_long_links():
     X, flat = bent_cube(9000, 1)
     model = ian.IAN().fit(with_noise(X, 0.03, 20))
@@ -112,6 +113,7 @@ def test_the_shared_sets(name):
         with_noise(bent_cube(500, 3)[0], 0),
     ],
 )
+@pytest.mark.quick_cases("X0", "X3")
 def test_clean_data_get_the_papers_method(X):
     model = ian.IAN().fit(X)
     np.testing.assert_array_equal(model.ncd(), model.ncd(denoise=False))
@@ -130,6 +132,7 @@ def test_clean_data_get_the_papers_method(X):
     ],
     ids=["clean", "few spare columns", "ten", "bent", "unequal axes"],
 )
+@pytest.mark.quick_cases("clean", "bent")
 def test_solids_of_many_dimensions_are_read_rightly(X, d):
     ian.tl.ncd(adata := fitted(X))
     assert np.mean(np.abs(adata.obs["ian_dimension"] - d) < 0.1 * d) > 0.9
@@ -137,6 +140,7 @@ def test_solids_of_many_dimensions_are_read_rightly(X, d):
 
 
 @pytest.mark.parametrize(("d", "columns"), [(8, 8), (8, 50), (3, 4)])
+@pytest.mark.quick_cases("3-4")
 def test_denoising_keeps_every_direction_of_a_cloud(d, columns):
     X = with_noise(clean := cloud(600, d), 0.03, columns)
     ian.pp.denoise(adata := fitted(X))

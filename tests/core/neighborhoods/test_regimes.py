@@ -17,6 +17,7 @@ def test_auto_follows_the_gabriel_degree(d, expected):
 
 
 @pytest.mark.parametrize("X", [make_swiss_roll(2500, random_state=0)[0], cloud(2000, 5)])
+@pytest.mark.quick_cases("X1")
 def test_a_wide_horizon_gives_the_exact_graph(X):
     exact = ian.IAN(mode="exact").fit(X)
     wide = ian.IAN().fit(X)
