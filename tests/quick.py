@@ -53,9 +53,9 @@ def _compile_only_the_umap_that_is_called(pytestconfig):
     """Importing umap and pynndescent compiles, for a minute, every kernel that has a signature.
 
     Without their signatures they compile when they are called, and few are. They then also take
-    other types, so a run with slow tests leaves them as they are.
+    other types, so a run with slow tests leaves them as they are, unless `IAN_UMAP` is `called`.
     """
-    if pytestconfig.getoption("markexpr") != "not slow":
+    if pytestconfig.getoption("markexpr") != "not slow" and os.environ.get("IAN_UMAP") != "called":
         return
     import numba
 
