@@ -31,6 +31,7 @@ def geodesic_error(model, flat, **options):
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("d", [1, 2, 4])
 @pytest.mark.parametrize("size", [0.05, UNEVEN], ids=["even", "uneven"])
+@pytest.mark.covering
 def test_the_dimension_under_noise(d, size):
     ian.tl.ncd(adata := fitted(with_noise(bent_cube(800, d)[0], size)))
     assert np.abs(adata.obs["ian_dimension"] - d).mean() < 0.1
@@ -38,6 +39,7 @@ def test_the_dimension_under_noise(d, size):
 
 
 @pytest.mark.parametrize("d", [1, 3])
+@pytest.mark.quick_cases("3")
 def test_the_dimension_of_overdispersed_counts(d):
     rng = np.random.default_rng(0)
     waves = rng.random((600, d)) @ rng.normal(0, 3 / np.sqrt(d), (d, 600)) + rng.uniform(0, 7, 600)
@@ -47,6 +49,7 @@ def test_the_dimension_of_overdispersed_counts(d):
 
 
 @pytest.mark.parametrize("seed", [0, 9])
+@pytest.mark.slow
 def test_the_corners_of_a_fan_of_fates_are_not_branches(seed):
     # With these seeds a few small patches in a corner show one direction by chance.
     rng = np.random.default_rng(seed)
@@ -64,6 +67,7 @@ def test_the_corners_of_a_fan_of_fates_are_not_branches(seed):
 
 
 @pytest.mark.parametrize("columns", [3, 50])
+@pytest.mark.quick_cases("3")
 def test_a_coil_is_one_curve_of_its_true_length(columns):
     X, along = helix(1200)
     model = ian.IAN().fit(with_noise(X, columns=columns))
@@ -73,6 +77,7 @@ def test_a_coil_is_one_curve_of_its_true_length(columns):
 
 
 @pytest.mark.parametrize("d", [2, 3])
+@pytest.mark.quick_cases("2")
 def test_lengths_under_noise(d):
     X, flat = bent_cube(1500, d)
     model = ian.IAN().fit(with_noise(X, 0.04))
@@ -80,6 +85,7 @@ def test_lengths_under_noise(d):
     assert np.abs(pdist(model.isomap(d)) - pdist(flat)).mean() < 0.06 * pdist(flat).mean()
 
 
+@pytest.mark.slow
 def test_more_cells_than_a_patch_reads_or_than_have_long_links():
     X, flat = bent_cube(9000, 1)
     model = ian.IAN().fit(with_noise(X, 0.03, 20))
@@ -89,6 +95,7 @@ def test_more_cells_than_a_patch_reads_or_than_have_long_links():
 
 @pytest.mark.parametrize("name", NOISY_SETS)
 @pytest.mark.doubtful
+@pytest.mark.slow
 def test_the_shared_sets(name):
     data = np.load(shared(f"noisy/{name}.npz"))
     model, truth = ian.IAN().fit(data["X"]), data["dimension"]
@@ -106,6 +113,7 @@ def test_the_shared_sets(name):
         with_noise(bent_cube(500, 3)[0], 0),
     ],
 )
+@pytest.mark.quick_cases("X0", "X3")
 def test_clean_data_get_the_papers_method(X):
     model = ian.IAN().fit(X)
     np.testing.assert_array_equal(model.ncd(), model.ncd(denoise=False))
@@ -124,6 +132,7 @@ def test_clean_data_get_the_papers_method(X):
     ],
     ids=["clean", "few spare columns", "ten", "bent", "unequal axes"],
 )
+@pytest.mark.quick_cases("clean", "bent")
 def test_solids_of_many_dimensions_are_read_rightly(X, d):
     ian.tl.ncd(adata := fitted(X))
     assert np.mean(np.abs(adata.obs["ian_dimension"] - d) < 0.1 * d) > 0.9
@@ -131,6 +140,7 @@ def test_solids_of_many_dimensions_are_read_rightly(X, d):
 
 
 @pytest.mark.parametrize(("d", "columns"), [(8, 8), (8, 50), (3, 4)])
+@pytest.mark.quick_cases("3-4")
 def test_denoising_keeps_every_direction_of_a_cloud(d, columns):
     X = with_noise(clean := cloud(600, d), 0.03, columns)
     ian.pp.denoise(adata := fitted(X))
@@ -177,6 +187,7 @@ def test_noise_that_remains_is_said_to_inflate():
         assert record["median"] > 2
 
 
+@pytest.mark.slow
 def test_a_dense_matrix_is_denoised_too():
     X, flat = bent_cube(600, 2)
     model = ian.IAN(metric="precomputed").fit(1000 * cdist(*[with_noise(X, 0.04)] * 2))
@@ -193,6 +204,7 @@ def test_denoise_takes_three_values(plane, value):
 @pytest.mark.parametrize("tool", ["diffmap", "isomap", "pseudotime"])
 @pytest.mark.parametrize("factor", [3, 1000])
 @pytest.mark.parametrize("count", [1, 3])
+@pytest.mark.covering
 def test_far_outliers_take_no_axis_and_bend_nothing(tool, factor, count):
     X = with_noise(bent_cube(700, 2)[0] * [1, 0.6, 1, 0.6])
     far = factor * (X[5] + 0.1 * cloud(1, 50)) + 0.05 * cloud(count, 50, seed=5)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,11 +16,10 @@ from ..core.arrays import Array
 from ..core.pipeline import Step
 from ..pp._neighbors import add_graph
 from ._cells import Cells
-from ._inputs import MEASURED, POSITIONS, Choice, Input
-from ._layers import CLUSTERS, GRAPH_COLUMNS, INPUT, MAX_EDGES, SLIDE, graph_columns
+from ._inputs import MEASURED, POSITIONS, Input
+from ._layers import CLUSTERS, INPUT, MAX_EDGES, SLIDE, graph_columns
 from ._ledger import Result
 from ._objects import object_names
-from ._work import Work
 
 _NAMES = keys.Keys()
 
@@ -39,13 +38,6 @@ class Analysis:
         self._adata: AnnData | None = None
         self._given: dict[tuple[str, str], Any] = {}
 
-    @classmethod
-    def of(cls, layer: Any, choice: Choice) -> Self:
-        """Read a layer. This must happen on the thread that owns it."""
-        (work := Work.of(layer)).follow()
-        read = Input.read(sheet := work.sheet, choice)
-        return cls(read, sheet.adata if (read.rows >= 0).all() else None)
-
     @property
     def cells(self) -> Cells:
         """The cells, as the run saw them."""
@@ -55,11 +47,12 @@ class Analysis:
     def input(self) -> dict[str, Any]:
         """The arguments of `pp.neighbors` that name what `own` has put in the AnnData."""
         choice = self.read.choice
-        framed = bool(self.cells.lead) and choice.source == POSITIONS
+        framed = self.cells.lead and choice.source == POSITIONS
+        slides = (*choice.slides, SLIDE) if framed else choice.slides
         return {
             "use_rep": None if self.read.table is None else INPUT,
             "batch_key": choice.batches or None,
-            "library_key": (*choice.slides, *[SLIDE] * framed) or None,
+            "library_key": slides or None,
         }
 
     def own(self) -> AnnData:
@@ -133,15 +126,13 @@ class Analysis:
         own = {"input": self.read, "graph": self.stored.record["digest"]}
         return Result(column, values, **own | more)
 
-    def merge_into(self, layer: Any) -> None:
-        """Make this the layer's graph, and put its columns in the features."""
+    def graph_results(self) -> list[Result]:
+        """Return the graph's columns, after the measurements that it was built on, if any."""
         results = [self.result(column) for column in graph_columns(self.own())]
         if self.read.choice.source == MEASURED and self.read.table is not None:
             measured = self.read.table.set_axis(self.cells.keys)
             results = [Result(name, measured[name], self.read) for name in measured] + results
-        work = Work.of(layer)
-        work.analysis = self
-        work.enter(results, GRAPH_COLUMNS)
+        return results
 
     def __str__(self) -> str:
         """Say what the run used."""
@@ -149,15 +140,22 @@ class Analysis:
         if table is None:
             origin = self.stored.origin
             used = f"{origin}"
-            used += f", {origin.n_pcs or self.own().n_vars} columns" * (origin.slot != "obsp")
+            if origin.slot != "obsp":
+                used += f", {origin.n_pcs or self.own().n_vars} columns"
         elif choice.source == POSITIONS:
             used = f"their {table.shape[1]}-D positions"
-            used += f", in {self.cells.frames.max() + 1} separate frames" * bool(self.cells.lead)
+            if self.cells.lead:
+                used += f", in {self.cells.frames.max() + 1} separate frames"
         else:
-            used = ", ".join(map(str, table.columns[:8])) + ", …" * (table.shape[1] > 8)
-            used += " (standardised)" * choice.standardise
-        used += f", joining the batches of {', '.join(choice.batches)}" * bool(choice.batches)
-        used += f", with each {', '.join(choice.slides)} apart" * bool(choice.slides)
+            used = ", ".join(map(str, table.columns[:8]))
+            if table.shape[1] > 8:
+                used += ", …"
+            if choice.standardise:
+                used += " (standardised)"
+        if choice.batches:
+            used += f", joining the batches of {', '.join(choice.batches)}"
+        if choice.slides:
+            used += f", with each {', '.join(choice.slides)} apart"
         what = "cells" if self.cells.labels is None else "objects"
         return f"{len(self.cells):,} {what}, by {used}"
 

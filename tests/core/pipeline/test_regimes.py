@@ -17,6 +17,7 @@ def test_auto_follows_the_gabriel_degree(d, expected):
 
 
 @pytest.mark.parametrize("X", [make_swiss_roll(2500, random_state=0)[0], cloud(2000, 5)])
+@pytest.mark.quick_cases("X1")
 def test_a_wide_horizon_gives_the_exact_graph(X):
     exact = ian.IAN(mode="exact").fit(X)
     wide = ian.IAN().fit(X)
@@ -64,6 +65,7 @@ def test_local_volumes_and_weights_cover_the_union_of_candidates():
 
 
 @pytest.mark.parametrize("metric", ["euclidean", "cosine", "cityblock"])
+@pytest.mark.quick_cases("euclidean")
 def test_the_adaptive_graph_depends_on_the_distances_alone(metric):
     X = blobs(400, 60, spread=0.7)[0]
     direct = ian.IAN(metric=metric).fit(X)
