@@ -10,7 +10,8 @@ Seen from the middle of the surrounding cells, a real one lies in a direction of
 gets a score for how nearly it lies in that direction. That is an angle, so a cell that is merely
 noisy scores no higher than others. In the tail of a smooth distribution, j times the step from the
 j-th highest score to the next is exponential, with one mean for all j (Weissman 1978). So an F test
-tells whether the steps up to the group are longer than the others.
+tells whether the steps up to the group are longer than the others. A group that passes then
+takes as its members the cells that share its direction.
 """
 
 from collections.abc import Callable
@@ -26,8 +27,8 @@ from ..spaces import CellGroups, DistanceData, Space, local_points
 SMALLEST, LARGEST = 3, 20
 #: The chance that data without a small group yield one.
 _LEVEL = 0.05
-#: A group must also rule out, at this level, a power law too heavy to have a variance.
-_POWER, _POWER_LEVEL = 1.5, 1e-3
+#: At the same level, a group must rule out a power law that is too heavy to have a variance.
+_POWER = 1.5
 #: The cells around a group, itself included. The highest third of their scores is the tail.
 _AROUND = 180
 #: The cells that are tested at a time, and the most that are, as a share of a large study.
@@ -169,7 +170,7 @@ def _chance(data: DistanceData, *fields: Array) -> Array:
     chances = fdtrc(2 * degrees, 2 * tail, ratios).min(axis=1)
     # One direction may have a heavy tail of its own. In logarithms, a power law's steps are even.
     logs = own_steps(lambda values: np.log(values.clip(1e-150))) * (ordered[:, ends] > 0)
-    hump = gammaincc(degrees, _POWER * logs).min(axis=1) < _POWER_LEVEL
+    hump = gammaincc(degrees, _POWER * logs).min(axis=1) < _LEVEL
     return np.where(hump, chances, 1)
 
 

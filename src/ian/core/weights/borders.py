@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from ..arrays import Array
 from ..candidates import small_groups
+from ..lists import grouped
 from ..paper import Edges, Graph
 from .kernel import FLOOR
 from .ties import TIE
@@ -35,37 +36,34 @@ class Borders(NamedTuple):
         leaving = groups[edges.heads] != groups[edges.tails]
         inner, edges = edges.select(~leaving), edges.select(leaving)
         around = graph.edges_of(np.union1d(members, edges.tails))
-        # Leiden would merge two small groups over the weakest of ties, even through a doublet
-        # between them. So edges come last if they lead to a group, or to a cell that goes with one
-        # or touches two.
-        grouped = groups != small_groups.NONE
-        votes = np.bincount(around.heads, np.where(grouped[around.tails], 1, -1), graph.n)
-        touching = np.unique([edges.tails, groups[edges.heads]], axis=1)[0]
-        firm = ~grouped & (votes < 0) & (np.bincount(touching, minlength=graph.n) < 2)
-        edges = edges.select(np.lexsort((edges.squared, ~firm[edges.tails])))
+        # Leiden would merge two rare types over the weakest of ties, even through a doublet between
+        # them. So edges come first if they lead into a large population, where edges are shortest.
+        usual = np.bincount(around.heads, around.squared, graph.n) / graph.degrees.clip(1)
+        usual[members] = np.inf
+        edges = edges.select(np.lexsort((edges.squared, usual[edges.tails])))
         edges = edges.select(_first_between(edges.heads, edges.tails))
         # Two outer ends are on one side of a group if they are neighbours, or share one.
         around = around.select(groups[around.heads] == groups[around.tails])
         links = csr_matrix((np.ones(len(around.heads), bool), around[:2]), (graph.n, graph.n))
         sides = connected_components(links, directed=False)[1]
         kept = _spanning(sides[edges.heads], sides[edges.tails])
-        # A member is tied by its first such edge, or else to where its group's first one leads.
-        linked, firsts = np.unique(groups[edges.heads], return_index=True)
-        tails = np.full(groups.max() + 1, -1, np.int32)
-        tails[linked] = edges.tails[firsts]
-        tails, own = tails[groups[members]], edges.select(firm[edges.tails])
-        heads, firsts = np.unique(own.heads, return_index=True)
-        tails[np.searchsorted(members, heads)] = own.tails[firsts]
-        tied = np.hstack([np.array([members, tails])[:, tails >= 0], edges.select(kept)[:2]])
-        return cls(groups, edges.select(~kept), inner, np.unique(tied, axis=1))
+        # A group is tied by those edges, and by as many of its first ones as it has cells.
+        tied, sizes = np.zeros(len(kept), bool), np.bincount(groups[members])
+        for own, size in zip(grouped(groups[edges.heads]), sizes, strict=False):
+            tied[own[:size]] = True
+        tied = kept | (tied & (groups[edges.tails] == small_groups.NONE))
+        return cls(groups, edges.select(~kept), inner, np.array(edges.select(tied)[:2]))
 
     def ties(self, scales: Array) -> csr_matrix:
         """Return the only weights that join a group to other cells."""
         groups, (heads, tails, squared), n = self.groups, self.inner, len(self.groups)
         weights = np.exp(-squared / (scales[heads] * scales[tails]))
         totals = tie_share(n) * np.bincount(groups[heads], weights, groups.max() + 1)
-        homes = groups[self.tied[0]]
-        each = (totals[homes] / np.bincount(homes)[homes]).clip(1.001 * FLOOR, TIE)
+        inside, outside = self.tied
+        homes = groups[inside]
+        each = totals[homes] / np.bincount(homes)[homes]
+        # An edge between two groups only keeps the graph connected.
+        each = np.where(groups[outside] == small_groups.NONE, each, 0).clip(1.001 * FLOOR, TIE)
         ties = csr_matrix((each.astype(np.float32), self.tied), (n, n))
         return ties.maximum(ties.T)
 

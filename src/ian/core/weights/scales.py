@@ -8,8 +8,6 @@ from ..paper import Graph
 
 #: The least summed weight, as a share of the median one. More would blur the borders of types.
 _LEAST = 0.85
-#: Neighbours widen together, so each round goes only part of the way.
-_ROUNDS, _DAMPING = 3, 0.7
 
 
 def widened(scales: Array, graph: Graph, candidates: CandidateGraph) -> Array:
@@ -19,15 +17,15 @@ def widened(scales: Array, graph: Graph, candidates: CandidateGraph) -> Array:
     stretch between two, and so twice the weight. UMAP would tear such a stretch.
     """
     cells = np.flatnonzero(graph.degrees).astype(np.int32)
-    scales, usual = scales.copy(), np.nan
-    for _ in range(_ROUNDS if len(cells) else 0):
-        sums = candidates.volumes(cells, scales, True).total - 1
-        usual = _LEAST * np.median(sums) if np.isnan(usual) else usual
-        cells, sums = cells[sums < usual], sums[sums < usual]
-        # Were a cell's weights all equal, their exponents would have to fall by this factor.
-        counts = np.maximum(graph.degrees[cells], 1.01 * usual)
-        factors = np.log(sums.clip(1e-30) / counts) / np.log(usual / counts)
-        scales[cells] = np.minimum(scales[cells] * factors**_DAMPING, graph.farthest[cells])
+    if not len(cells):
+        return scales
+    sums, scales = candidates.volumes(cells, scales, True).total - 1, scales.copy()
+    usual = _LEAST * np.median(sums)
+    cells, sums = cells[sums < usual], sums[sums < usual]
+    # Were a cell's weights all equal, their exponents would have to fall by this factor.
+    counts = np.maximum(graph.degrees[cells], 1.01 * usual)
+    factors = np.log(sums.clip(1e-30) / counts) / np.log(usual / counts)
+    scales[cells] = np.minimum(scales[cells] * factors, graph.farthest[cells])
     return scales
 
 
