@@ -19,9 +19,11 @@ SCORES = {
     "geodesic error, noisy": Score(LOWER, 0.005),
     "geodesic error, clean": Score(LOWER, 0.002),
     "geodesic error, clean, three sources": Score(LOWER, 0.002),
+    "Isomap error, clean": Score(LOWER, 0.002),
     "offset kept by a small population": Score(HIGHER, 0.02),
     "Isomap unmoved by outliers": Score(HIGHER, 0.005),
     "diffusion map unmoved by outliers": Score(HIGHER, 0.005),
+    "an outlier's move over its distance": Score(LOWER, 0.05),
 }
 REAL = ["paul15", "pbmc68k_reduced", "cite_pbmc_inhouse", "rnamix_batch", "traj_pancreas_endocrine"]
 REAL += ["batch_packer_neurons", "batch_panc8_500", "guo10_qpcr", "pbmc3k"]
@@ -32,6 +34,7 @@ def cases():
     yield from (real(types, name) for name in REAL)
     for name in shapes.CLEAN:
         yield from drawn(clean, name, 1)
+    yield from drawn(unrolled, "clean sheet", 2)
     yield from drawn(population, "small population", 3)
     yield from drawn(outliers, "outliers", 4)
 
@@ -72,6 +75,13 @@ def clean(methods, name, seed):
     return geodesics(methods, shape, ["clean", "clean, three sources"])
 
 
+def unrolled(methods, name, seed):
+    shape = shapes.CLEAN[name](np.random.default_rng(seed))
+    ian.tl.isomap(adata := methods.ian(shape.X), 2)
+    error = scores.length_error(pdist(adata.obsm["X_ian_isomap"]), pdist(shape.flat))
+    yield "Isomap error, clean", "IAN", error
+
+
 def types(methods, name):
     """Denoising must not draw the cells of one type among those of another."""
     data = labelled.sampled(name, most=2000)
@@ -104,3 +114,6 @@ def outliers(methods, _, seed):
             getattr(ian.tl, tool)(adata, 2)
         lengths = [pdist(adata.obsm[f"X_ian_{tool}"][: len(X)]) for adata in graphs]
         yield f"{name} unmoved by outliers", "IAN", np.corrcoef(lengths)[0, 1]
+    cells = graphs[1].X
+    moves = np.linalg.norm(dict(denoised(methods, cells))["IAN"] - cells, axis=1)[len(X) :]
+    yield "an outlier's move over its distance", "IAN", moves.max() / cdist(far, X).min()

@@ -15,11 +15,13 @@ SCORES = {
     "error, noisy manifolds": Score(LOWER, 0.02),
     "wrong and unmarked, solids": Score(LOWER, 0.03),
     "right and unmarked, solids": Score(HIGHER, 0.05),
+    "wrong and unmarked, under 100 cells": Score(LOWER, 0.05),
     "error, real": Score(LOWER, 0.1),
     "change between two draws, real": Score(LOWER, 0.1),
     "relative error of `mle`, clean cubes": Score(LOWER, 0.005),
     "error, groups": Score(LOWER, 0.1),
     "truth within the interval, groups": Score(HIGHER, 0.1),
+    "change when a group is thinned, real": Score(LOWER, 0.1),
 }
 #: Rendered faces, turning objects, and the direction of a mouse's head.
 KNOWN = {"shape_isomap_faces": 3, "shape_coil_objects": 1, "head_direction": 1}
@@ -35,6 +37,8 @@ def cases():
     yield from (real(known, name) for name in KNOWN)
     yield from (real(repeated, name) for name in UNKNOWN)
     yield from drawn(groups, "groups", 3)
+    yield from (real(thinned, name) for name in UNKNOWN)
+    yield from drawn(small, "small cloud", 8)
     yield from drawn(likelihood, "clean cube", 4)
 
 
@@ -67,13 +71,26 @@ def manifold(methods, *which):
         )
 
 
+def is_wrong(found, truth):
+    return np.abs(found - truth) > max(0.5, 0.2 * truth)
+
+
 def solid(methods, family, seed):
     X, truth = labelled.trial(family, seed)[1:] if family == "solids" else solids.draw(family, seed)
     for method, _, found, marked in estimates(methods, X):
-        wrong = np.abs(found - truth) > max(0.5, 0.2 * truth)
+        wrong = is_wrong(found, truth)
         yield "wrong and unmarked, solids", method, np.mean(wrong & ~marked)
         if truth <= 10:
             yield "right and unmarked, solids", method, np.mean(~wrong & ~marked)
+
+
+def small(methods, _, seed):
+    rng = np.random.default_rng(seed)
+    n, truth = rng.integers(30, 100), rng.integers(1, 11)
+    X = rng.normal(size=(n, 30)) * np.where(np.arange(30) < truth, 1, 0.1)
+    ian.tl.ncd(adata := methods.ian(X))
+    wrong = is_wrong(adata.obs["ian_dimension"], truth) & ~adata.obs["ian_dimension_unresolved"]
+    yield "wrong and unmarked, under 100 cells", "IAN", wrong.mean()
 
 
 def known(methods, name):
@@ -114,3 +131,15 @@ def groups(methods, _, seed):
     yield "error, groups", "IAN", np.abs(table["dimension"] - truth).mean()
     within = (table["low"] <= truth) & (truth <= table["high"])
     yield "truth within the interval, groups", "IAN", within.mean()
+
+
+def thinned(methods, name):
+    """Set 30 cells of the largest type apart as a group. They should read as the others do."""
+    data = labelled.sampled(name, most=2000)
+    adata, labels = methods.ian(data.X), data.labels.astype(object)
+    kinds, counts = np.unique(labels, return_counts=True)
+    largest = kinds[counts.argmax()]
+    labels[np.random.default_rng(0).permutation(np.flatnonzero(labels == largest))[:30]] = "few"
+    adata.obs["kind"] = labels.astype(str)
+    found = ian.get.dimension_by_group(adata, "kind", n_draws=8)["dimension"]
+    yield "change when a group is thinned, real", "IAN", abs(found["few"] - found[str(largest)])

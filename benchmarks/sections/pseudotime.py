@@ -4,8 +4,9 @@ import numpy as np
 
 import courses
 import ian
+import shapes
 
-from . import HIGHER, Score
+from . import HIGHER, Score, drawn
 
 SCORES = {f"pseudotime, {kind}": Score(HIGHER, 0.01) for kind in courses.KINDS}
 SCORES |= {f"from a stage, {kind}": Score(HIGHER, 0.01) for kind in ("real", "simulated")}
@@ -13,10 +14,12 @@ SCORES |= {
     f"from a stage with wrong cells, {k}": Score(HIGHER, 0.01) for k in ("real", "simulated")
 }
 SCORES |= {f"geodesic, {kind}": Score(HIGHER, 0.02) for kind in courses.KINDS}
+SCORES["pseudotime, clean sheet"] = Score(HIGHER, 0.002)
 
 
 def cases():
     yield from courses.cases(ordered)
+    yield from drawn(across, "clean sheet", 2)
 
 
 def ordered(methods, *which):
@@ -45,3 +48,13 @@ def ordered(methods, *which):
         yield f"pseudotime, {kind}", "scanpy", course.score(courses.dpt(theirs, course.roots))
         paths = courses.shortest_paths(theirs, course.roots[0])
         yield f"geodesic, {kind}", "scanpy", course.score([paths])
+
+
+def across(methods, name, seed):
+    """From a random cell of a sheet, the true order is that of the distances along it."""
+    shape = shapes.CLEAN[name](np.random.default_rng(seed))
+    course = courses.Course(name, shape.X, np.linalg.norm(shape.flat - shape.flat[0], axis=1), [0])
+    ian.tl.pseudotime(adata := methods.ian(shape.X), 0)
+    yield "pseudotime, clean sheet", "IAN", course.score([adata.obs["ian_pseudotime"]])
+    if methods.peers:
+        yield "pseudotime, clean sheet", "scanpy", course.score(courses.dpt(methods.scanpy(shape.X), [0]))
