@@ -16,6 +16,8 @@ SCORES = {
     "wrong and unmarked, solids": Score(LOWER, 0.03),
     "right and unmarked, solids": Score(HIGHER, 0.05),
     "wrong and unmarked, under 100 cells": Score(LOWER, 0.05),
+    "right and unmarked, plain clean shapes": Score(HIGHER, 0.02),
+    "right and unmarked, a fan of fates": Score(HIGHER, 0.02),
     "error, real": Score(LOWER, 0.1),
     "change between two draws, real": Score(LOWER, 0.1),
     "relative error of `mle`, clean cubes": Score(LOWER, 0.005),
@@ -27,6 +29,12 @@ SCORES = {
 KNOWN = {"shape_isomap_faces": 3, "shape_coil_objects": 1, "head_direction": 1}
 UNKNOWN = ["paul15", "pbmc_facs", "rnamix_batch", "traj_pancreas_endocrine", "bargaje17_qpcr"]
 UNKNOWN += ["batch_packer_neurons", "batch_panc8_500", "guo10_qpcr", "pbmc3k"]
+#: Clean shapes that fill all their columns, so that their weaker directions could pass for noise.
+PLAIN = {
+    "thin band": lambda rng: rng.random((800, 2)) * [1, 12],
+    "oval cloud": lambda rng: rng.normal(size=(400, 2)) * [1, 3],
+    "cube of ten dimensions": lambda rng: rng.random((600, 10)),
+}
 
 
 def cases():
@@ -39,6 +47,9 @@ def cases():
     yield from drawn(groups, "groups", 3)
     yield from (real(thinned, name) for name in UNKNOWN)
     yield from drawn(small, "small cloud", 8)
+    for name in PLAIN:
+        yield from drawn(plain, name, 2)
+    yield from drawn(fan, "fan", 3)
     yield from drawn(likelihood, "clean cube", 4)
 
 
@@ -91,6 +102,24 @@ def small(methods, _, seed):
     ian.tl.ncd(adata := methods.ian(X))
     wrong = is_wrong(adata.obs["ian_dimension"], truth) & ~adata.obs["ian_dimension_unresolved"]
     yield "wrong and unmarked, under 100 cells", "IAN", wrong.mean()
+
+
+def plain(methods, name, seed):
+    X = PLAIN[name](np.random.default_rng(seed))
+    for method, _, found, marked in estimates(methods, X):
+        right = ~is_wrong(found, X.shape[1]) & ~marked
+        yield "right and unmarked, plain clean shapes", method, right.mean()
+
+
+def fan(methods, _, seed):
+    """Draw counts along a stem that opens into a sheet, and read the wide end of the sheet."""
+    rng = np.random.default_rng(seed)
+    time = np.concatenate([6 + 4 * np.sqrt(rng.random(1100)), rng.uniform(0, 6, 400)])
+    fate = rng.uniform(-0.6, 0.6, len(time)) * (time - 6).clip(0)
+    state = np.column_stack([3 * np.cos(time / 2.5), 3 * np.sin(time / 2.5), fate])
+    for method, cells, found, marked in estimates(methods, labelled.as_counts(3 * state, rng)):
+        right = ~is_wrong(found, 2) & ~marked
+        yield "right and unmarked, a fan of fates", method, right[time[cells] > 8.3].mean()
 
 
 def known(methods, name):

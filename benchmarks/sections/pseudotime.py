@@ -15,11 +15,13 @@ SCORES |= {
 }
 SCORES |= {f"geodesic, {kind}": Score(HIGHER, 0.02) for kind in courses.KINDS}
 SCORES["pseudotime, clean sheet"] = Score(HIGHER, 0.002)
+SCORES["from a stage between two fates"] = Score(HIGHER, 0.005)
 
 
 def cases():
     yield from courses.cases(ordered)
     yield from drawn(across, "clean sheet", 2)
+    yield from drawn(outward, "arc", 3)
 
 
 def ordered(methods, *which):
@@ -57,4 +59,17 @@ def across(methods, name, seed):
     ian.tl.pseudotime(adata := methods.ian(shape.X), 0)
     yield "pseudotime, clean sheet", "IAN", course.score([adata.obs["ian_pseudotime"]])
     if methods.peers:
-        yield "pseudotime, clean sheet", "scanpy", course.score(courses.dpt(methods.scanpy(shape.X), [0]))
+        yield (
+            "pseudotime, clean sheet",
+            "scanpy",
+            course.score(courses.dpt(methods.scanpy(shape.X), [0])),
+        )
+
+
+def outward(methods, _, seed):
+    """The first stage lies within an arc, and the cells mature toward both of its ends."""
+    rng = np.random.default_rng(seed)
+    arc = shapes.with_noise(shapes.cube(rng, 800, 1), rng)
+    course = courses.Course("arc", arc.X, np.abs(arc.flat[:, 0] - 1), [])
+    ian.tl.pseudotime(adata := methods.ian(arc.X), course.time < 0.25)
+    yield "from a stage between two fates", "IAN", course.score([adata.obs["ian_pseudotime"]])
