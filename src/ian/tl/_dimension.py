@@ -118,7 +118,7 @@ def mle(
         Use this many nearest cells in place of a neighbourhood. Of a sparse matrix, only the
         stored distances count.
     neighborhood
-        The `"ball"` of the 12 to 16 nearest cells among those that edges lead to, or the cell's own
+        The `"ball"` of the 16 nearest cells among those that edges lead to, or the cell's own
         `"edges"`, as in the paper. The second reads far too low above two dimensions.
     {common}
 

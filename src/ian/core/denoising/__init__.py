@@ -10,12 +10,14 @@ from .frame import Frame
 from .inputs import denoise_input
 from .noise import Noise
 from .patches import SMALLEST, Patches
-from .projection import heaviest, nearest_patches, project
-from .spectra import HIGHEST
+from .projection import OVERLAP, heaviest, nearest_patches, project
+from .spectra import CELLS_PER_DIRECTION, HIGHEST
 from .survey import Survey
 
 __all__ = [
+    "CELLS_PER_DIRECTION",
     "HIGHEST",
+    "OVERLAP",
     "SMALLEST",
     "Frame",
     "Noise",

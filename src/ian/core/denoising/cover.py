@@ -5,22 +5,19 @@ import numpy as np
 from ..arrays import Array
 from ..execution import Progress
 from .patches import SMALLEST, Grower, Patches
-from .projection import heaviest, nearest_patches, project
+from .projection import OVERLAP, heaviest, nearest_patches, project
 from .surfaces import Surfaces
-
-#: The patches that hold a typical cell.
-_OVERLAP = 12
 
 
 def cover(grower: Grower, first: Patches, progress: Progress) -> Patches:
     """Add patches to those of the first cells in order, until every cell lies in several."""
     cloud, order, patches = grower.cloud, grower.order, first
     done = len(first)
-    while done < cloud.n * _OVERLAP / SMALLEST:
+    while done < cloud.n * OVERLAP / SMALLEST:
         # A cell starts a patch if it comes early enough for the size of the patches around it.
         places = np.arange(done, min(4 * done, cloud.n))
         near = nearest_patches(patches.centres, cloud.points[order[places]], 3)[0]
-        wanted = places * np.median(patches.sizes[near], axis=1) < _OVERLAP * cloud.n
+        wanted = places * np.median(patches.sizes[near], axis=1) < OVERLAP * cloud.n
         if not wanted.any():
             break
         patches = Patches.join([patches, grower.grow(order[places[wanted]])])

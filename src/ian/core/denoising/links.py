@@ -12,10 +12,11 @@ from ..arrays import Array
 from ..iteration import on_edges
 from ..manifold import Manifold, crossings, masked, shortest_crossings
 from ..spaces import Coordinates, duplicates
+from .patches import SMALLEST
 from .survey import Denoised
 
-#: Each cell's short links, and the most cells between which long links run.
-_NEAREST, _HUBS = 16, 4000
+#: The most cells between which long links run.
+_LANDMARKS = 4000
 
 
 def relinked(original: Manifold, denoised: Denoised) -> Manifold:
@@ -23,23 +24,23 @@ def relinked(original: Manifold, denoised: Denoised) -> Manifold:
     space, n = denoised.frame.as_space(denoised.points), original.n
     rank = float(np.median(denoised.rank))
     everyone = np.arange(n)
-    short = _nearest(denoised, space, everyone, None, _NEAREST)
+    short = _nearest(denoised, space, everyone, None, SMALLEST)
     # The floor keeps apart the cells that projection has made equal.
     least = 1e-6 * float(np.median(short.data))
     short.data.clip(least, out=short.data)
-    short = _without_leaps(short.maximum(short.T), original, denoised)
+    short = _within_components(short.maximum(short.T), original, denoised)
     short = short.maximum(_bridges(original, short, space, least)).sorted_indices()
     # At half the longest link, every link has a weight from which its length can be read back.
     scales = np.maximum(short.max(axis=1).toarray().ravel() / 2, least)
 
     # A path of short links zigzags, and the more so the more dimensions it has.
-    hubs, count = denoised.shuffled[:_HUBS], int(min(20 * max(1, rank - 1) ** 1.5, 160))
-    long = _nearest(denoised, space, hubs, hubs, count + 1)
-    if len(hubs) < n:
-        long = long.maximum(_nearest(denoised, space, hubs, everyone, count // 8 + 2))
+    landmarks, count = denoised.shuffled[:_LANDMARKS], int(min(20 * max(1, rank - 1) ** 1.5, 160))
+    long = _nearest(denoised, space, landmarks, landmarks, count + 1)
+    if len(landmarks) < n:
+        long = long.maximum(_nearest(denoised, space, landmarks, everyone, count // 8 + 2))
     radii = 1.5 * denoised.reach * np.sqrt(denoised.rank + 2)
     long = masked(long, (long.data > least) & (long.data < np.repeat(radii, long.getnnz(axis=1))))
-    lengths = short.maximum(_without_leaps(long.maximum(long.T), original, denoised))
+    lengths = short.maximum(_within_components(long.maximum(long.T), original, denoised))
     return original.with_graph(
         lengths.sorted_indices() * space.unit,
         scales * space.unit,
@@ -75,7 +76,7 @@ def _bridges(original: Manifold, links: csr_matrix, space: Coordinates, least: f
     return shortest_crossings(labels, across)
 
 
-def _without_leaps(links: csr_matrix, original: Manifold, denoised: Denoised) -> csr_matrix:
+def _within_components(links: csr_matrix, original: Manifold, denoised: Denoised) -> csr_matrix:
     """Drop the links between components of G*, unless they are short beside the patches."""
     heads, tails = np.repeat(np.arange(original.n), links.getnnz(axis=1)), links.indices
     short = links.data < np.minimum(denoised.reach[heads], denoised.reach[tails])

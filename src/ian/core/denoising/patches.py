@@ -14,16 +14,16 @@ import numpy as np
 from ..arrays import Array
 from ..execution import parallel
 from ..spaces import Coordinates
-from .shapes import shape_of
+from .shapes import is_bimodal
 from .spectra import FALL, HIGHEST, chance_gap, effective_counts, noise, widest_gap
 
 #: The fewest cells in a patch, and the most that are read. A larger patch reads a sample.
 SMALLEST, SAMPLE = 16, 256
 #: A patch is large with this share of the cells. Smaller ones would be many, and slow to fit.
 _LARGE = 1 / 24
-#: Beyond chance, a gap that would still be clear is settled. Half as wide again is enough: a
-#: parabola fits a still larger patch less well.
-_SETTLED, _WIDE = np.log(FALL), 1.5 * np.log(FALL)
+#: A large patch stops at a gap half as wide again as a clear one, beyond chance. A parabola fits a
+#: still larger patch less well.
+_WIDE = 1.5 * np.log(FALL)
 
 
 @dataclass
@@ -74,7 +74,7 @@ class Grower:
         # A cell's own noise would pass for a direction, so its neighbours stand in for it.
         points, active = self.cloud.points, np.arange(len(seeds))
         around = self.cloud.nearest(SMALLEST // 2, seeds).cells.reshape(len(seeds), -1)
-        centres = homes = points[around].mean(axis=1)
+        centres = origins = points[around].mean(axis=1)
         counts = np.full(len(seeds), np.nan)
         large, searched = max(SAMPLE, _LARGE * self.cloud.n), 0
         for size in self._sizes():
@@ -82,19 +82,19 @@ class Grower:
                 # One search serves several sizes, though the centres drift a little meanwhile.
                 searched = 4 * size if size == SMALLEST else max(size, SAMPLE)
                 pools = self._nearest(centres, searched)
-            now, stop, touching = self._measure(pools, centres, size)
+            now, stop = self._measure(pools, centres, size)
             if size == SMALLEST:
                 best = now[active]
             before = best[active]
             clear = before.ranks > 0
-            # A settled gap moves or narrows only where it meets a fold, a branch or an edge.
+            # A gap is established if it would be clear without what chance adds. It then moves or
+            # narrows only where the patch meets a fold, a branch or an edge.
             narrower = now.gaps < before.gaps - chance_gap(min(size, SAMPLE)) / 3
-            stop |= (before.gaps > _SETTLED) & clear & ((now.ranks != before.ranks) | narrower)
+            stop |= (before.gaps > np.log(FALL)) & clear & ((now.ranks != before.ranks) | narrower)
             # Until then, more directions are a bend, and fewer show that the others were noise.
             fewer = (now.ranks > 0) & (now.ranks < before.ranks)
-            wider = np.where(clear | (before.sizes >= large), now.gaps > before.gaps, ~narrower)
-            wider &= ~clear | (now.ranks == before.ranks)
-            better = ~stop & ~touching & (fewer | wider | ~before.shown)
+            wider = (now.gaps > before.gaps) & (~clear | (now.ranks == before.ranks))
+            better = ~stop & (fewer | wider | ~before.shown)
             best[active[better]] = now[better]
             # Bending adds directions, so they are counted as soon as the noise allows.
             first = ~stop & now.shown & now.complete & np.isnan(counts[active])
@@ -102,7 +102,7 @@ class Grower:
             stop |= (now.gaps > _WIDE) & (size >= large)
             active, pools = active[~stop], pools[~stop]
             # Halfway to the mean: at an edge the patch turns inward, yet it cannot wander off.
-            centres = (homes[active] + now.centres[~stop]) / 2
+            centres = (origins[active] + now.centres[~stop]) / 2
             if not len(active):
                 break
         best.counts = np.fmin(best.counts, counts)
@@ -125,42 +125,32 @@ class Grower:
         near = sample.nearest_to(centres, min(size, SAMPLE, sample.n))
         return kept[near.cells].reshape(len(centres), -1)
 
-    def _measure(self, pools: Array, centres: Array, size: int) -> tuple[Patches, Array, Array]:
+    def _measure(self, pools: Array, centres: Array, size: int) -> tuple[Patches, Array]:
         parts = parallel.run(
             lambda span: _describe(self.cloud.points, pools[span], centres[span], size),
             parallel.spans(len(pools), 32),
         )
-        patches, jumped, touching = zip(*parts, strict=True)
-        return Patches.join(list(patches)), np.concatenate(jumped), np.concatenate(touching)
+        patches, split = zip(*parts, strict=True)
+        return Patches.join(list(patches)), np.concatenate(split)
 
 
-def weighted(points: Array) -> tuple[Array, Array]:
-    """Centre each patch's points. Return them, and weights that hold back the noisiest."""
-    centred = points - points.mean(axis=-2, keepdims=True)
-    squared = np.einsum("...i,...i->...", centred, centred).clip(1e-300)
-    weights = np.minimum(1, 3 * np.median(squared, axis=-1, keepdims=True) / squared)
-    return centred, weights / weights.sum(axis=-1, keepdims=True)
-
-
-def _describe(
-    points: Array, pools: Array, centres: Array, size: int
-) -> tuple[Patches, Array, Array]:
-    """Describe the patches of one size. Mark those that span two populations, or touch a second."""
+def _describe(points: Array, pools: Array, centres: Array, size: int) -> tuple[Patches, Array]:
+    """Describe the patches of one size. Mark those that span two populations."""
     if size < pools.shape[1]:
         offsets = points[pools] - centres[:, None]
         nearest = np.argpartition(np.einsum("pki,pki->pk", offsets, offsets), size)[:, :size]
         pools = np.take_along_axis(pools, nearest, axis=1)
     members = points[pools]
     k, width = members.shape[1:]
-    centred, weights = weighted(members)
-    scaled = centred * np.sqrt(weights)[..., None]
-    turned = scaled.transpose(0, 2, 1)
-    moments = turned @ scaled if width <= k else scaled @ turned
+    means = members.mean(axis=1)
+    centred = members - means[:, None]
+    turned = centred.transpose(0, 2, 1)
+    moments = (turned @ centred if width <= k else centred @ turned) / k
     spectra = np.zeros((len(pools), width))
     spectra[:, : min(k, width)] = np.linalg.eigvalsh(moments)[:, ::-1].clip(0)
     ranks, gaps = widest_gap(spectra, k)
     shown = (ranks > 0) | (spectra[:, 0] > noise(spectra, k)[1]) | (width <= HIGHEST)
-    jumped, touching = np.zeros((2, len(pools)), bool)
+    split = np.zeros(len(pools), bool)
     if shown.any():
         # Repeated squaring leaves the leading axis, at a fraction of the cost of finding them all.
         power = moments[shown] / spectra[shown, :1, None].clip(1e-300)
@@ -168,18 +158,10 @@ def _describe(
             power = power @ power
         axes = power[np.arange(len(power)), np.einsum("pii->pi", power).argmax(axis=1), :, None]
         scores = centred[shown] @ (axes if width <= k else turned[shown] @ axes)
-        jumped[shown], touching[shown], _ = shape_of(scores[:, :, 0])
-    shown &= ~jumped & ~touching
+        split[shown] = is_bimodal(scores[:, :, 0])
+    shown &= ~split
     padded = np.pad(pools, [(0, 0), (0, SAMPLE - k)], constant_values=-1)
     sizes = np.full(len(pools), min(size, len(points)))
-    patches = Patches(
-        sizes,
-        padded,
-        members.mean(axis=1),
-        spectra,
-        ranks * shown,
-        gaps,
-        shown,
-        *effective_counts(spectra, k),
-    )
-    return patches, jumped, touching
+    counts, complete = effective_counts(spectra, k)
+    patches = Patches(sizes, padded, means, spectra, ranks * shown, gaps, shown, counts, complete)
+    return patches, split

@@ -9,10 +9,8 @@ from ..spaces import Coordinates
 from .spectra import HIGHEST
 from .surfaces import Surfaces
 
-#: The nearest patches that a cell may be projected on.
-_BLENDED = 16
-#: The nearest place on a surface is sought up to this dimension. Above it, patches are nearly flat.
-_SLID = 3
+#: The patches that hold a typical cell, and on which it is projected.
+OVERLAP = 12
 
 
 def project(surfaces: Surfaces, points: Array) -> tuple[Array, csr_matrix]:
@@ -20,7 +18,7 @@ def project(surfaces: Surfaces, points: Array) -> tuple[Array, csr_matrix]:
 
     Also returns the weights, with a column for each patch.
     """
-    near = nearest_patches(surfaces.centres, points, _BLENDED + 1)[0]
+    near = nearest_patches(surfaces.centres, points, OVERLAP + 1)[0]
     moved = np.empty_like(points)
     weights = parallel.over(
         lambda span: _project(surfaces, points[span], near[span], moved[span]), len(points), 2048
@@ -81,7 +79,7 @@ def _project(surfaces: Surfaces, points: Array, near: Array, out: Array) -> Arra
                     for t in range(width):
                         places[q, t] += x * surfaces.bends[p, term, t]
             # Where the surface has turned, slide along it toward the nearest place.
-            for a in range(rank if rank <= _SLID else 0):
+            for a in range(rank):
                 for t in range(width):
                     tangent[t] = surfaces.axes[p, a, t]
                 for b in range(rank):

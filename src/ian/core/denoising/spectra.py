@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 
-#: The highest dimension that is given: 256 cells can fit the 78 bends of such a surface.
+#: The highest dimension that is given.
 HIGHEST = 12
 #: The chance that a test here finds what is not there.
 _RISK = 1e-3
@@ -16,6 +16,8 @@ _FALL_IN_FEW = 5.0
 _BEND = 0.15
 #: A direction with less than this share is a tenth as long, and is never counted.
 NEGLIGIBLE = 0.01
+#: The cells that it takes to show a direction, or to fit a term of a surface.
+CELLS_PER_DIRECTION = 5
 #: With this many cells to a direction, chance spreads equal deviations by only a quarter.
 _CELLS = 16
 
@@ -77,7 +79,7 @@ def _edge(floor: Array, width: int, k: int) -> Array:
 
 
 def _gaps(spectra: Array, k: int, least_share: float) -> Array:
-    """Return the log ratios of successive variances, as far as five cells to a direction reach."""
-    top = spectra[:, : k // 5 + 1] + 1e-12 * spectra[:, :1] + 1e-300
+    """Return the log ratios of successive variances, as far as `k` cells can show them."""
+    top = spectra[:, : k // CELLS_PER_DIRECTION + 1] + 1e-12 * spectra[:, :1] + 1e-300
     gaps = np.log(top[:, :-1] / top[:, 1:])
     return np.where(top[:, :-1] < least_share * top[:, :1], -np.inf, gaps)

@@ -6,12 +6,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..execution import parallel
-from .patches import Patches, weighted
-from .shapes import shape_of
-from .spectra import FALL, HIGHEST, NEGLIGIBLE, before_noise, noise
-
-#: The cells that each fitted term needs.
-_CELLS_TO_A_TERM = 3
+from .patches import Patches
+from .shapes import has_sharp_edges
+from .spectra import CELLS_PER_DIRECTION, FALL, HIGHEST, NEGLIGIBLE, before_noise, noise
 
 
 class Surfaces(NamedTuple):
@@ -54,8 +51,8 @@ class Surfaces(NamedTuple):
             for p in span.start + np.flatnonzero(patches.shown[span]):
                 members = points[patches.members[p][patches.members[p] >= 0]]
                 spectrum, axes, scores = surfaces._fit(p, members)
-                rank = surfaces.ranks[p] or patches.ranks[p]
-                dimension, kept, sure = _read(spectrum, scores, rank, patches.counts[p], exact)
+                rank, count = patches.ranks[p], patches.counts[p]
+                dimension, kept, sure = _dimension(spectrum, scores, rank, count, exact)
                 surfaces.dimensions[p], surfaces.kept[p], surfaces.sure[p] = dimension, kept, sure
                 surfaces.axes[p, :kept] = axes[:, :kept].T
                 surfaces.thicknesses[p] = spectrum[min(kept, width - 1)]
@@ -69,44 +66,41 @@ class Surfaces(NamedTuple):
 
     def _fit(self, p: int, members: Array) -> tuple[Array, Array, Array]:
         """Fit one surface. Return the variances, axes and scores of the straightened patch."""
-        centred, weights = weighted(members)
-        spectrum, axes = _principal_axes(centred, weights)
+        centred, k = members - self.centres[p], len(members)
+        spectrum, axes = _principal_axes(centred)
         scores, rank = centred @ axes, self.ranks[p]
-        while rank > 1 and _is_bend(scores[:, :rank]):
-            rank -= 1
-        self.ranks[p], self.widths[p] = rank, spectrum[: max(rank, 1)].mean()
+        self.widths[p] = spectrum[: max(rank, 1)].mean()
         products = _products(scores[:, :rank] / np.sqrt(self.widths[p]))
         if products is None:
             return spectrum, axes, scores
-        products -= (means := weights @ products)
-        roots, across = np.sqrt(weights)[:, None], scores[:, rank:]
-        left, values, right = np.linalg.svd(products * roots, full_matrices=False)
-        terms = left.T @ (across * roots)
-        rest = across - left @ terms / roots
+        products -= (means := products.mean(axis=0))
+        left, values, right = np.linalg.svd(products / np.sqrt(k), full_matrices=False)
+        terms = left.T @ scores[:, rank:] / np.sqrt(k)
+        rest = scores[:, rank:] - np.sqrt(k) * left @ terms
         # Shrink each fitted term by the share of it that chance would give (James and Stein).
-        chance = weights @ (rest**2).sum(axis=1) / (len(members) - len(values))
+        chance = (rest**2).sum() / k / (k - len(values))
         shares = (1 - chance / (terms**2).sum(axis=1).clip(1e-300)).clip(0)
         bends = right.T * (shares * values / (values**2 + 1e-3)) @ terms @ axes[:, rank:].T
         self.bends[p, : len(bends)] = bends
         self.centres[p] -= means @ bends
-        spectrum[rank:], turn = _principal_axes(rest, weights)
+        spectrum[rank:], turn = _principal_axes(rest)
         axes[:, rank:], scores[:, rank:] = axes[:, rank:] @ turn, rest @ turn
         return spectrum, axes, scores
 
 
-def _read(
+def _dimension(
     spectrum: Array, scores: Array, rank: int, count: float, exact: bool
 ) -> tuple[float, int, bool]:
     """Return a straightened patch's dimension, the axes to keep, and whether that is sure."""
     k, width = scores.shape
     # What the surface leaves must look like noise. Whatever does not is one more direction.
-    found = before_noise(np.append(spectrum, [0.0] * exact), k)
-    branch = found > rank > 0 and shape_of(scores[:, found - 1]).tailed
-    sure = found >= max(rank, 1) and not branch
+    found = before_noise(np.append(spectrum, 0) if exact else spectrum, k)
+    sure = found >= max(rank, 1)
     dimension = float(found if sure else rank)
     if width <= HIGHEST:
+        # The cells may fill all of so few columns. A direction with sharp edges is not noise.
         kept = int(dimension) or width
-        solid = (spectrum > NEGLIGIBLE * spectrum[0]) & shape_of(scores.T).edged
+        solid = (spectrum > NEGLIGIBLE * spectrum[0]) & has_sharp_edges(scores.T)
         while kept < width and solid[kept]:
             kept += 1
         return kept, kept, sure
@@ -122,19 +116,10 @@ def _read(
 def _products(along: Array) -> Array | None:
     """Return the products of each two coordinates, if there are enough cells to fit them."""
     first, second = np.tril_indices(along.shape[1])
-    enough = 0 < _CELLS_TO_A_TERM * len(first) <= len(along) - _CELLS_TO_A_TERM
+    enough = 0 < CELLS_PER_DIRECTION * len(first) <= len(along)
     return along[:, first] * along[:, second] if enough else None
 
 
-def _is_bend(scores: Array) -> bool:
-    """Tell whether the other axes predict most of the last, as they do on a bent surface."""
-    if (products := _products(scores[:, :-1])) is None:
-        return False
-    products -= products.mean(axis=0)
-    left = scores[:, -1] - products @ np.linalg.lstsq(products, scores[:, -1], rcond=None)[0]
-    return bool(FALL * left.var(ddof=products.shape[1]) < scores[:, -1].var())
-
-
-def _principal_axes(centred: Array, weights: Array) -> tuple[Array, Array]:
-    variances, axes = np.linalg.eigh(centred.T * weights @ centred)
+def _principal_axes(centred: Array) -> tuple[Array, Array]:
+    variances, axes = np.linalg.eigh(centred.T @ centred / len(centred))
     return variances[::-1].clip(0), axes[:, ::-1]

@@ -13,7 +13,7 @@ from ..spaces import Coordinates, Space, duplicates
 from .cover import cover, needed
 from .frame import Frame
 from .patches import SMALLEST, Grower, Patches
-from .projection import offsets, project
+from .projection import OVERLAP, offsets, project
 from .surfaces import Surfaces
 
 #: The patches that tell whether there is noise.
@@ -91,9 +91,9 @@ class Survey:
         """Return the surfaces of some patches."""
         return Surfaces.of(self.cloud.points, patches, self.frame.exact)
 
-    def whole_patches(self, count: int) -> Patches:
+    def whole_patches(self) -> Patches:
         """Grow a few patches, each of which may take in all the cells."""
-        return Grower(self.cloud, self.order, self.cloud.n).grow(self.order[:count])
+        return Grower(self.cloud, self.order, self.cloud.n).grow(self.order[:OVERLAP])
 
     def covering(self, progress: Progress) -> tuple[Patches, Surfaces]:
         """Return patches that cover the cells, and their surfaces."""
@@ -104,26 +104,25 @@ class Survey:
 
     def denoise(self, progress: Progress) -> Denoised:
         """Cover the cells with patches, and project them."""
-        frame, owner, points = self.frame, self.owner, self.points
+        frame, owner = self.frame, self.owner
         patches, surfaces = self.covering(progress)
-        levels = patches.spectra.mean(axis=1)
-        values = np.column_stack(
-            [
-                surfaces.kept > 0,
-                surfaces.kept,
-                surfaces.dimensions,
-                np.sqrt(surfaces.widths),
-                levels,
-            ]
-        )
+        points = self.points
         for done in range(_PROJECTIONS):
             progress.advance("denoising", 0.5 + 0.5 * done / _PROJECTIONS)
             points, weights = project(surfaces, points)
-        (shown, kept, rank, reach, level), points = (weights @ values)[owner].T, points[owner]
-        flat = shown <= 0.5
+        points, weights = points[owner], weights[owner]
+        flat = weights @ (surfaces.kept > 0) <= 0.5
         points[flat] = frame.points[flat]
         # Where there is no structure, all of a patch's variance is noise.
-        moved = ((frame.points - points) ** 2).sum(axis=1) + flat * level * points.shape[1]
-        noise = np.sqrt((moved + frame.dropped) / (frame.width - kept).clip(1))
-        shuffled = duplicates.representatives(owner)[self.read[self.order]]
-        return Denoised(frame, points, noise, flat, rank, reach, shuffled)
+        variances = weights @ patches.spectra.sum(axis=1)
+        removed = np.where(flat, variances, ((frame.points - points) ** 2).sum(axis=1))
+        directions = (frame.width - weights @ surfaces.kept).clip(1)
+        return Denoised(
+            frame,
+            points,
+            noise=np.sqrt((removed + frame.dropped) / directions),
+            flat=flat,
+            rank=weights @ surfaces.dimensions,
+            reach=weights @ np.sqrt(surfaces.widths),
+            shuffled=duplicates.representatives(owner)[self.read[self.order]],
+        )

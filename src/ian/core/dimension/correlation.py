@@ -13,7 +13,7 @@ from ..validation import checks
 from .reach import extend, local_mean, measurable
 
 #: A cell's centre is sought among its nearest few neighbours, by medians over a few cells.
-_CENTRES, _WITNESSES = 32, 192
+_CENTRES, _MEDIAN_CELLS = 32, 192
 #: Squared distances, and squared scales, lie on a grid with this many steps to a factor of 2.
 _STEPS, _BINS = 8, 256
 
@@ -91,16 +91,16 @@ def _estimate(
         if len(members) < 2:
             continue
         squared = np.empty(len(members))
-        witnesses = members[:: (len(members) - 1) // _WITNESSES + 1].copy()
+        sample = members[:: (len(members) - 1) // _MEDIAN_CELLS + 1].copy()
         centre, least = members[0], np.inf
         for j in members[: lead[i]]:
-            measure(data, np.int64(j), witnesses, squared)
+            measure(data, np.int64(j), sample, squared)
             # It takes half of the cells within the best median to beat it, and counting is quick.
             closer = 0
-            for q in range(len(witnesses)):
+            for q in range(len(sample)):
                 closer += squared[q] < least
-            if closer > len(witnesses) // 2:
-                centre, least = j, select(squared[: len(witnesses)], len(witnesses) // 2)
+            if closer > len(sample) // 2:
+                centre, least = j, select(squared[: len(sample)], len(sample) // 2)
         measure(data, np.int64(centre), members, squared)
         largest = 0.0
         for value in squared:

@@ -11,8 +11,8 @@ from ..manifold import Manifold, fragments
 from ..validation import messages
 from . import spectral
 from .correlation import Correlation, check_reach, from_degrees, ncd
-from .lasting import by_row
 from .likelihood import most_likely
+from .recordings import by_row
 
 _HARM = "inflates their dimension: the values are too high"
 #: A share of the cells that is worth no further work, and no warning.
@@ -48,7 +48,7 @@ def estimate_dimension(
             else by_row(noise, manifold.clock, manifold.settings.seed, progress)
         )
         estimate = Correlation(values, nearest, values, from_degrees(manifold), low)
-        return _judged(manifold, estimate, high, True, marked)
+        return _with_marks(manifold, estimate, high, True, marked)
     progress.advance("dimension", 0)
     estimate = ncd(manifold, hops, max_cells)
     if noise.remains:
@@ -64,10 +64,12 @@ def estimate_dimension(
         low = np.where(many, found.low, low & (values > spectral.MANY))
     else:
         low = low & (values > spectral.MANY)
-    return _judged(manifold, estimate._replace(dimension=values, too_few=low), high, False, marked)
+    return _with_marks(
+        manifold, estimate._replace(dimension=values, too_few=low), high, False, marked
+    )
 
 
-def _judged(
+def _with_marks(
     manifold: Manifold, estimate: Correlation, high: Array, denoised: bool, marked: str
 ) -> Dimension:
     """Mark the cells whose values may be wrong, and say which way they err."""

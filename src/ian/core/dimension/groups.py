@@ -9,7 +9,7 @@ import numpy as np
 from scipy.stats import t as student
 
 from ..arrays import Array
-from ..denoising import HIGHEST, SMALLEST, Noise, Survey
+from ..denoising import CELLS_PER_DIRECTION, HIGHEST, SMALLEST, Noise, Survey
 from ..execution import Progress, parallel
 from ..fit import IN_MEMORY, fit
 from ..manifold import Manifold
@@ -24,7 +24,7 @@ _SHARE = 0.8
 #: The fewest cells that a group needs.
 SMALLEST_GROUP = round(SMALLEST / _SHARE)
 #: The most cells in a draw by default, and the sizes of the groups that may set that default.
-_MOST, _SETTING = 500, (100, 50, SMALLEST_GROUP)
+_MOST, _LARGE_ENOUGH = 500, (100, 50, SMALLEST_GROUP)
 
 
 class Comparison(NamedTuple):
@@ -84,8 +84,8 @@ def compare_groups(
         high[small] = np.where(low[small] < 0, HIGHEST, high[small] + gains.max().clip(0))
         low[small] += min(0, gains.min())
         mean[small] += np.median(gains)
-    # A direction needs five cells to show, so near that limit the dimension may be any higher.
-    high = np.where(5 * high > sizes, np.maximum(high, HIGHEST), high)
+    # Near the most directions that a draw can show, the dimension may be any higher.
+    high = np.where(CELLS_PER_DIRECTION * high > sizes, np.maximum(high, HIGHEST), high)
     if lacking := int(np.isnan(mean).sum()):
         messages.warn(
             f"{lacking} of the groups have fewer than the {SMALLEST_GROUP} distinct cells that an "
@@ -104,7 +104,7 @@ def _draw_sizes(counts: Array, size: int | None) -> Array:
         raise ValueError(msg)
     if size is None:
         # One small group should not blunt the comparison of all the others.
-        least = next((s for s in _SETTING if (counts >= s).sum() > 1), SMALLEST_GROUP)
+        least = next((s for s in _LARGE_ENOUGH if (counts >= s).sum() > 1), SMALLEST_GROUP)
         size = int(np.clip(counts[counts >= least].min() // 2, SMALLEST, _MOST))
     checks.whole_number("n_cells", size, SMALLEST, int(_SHARE * counts.max()))
     halvings = np.ceil(np.log2(size / (_SHARE * counts.clip(1)))).clip(0)

@@ -12,8 +12,8 @@ from ..spaces import CellGroups, DistanceData, measure
 from ..validation import checks
 from .reach import extend, local_mean, measurable
 
-#: The ball holds as many cells as the degree, within these limits.
-_BALL = 12, 16
+#: The cells in a ball.
+_BALL = 16
 
 
 def most_likely(manifold: Manifold, n_neighbors: int | None, neighborhood: str) -> Array:
@@ -56,24 +56,22 @@ def _inverses_in_balls(manifold: Manifold) -> Array:
     Gabriel neighbours alone will not do: the nearer cells that they hide are missing.
     """
     rows = NeighborLists.from_matrix(manifold.lengths)
-    sizes = manifold.degrees.clip(*_BALL)
 
     def make(span: slice) -> CellGroups:
-        indptr, cells = extend(rows.indptr, rows.cells, span.start, span.stop, _BALL[1], 160)
-        lead = np.ones(len(indptr) - 1, np.int64)
-        return CellGroups(indptr, cells, lead, np.zeros(0), sizes[span].astype(float))
+        indptr, cells = extend(rows.indptr, rows.cells, span.start, span.stop, _BALL, 160)
+        return CellGroups.plain(indptr, cells, np.ones(len(indptr) - 1, np.int64))
 
     return measurable(manifold).map_groups(_mean_log_ratios, make, manifold.n)
 
 
 @kernel
 def _mean_log_ratios(
-    data: DistanceData, indptr: Array, cells: Array, lead: Array, values: Array, sizes: Array
+    data: DistanceData, indptr: Array, cells: Array, lead: Array, values: Array, extras: Array
 ) -> Array:
     means = np.full(len(lead), np.nan)
     for i in range(len(lead)):
         others = cells[indptr[i] + 1 : indptr[i + 1]]
-        k = min(int(sizes[i]), len(others))
+        k = min(_BALL, len(others))
         if k > 1:
             squared = np.empty(len(others))
             measure(data, np.int64(cells[indptr[i]]), others, squared)

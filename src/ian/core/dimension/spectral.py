@@ -5,14 +5,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..denoising import HIGHEST, SMALLEST, Patches, Survey, heaviest, nearest_patches, project
+from ..denoising import (
+    CELLS_PER_DIRECTION,
+    HIGHEST,
+    OVERLAP,
+    SMALLEST,
+    Patches,
+    Survey,
+    heaviest,
+    nearest_patches,
+    project,
+)
 from ..execution import Progress
 from ..spaces import Coordinates
 
 #: From this dimension on NCD reads low, and a patch may be too bent to show its gap.
 MANY = 3.5
-#: The patches that stand for a small sample as a whole, and those that one cell lies in.
-_PATCHES, _AROUND = 8, 12
 #: The neighbours whose distances are read.
 _NEAREST = 10
 #: Two estimates agree within this factor, which is what a dimension is good for.
@@ -40,33 +48,42 @@ def by_cell(survey: Survey, progress: Progress) -> Spectral:
     progress.advance("dimension", 0.8)
     moved, weights = project(surfaces, survey.points)
     moved = moved[survey.read]
-    around = nearest_patches(patches.centres, patches.centres, _AROUND)[0]
+    around = nearest_patches(patches.centres, patches.centres, OVERLAP)[0]
     # Without a sure gap a reading is partly chance, so the patches of a population vote.
     votes = np.ma.median(np.ma.masked_equal(surfaces.dimensions[around], 0), axis=1).filled(0)
     sure = surfaces.sure & (patches.ranks > 0)
     values = np.where(sure | (surfaces.dimensions == 0), surfaces.dimensions, votes)
     bent, beyond = np.zeros(len(values), bool), values > HIGHEST
     if (many := values > MANY).any():
-        spacing = _by_distances(moved, patches, around[many])
-        bent[many] = (
-            _AGREE * without_edge_loss(spacing, len(moved)) < _evenly(patches, values)[many]
+        by_distances = _by_distances(moved, patches, around[many])
+        bent[many] = _AGREE * without_edge_loss(by_distances, len(moved)) < values[many]
+        values[many] = np.where(
+            (bent | beyond)[many], np.fmin(by_distances, values[many]), values[many]
         )
-        values[many] = np.where((bent | beyond)[many], np.fmin(spacing, values[many]), values[many])
     # Eckmann and Ruelle: the distances of n points cannot show a dimension above 2 log10(n).
     high = bent & (values > 2 * np.log10(len(moved)))
-    low = (beyond & ~bent) | (patches.sizes < 5 * values.clip(4))
-    total, shown, low, high = (weights @ np.column_stack([values, values > 0, low, high])).T
+    low = (beyond & ~bent) | (patches.sizes < CELLS_PER_DIRECTION * values.clip(MANY))
+    total, shown, low, high = (
+        weights @ values,
+        weights @ (values > 0),
+        weights @ low,
+        weights @ high,
+    )
     found = np.divide(total, shown, out=np.zeros(len(total)), where=shown > 0.5)
     doubt = (low + high > 0.5) | (found == 0)
-    parts = found, values[heaviest(weights)], doubt & (low >= high), doubt & (high > low)
-    return Spectral(*(part[survey.owner] for part in parts))
+    return Spectral(
+        dimension=found[survey.owner],
+        nearest=values[heaviest(weights)][survey.owner],
+        low=(doubt & (low >= high))[survey.owner],
+        high=(doubt & (high > low))[survey.owner],
+    )
 
 
 def overall(survey: Survey) -> float:
     """Return the dimension of all the cells together."""
     if not survey.possible:
         return 1.0 if survey.cloud.n >= SMALLEST else np.nan
-    return float(survey.fitted(survey.whole_patches(_PATCHES)).dimensions.mean())
+    return float(survey.fitted(survey.whole_patches()).dimensions.mean())
 
 
 def without_edge_loss(dimension: Array, n: int) -> Array:
@@ -75,12 +92,6 @@ def without_edge_loss(dimension: Array, n: int) -> Array:
     for _ in range(3):
         found = dimension / (1 - _EDGE_LOSS * (_NEAREST / n) ** (1 / found))
     return found
-
-
-def _evenly(patches: Patches, values: Array) -> Array:
-    """Return the least that distances can show, if the cells fill the leading directions."""
-    leading = patches.spectra * (np.arange(patches.spectra.shape[1]) < values[:, None])
-    return leading.sum(axis=1) ** 2 / (leading**2).sum(axis=1).clip(1e-300)
 
 
 def _by_distances(points: Array, patches: Patches, groups: Array) -> Array:

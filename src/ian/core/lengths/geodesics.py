@@ -34,7 +34,8 @@ def geodesic(
     values, time = _measure(measured, sources, method, t)
     lost = np.isinf(values)
     if (lost & ~fragments(measured)).any() or lost.mean() > 0.01:
-        each = " Each library needs a source of its own." * (manifold.settings.libraries > 1)
+        several = manifold.settings.libraries > 1
+        each = " Each library needs a source of its own." if several else ""
         messages.warn(
             f"No path in the graph leads from the source to "
             f"{messages.cells(int(lost[manifold.owner].sum()))}, so their distance is infinite. "

@@ -21,12 +21,12 @@ def heat(
     spans, weights = masked(manifold.spans, inside) / unit, masked(manifold.weights, inside)
     paths, _, nearest = dijkstra(spans, indices=sources, min_only=True, return_predecessors=True)
 
-    # Each group of adjoining sources gets its own territory. Fronts that met would blur.
-    territory = np.full(n, -1)
-    territory[sources] = connected_components(weights[sources][:, sources], directed=False)[1]
-    territory = np.where(nearest >= 0, territory[nearest.clip(0)], -1)
-    own = np.repeat(territory, np.diff(spans.indptr))
-    keep = (own >= 0) & (own == territory[spans.indices])
+    # Each group of adjoining sources gets the cells nearest to it. Fronts that met would blur.
+    region = np.full(n, -1)
+    region[sources] = connected_components(weights[sources][:, sources], directed=False)[1]
+    region = np.where(nearest >= 0, region[nearest.clip(0)], -1)
+    own = np.repeat(region, np.diff(spans.indptr))
+    keep = (own >= 0) & (own == region[spans.indices])
     r, weights = spans.data[keep], masked(weights, keep).astype(np.float64)
     w, i, j = weights.data, np.repeat(np.arange(n), np.diff(weights.indptr)), weights.indices
 
@@ -57,9 +57,6 @@ def heat(
     matrix, free = laplacian.laplacian(weights), np.flatnonzero(~known)
     right = -total(w * rises) - matrix @ np.where(known & np.isfinite(paths), paths, 0)
     found = laplacian.solve(csr_matrix(matrix[free][:, free]), right[free], paths[free])
-    if np.median(dimension) == 1:
-        # On a curve a path cannot zigzag, while heat leaps ahead where the density jumps.
-        found = found.clip(0.995 * paths[free], 1.005 * paths[free])
     # Only the sources are at distance 0.
     paths[free] = np.maximum(found, 1e-3 * paths[free])
     return paths * unit, float(length * unit) * float(length * unit)

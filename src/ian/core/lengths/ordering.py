@@ -28,7 +28,7 @@ from ..manifold import (
 from ..neighborhoods import bridges_between
 from ..spaces import SparseMatrix
 from ..validation import messages
-from .roots import earliest, origins
+from .roots import earliest, source_parts
 
 #: As in scanpy's dpt.
 _COMPONENTS = 10
@@ -59,7 +59,7 @@ def pseudotime(manifold: Manifold, sources: Array, guessed: bool, progress: Prog
     if manifold.components.any():
         costs = costs + _crossings(manifold) / np.median(manifold.scales)
     members, roots = manifold.members(), []
-    for group in origins(masked(manifold.weights, manifold.within_components()), sources):
+    for group in source_parts(masked(manifold.weights, manifold.within_components()), sources):
         cells = members[manifold.components[group[0]]]
         roots.append(cells[earliest(points[cells], np.searchsorted(cells, group))])
     paths = dijkstra(costs, indices=roots, min_only=True)
@@ -87,23 +87,21 @@ def _by_diffusion(manifold: Manifold, progress: Progress) -> tuple[Array, csr_ma
     inside = manifold.within_components()
     weights, costs = masked(manifold.weights, inside), masked(manifold.spans, inside)
     costs.data /= np.median(manifold.scales)
-    # Each small group may take a mode for itself.
-    count = _COMPONENTS + min(int(manifold.small_groups.max()) + 1, 2 * _COMPONENTS)
-    points, short, done = np.zeros((manifold.n, count)), np.zeros(manifold.n, bool), 0
+    points, short, done = np.zeros((manifold.n, _COMPONENTS)), np.zeros(manifold.n, bool), 0
     for cells in manifold.members():
         progress.advance("pseudotime", done / manifold.n)
         done += len(cells)
         if len(cells) > 3:
             part = weights if len(cells) == manifold.n else weights[cells][:, cells]
-            modes, masses, enough = _coordinates(part, count)
+            modes, masses, enough = _coordinates(part, _COMPONENTS)
             short[cells] = enough and np.median(manifold.degrees[cells]) > _CLEAN
             # scanpy's dpt weighs each cell so.
             points[cells, : modes.shape[1]] = modes * np.sqrt(masses)[:, None]
             entries = np.repeat(weights.indptr[cells] - part.indptr[:-1], np.diff(part.indptr))
             entries = entries + np.arange(part.nnz)
-            # An edge's own length keeps a say. The sum stays, to compare with the gaps.
-            steps = _steps(part, modes) * np.sqrt(lengths := costs.data[entries])
-            costs.data[entries] = (steps / steps.mean()).clip(1e-12) * lengths.mean()
+            # The total cost stays the total length, to compare with the gaps between components.
+            steps = _steps(part, modes)
+            costs.data[entries] = (steps / steps.mean()).clip(1e-12) * costs.data[entries].mean()
     return points, costs, short
 
 
@@ -147,9 +145,9 @@ def _crossings(manifold: Manifold) -> csr_matrix:
 
 
 def _note_crossing(crossed: int, unreached: int, advice: str) -> None:
-    last = f" For {messages.cells(unreached)} no way is known, and they come last." * bool(
-        unreached
-    )
+    last = ""
+    if unreached:
+        last = f" For {messages.cells(unreached)} no way is known, and they come last."
     messages.warn(
         f"No path in the graph leads from the source to {messages.cells(crossed)}, so pseudotime "
         f"crossed the gaps between components where they are narrowest.{last} If those cells are "

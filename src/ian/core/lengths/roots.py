@@ -8,23 +8,22 @@ from scipy.spatial.distance import cdist
 from ..arrays import Array
 from ..lists import grouped
 
-#: Strays hold under this share: of the usual weight within the source, or of its largest part.
-_STRAYS = 0.25
+#: The share of a source that counts: of its largest part, for another part to give a root, and of
+#: a part's cells, among which that root is sought.
+_SHARE = 0.25
 #: A cell's depth in its group is its distance to this share of the other cells, so that a few
 #: unlabelled cells within the group do not count.
 _NEAREST = 0.1
+#: The most cells between which distances are measured.
 _SAMPLE = 1000
 
 
-def origins(weights: csr_matrix, sources: Array) -> list[Array]:
-    """Split the sources into connected groups, and leave out the strays."""
+def source_parts(weights: csr_matrix, sources: Array) -> list[Array]:
+    """Split the sources into connected parts, and leave out the small ones as mislabelled."""
     sources = np.unique(sources)
-    rows = weights[sources]
-    within = (rows[:, sources].sum(axis=1) / rows.sum(axis=1).clip(1e-30)).A1
-    sources = sources[within >= _STRAYS * np.median(within)]
     parts = grouped(connected_components(weights[sources][:, sources], directed=False)[1])
     largest = max(map(len, parts))
-    return [sources[part] for part in parts if len(part) >= _STRAYS * largest]
+    return [sources[part] for part in parts if len(part) >= _SHARE * largest]
 
 
 def earliest(points: Array, group: Array) -> int:
@@ -35,5 +34,5 @@ def earliest(points: Array, group: Array) -> int:
     group, others = (rows[:: 1 + len(rows) // _SAMPLE] for rows in (group, others))
     depths = np.quantile(cdist(points[group], others), _NEAREST, axis=1)
     # Outliers lie deep too, so the part must be large enough to outvote them.
-    deepest = group[depths >= np.quantile(depths, 1 - _STRAYS)]
+    deepest = group[depths >= np.quantile(depths, 1 - _SHARE)]
     return int(deepest[cdist(points[deepest], points[deepest]).sum(axis=1).argmin()])

@@ -6,18 +6,17 @@ They are set aside, and then given the result of the cell that they are nearest 
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ..arrays import Array
-from ..iteration import fragment_limit, on_edges
+from ..iteration import fragment_limit
 from ..lists import NeighborLists
 from ..neighborhoods import small_groups
 from .graph import Manifold, masked
 
 #: A stray's edges are this many times as long as its neighbours'. In many dimensions all lengths
 #: are alike, so less stands out. In a few, chance alone spreads them widely.
-_CROWDED, _SPREAD = 2, 20
+_FACTOR_IN_MANY, _FACTOR_IN_FEW = 2, 20
 
 
 def find_strays(manifold: Manifold, *, diffusing: bool = False) -> Array:
@@ -32,9 +31,9 @@ def find_strays(manifold: Manifold, *, diffusing: bool = False) -> Array:
     around.sort()
     spacing = _medians(around)
     if manifold.settings.limited:
-        limits = _CROWDED * spacing
+        limits = _FACTOR_IN_MANY * spacing
     else:
-        limits = _SPREAD * np.maximum(spacing, np.median(lengths.data))
+        limits = _FACTOR_IN_FEW * np.maximum(spacing, np.median(lengths.data))
     heads, tails = rows.owners(), lengths.indices
     # Without the long edges, an outlier is alone, or with the few others of its kind.
     short = masked(lengths, lengths.data <= np.minimum(limits[heads], limits[tails]))
@@ -67,18 +66,11 @@ def set_aside(manifold: Manifold, strays: Array) -> tuple[Manifold, Array]:
     strays = strays & (hosts >= 0)
     kept = np.flatnonzero(~strays)
     lengths, weights = manifold.lengths[kept][:, kept], manifold.weights[kept][:, kept]
-    # A stray's neighbours have swollen their scales to reach it.
-    scales, longest = manifold.scales[kept], lengths.max(axis=1).toarray().ravel()
-    touched = (lengths.getnnz(axis=1) < manifold.degrees[kept]) & (longest > 0)
-    usual = np.median(scales[longest > 0] / longest[longest > 0]) if lengths.nnz else 1.0
-    if (swollen := touched & (scales > usual * longest)).any():
-        scales = np.where(swollen, usual * longest, scales)
-        weights = on_edges(csr_matrix(manifold.spans[kept][:, kept]), scales)
     place = (np.cumsum(~strays) - 1)[np.where(strays, hosts, everyone)]
     rest = replace(
         manifold,
         lengths=lengths,
-        scales=scales,
+        scales=manifold.scales[kept],
         weights=weights,
         cells=manifold.cells[kept],
         small_groups=manifold.small_groups[kept],

@@ -1,4 +1,4 @@
-"""The dimension of a recording, from the part of its rows that outlasts their noise.
+"""The dimension of a recording, whose rows share their noise over short times.
 
 Sparse spikes vary only among the few neurons that are active, so their noise looks like a few
 further directions. But what came just before and after a row shares its state and not its noise.
@@ -21,7 +21,7 @@ _VISITS = 8
 
 
 def by_row(noise: Noise, clock: Clock, seed: int, progress: Progress) -> Spectral:
-    """Read the patches, and where their border with the noise is unsure, the lasting part too."""
+    """Read the patches, and where their border with the noise is unsure, the averaged rows too."""
     points = noise.survey.frame.points
     # What the rows of a patch still share can pass for structure where there is none.
     strict = Survey(Coordinates.plain(points), seed, replace(clock, window=2 * clock.window))
@@ -30,7 +30,7 @@ def by_row(noise: Noise, clock: Clock, seed: int, progress: Progress) -> Spectra
     found = by_cell(noise.survey, progress)
     if (
         not noise.unsure
-        or not (survey := Survey(_lasting(points, clock, seed), seed, clock)).possible
+        or not (survey := Survey(_state_estimates(points, clock, seed), seed, clock)).possible
     ):
         return found
     other = by_cell(survey, progress)
@@ -40,7 +40,7 @@ def by_row(noise: Noise, clock: Clock, seed: int, progress: Progress) -> Spectra
     return Spectral(*(np.where(lower, *pair) for pair in zip(other, found, strict=True)))
 
 
-def _lasting(points: Array, clock: Clock, seed: int) -> Coordinates:
+def _state_estimates(points: Array, clock: Clock, seed: int) -> Coordinates:
     """Replace each row by what came before and after its nearest rows of other times."""
     space, owner = Coordinates.plain(points).distinct(seed)
     rows, shrunken = duplicates.representatives(owner), shrink(space)
