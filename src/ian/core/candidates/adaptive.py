@@ -1,7 +1,7 @@
 """Candidates for noisy data in many dimensions, where the Gabriel rule blocks almost nothing.
 
 Each cell ranks a pool of its nearest, with a correction for hubs. It keeps its first few, and
-further ones only if it is in their pool too. So a cell has the most inside a large population.
+further ones only if they choose it too. So a cell has the most inside a large population.
 """
 
 from collections.abc import Sequence
@@ -23,8 +23,9 @@ DEFAULT_KEPT = 15
 class Limits(NamedTuple):
     """What each cell's own ranking tells the others."""
 
-    #: The score of the last cell that it keeps in any case.
+    #: The score of the last cell that it keeps, and of the last that it keeps if that is mutual.
     kept: Array
+    mutual: Array
     #: The squared distance to the farthest of its pool.
     radius: Array
     #: See `small_groups.gap_score`.
@@ -33,7 +34,7 @@ class Limits(NamedTuple):
 
 def pool_size(kept: int) -> int:
     """Return how many nearest cells are ranked."""
-    return 3 * kept
+    return 4 * kept
 
 
 def choose(
@@ -72,12 +73,16 @@ def least_gaps(near: NeighborLists) -> Array:
 
 def _limits(pool: NeighborLists, sqdist: Array, kept: int) -> Limits:
     cells, squared = pool.cells.reshape(pool.n, -1), pool.squared.reshape(pool.n, -1)
-    last = min(kept, cells.shape[1]) - 1
+    last_kept, last_mutual = np.minimum([kept, 8 * kept // 3], cells.shape[1]) - 1
 
     def on_block(span: slice) -> Limits:
         scores = np.sort(_scores(squared[span], sqdist[cells[span]]))
-        radius = squared[span].max(axis=1)
-        return Limits(scores[:, last].copy(), radius, small_groups.gap_score(scores))
+        return Limits(
+            scores[:, last_kept].copy(),
+            scores[:, last_mutual].copy(),
+            squared[span].max(axis=1),
+            small_groups.gap_score(scores),
+        )
 
     return concatenate(*parallel.run(on_block, parallel.spans(pool.n, 2048)))
 
@@ -88,9 +93,12 @@ def _chosen(pool: NeighborLists, first: int, sqdist: Array, limits: Limits) -> t
     def on_block(span: slice) -> tuple[Array, Array]:
         own = slice(first + span.start, first + span.stop)
         others, lengths = cells[span], squared[span]
-        keep = _scores(lengths, sqdist[others]) <= limits.kept[own, None]
-        # The last of another's pool is at its radius, however the distance rounds.
-        keep |= lengths * (1 - 1e-12) <= limits.radius[others]
+        scores = _scores(lengths, sqdist[others])
+        # The last cell that another may choose is at its limit, however the distance rounds.
+        lengths = lengths * (1 - 1e-12)
+        mutual = _scores(lengths, sqdist[own, None]) <= limits.mutual[others]
+        mutual &= (lengths <= limits.radius[others]) & (scores <= limits.mutual[own, None])
+        keep = mutual | (scores <= limits.kept[own, None])
         return keep.sum(axis=1), others[keep]
 
     sizes, chosen = zip(*parallel.run(on_block, parallel.spans(pool.n, 2048)), strict=True)

@@ -23,8 +23,8 @@ from scipy.special import fdtrc, gammaincc
 from ..arrays import Array
 from ..spaces import CellGroups, DistanceData, Space, local_points
 
-#: Two cells cannot confirm each other's direction. More than 20 fill their own lists.
-SMALLEST, LARGEST = 3, 20
+#: Fewer cells cannot confirm each other's direction. More than 20 fill their own lists.
+SMALLEST, LARGEST = 4, 20
 #: The chance that data without a small group yield one.
 _LEVEL = 0.05
 #: At the same level, a group must rule out a power law that is too heavy to have a variance.

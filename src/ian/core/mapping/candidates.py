@@ -8,7 +8,7 @@ from scipy.sparse import csr_matrix, issparse
 from scipy.spatial.distance import cdist
 
 from ..arrays import Array
-from ..candidates.small_groups import NONE, SMALLEST
+from ..candidates.small_groups import NONE
 from ..clock import Clock
 from ..execution import parallel
 from ..labels import Samples
@@ -21,6 +21,8 @@ from ..validation import InputName, checks
 
 #: Novelty compares the distances to this many nearest cells.
 _FEW = 5
+#: The nearest cells that decide whether a new cell lies in a small group.
+_VOTERS = 3
 
 
 def nearest_reference_cells(
@@ -41,7 +43,7 @@ def nearest_reference_cells(
     near = near.select(np.isfinite(near.squared))
     label.refuse(near.sizes == 0, "no distance to any reference cell", "Drop them.")
     novelty = _novelty(space, near, space.nearest, manifold.clock)
-    return _within_groups(manifold, near, near.first(np.arange(near.n), SMALLEST)[0]), novelty
+    return _within_groups(manifold, near, near.first(np.arange(near.n), _VOTERS)[0]), novelty
 
 
 def as_new_batches(
@@ -106,7 +108,7 @@ def _indexed(
         lambda k, cells: ranking.nearest_to(ranking.fetch(cells), k, cells, exact),
         manifold.clock and manifold.clock.take(back),
     )
-    first = back[near.first(np.arange(near.n), SMALLEST)[0]]
+    first = back[near.first(np.arange(near.n), _VOTERS)[0]]
     if shrinkage is not None:
         table = near.cells.reshape(len(points), -1)
 
@@ -122,8 +124,8 @@ def _indexed(
 def _within_groups(manifold: Manifold, near: NeighborLists, first: Array) -> NeighborLists:
     """End a new cell's list at the border of a small group that holds most of its `first` few."""
     groups = np.sort(manifold.small_groups[first])
-    middle = groups[:, SMALLEST // 2]
-    homes = np.where(2 * (groups == middle[:, None]).sum(axis=1) > SMALLEST, middle, NONE)
+    middle = groups[:, _VOTERS // 2]
+    homes = np.where(2 * (groups == middle[:, None]).sum(axis=1) > _VOTERS, middle, NONE)
     homes = homes[near.owners()]
     return near.select((homes == NONE) | (homes == manifold.small_groups[near.cells]))
 

@@ -72,10 +72,10 @@ def tie_share(n: int) -> float:
     """Return the weight that ties a small group to the other cells, as a share of its own.
 
     Leiden keeps a group apart if that is below the neighbouring cluster's share of the whole graph,
-    and seldom finds more clusters than ten, or the cube root of `n`. Any weaker tie would only
-    bring the group forward among the diffusion components.
+    and seldom finds more clusters than the cube root of `n`. Any weaker tie would only bring the
+    group forward among the diffusion components.
     """
-    return min(0.1, 1 / np.cbrt(n))
+    return float(1 / np.cbrt(n))
 
 
 def _first_between(heads: Array, tails: Array) -> Array:
