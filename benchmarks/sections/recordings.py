@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
+from scipy.signal import lfilter
 
 import ian
 import labelled
@@ -17,6 +18,7 @@ SCORES = {
     "phase, simulated": Score(HIGHER, 0.1),
     "dimension error, real": Score(LOWER, 0.1),
     "dimension error, simulated": Score(LOWER, 0.05),
+    "dimension error, slow states": Score(LOWER, 0.1),
     "dimension error, smoothed noise": Score(LOWER, 0.05),
 }
 
@@ -29,6 +31,7 @@ def cases():
     yield from drawn(simulated, "recordings", 5)
     yield from drawn(simulated, "uneven neurons", 3)
     yield from drawn(noise, "smoothed noise", 2)
+    yield from drawn(slow, "slow states", 2)
 
 
 def stretch(methods, name, start, values):
@@ -52,6 +55,20 @@ def noise(methods, _, seed):
     X = gaussian_filter1d(rng.normal(size=(1500, 30)), rng.uniform(2, 6), axis=0)
     ian.tl.ncd(adata := methods.ian(X, clock=np.arange(len(X))))
     yield "dimension error, smoothed noise", "IAN", adata.obs["ian_dimension"].mean()
+
+
+def slow(methods, _, seed):
+    """One state drifts in the first half of a recording, and three in the second, which is read."""
+    rng = np.random.default_rng(seed)
+    states = lfilter([0.2], [1, -0.97], rng.normal(size=(3000, 3)), axis=0)
+    states[:1500, 1:] = 0
+    X = np.pad(states, [(0, 0), (0, 27)]) + rng.normal(0, 0.3, (3000, 30))
+    ian.tl.ncd(adata := methods.ian(gaussian_filter1d(X, 2, axis=0), clock=np.arange(3000)))
+    yield (
+        "dimension error, slow states",
+        "IAN",
+        (adata.obs["ian_dimension"][1500:] - 3).abs().mean(),
+    )
 
 
 def measure(methods, X, clock, angle, kind):
