@@ -20,6 +20,7 @@ class Score(NamedTuple):
     #: Which way is better.
     better: int
     #: How far one set's value moves by luck alone, as a root mean square. `--seed 1` measures it.
+    #: Where the seed hardly moves a score, this is instead a change too small to matter.
     chance: float
 
 

@@ -11,11 +11,11 @@ import scores
 from . import HIGHER, LOWER, Score, drawn, real
 
 SCORES = {
-    "best ARI, real": Score(HIGHER, 0.03),
+    "best ARI, real": Score(HIGHER, 0.023),
     "few labels, real": Score(HIGHER, 0.01),
     "mixing, real": Score(HIGHER, 0.02),
     "weight kept by a lone type, real": Score(HIGHER, 0.02),
-    "best ARI, planted": Score(HIGHER, 0.03),
+    "best ARI, planted": Score(HIGHER, 0.032),
     "few labels, planted": Score(HIGHER, 0.01),
     "mixing, planted": Score(HIGHER, 0.02),
     "worst type's loss, planted": Score(LOWER, 0.02),

@@ -6,9 +6,9 @@ import scores
 from . import HIGHER, Score, drawn, real
 
 SCORES = {
-    "best ARI, real": Score(HIGHER, 0.02),
+    "best ARI, real": Score(HIGHER, 0.012),
     "few labels, real": Score(HIGHER, 0.005),
-    "best ARI, simulated": Score(HIGHER, 0.02),
+    "best ARI, simulated": Score(HIGHER, 0.018),
     "few labels, simulated": Score(HIGHER, 0.005),
 }
 

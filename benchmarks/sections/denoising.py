@@ -14,16 +14,16 @@ import shapes
 from . import HIGHER, LOWER, Score, drawn, real
 
 SCORES = {
-    "noise left, simulated": Score(LOWER, 0.01),
-    "neighbours of the same type, real": Score(HIGHER, 0.005),
-    "geodesic error, noisy": Score(LOWER, 0.005),
+    "noise left, simulated": Score(LOWER, 0.003),
+    "neighbours of the same type, real": Score(HIGHER, 0.0033),
+    "geodesic error, noisy": Score(LOWER, 0.0053),
     "geodesic error, clean": Score(LOWER, 0.002),
     "geodesic error, clean, three sources": Score(LOWER, 0.002),
     "Isomap error, clean": Score(LOWER, 0.002),
-    "offset kept by a small population": Score(HIGHER, 0.02),
+    "offset kept by a small population": Score(HIGHER, 0.54),
     "Isomap unmoved by outliers": Score(HIGHER, 0.005),
     "diffusion map unmoved by outliers": Score(HIGHER, 0.005),
-    "an outlier's move over its distance": Score(LOWER, 0.05),
+    "an outlier's move over its distance": Score(LOWER, 0.012),
 }
 REAL = ["paul15", "pbmc68k_reduced", "cite_pbmc_inhouse", "rnamix_batch", "traj_pancreas_endocrine"]
 REAL += ["batch_packer_neurons", "batch_panc8_500", "guo10_qpcr", "pbmc3k"]

@@ -12,14 +12,14 @@ import solids
 from . import HIGHER, LOWER, Score, drawn, real
 
 SCORES = {
-    "error, noisy manifolds": Score(LOWER, 0.02),
-    "wrong and unmarked, solids": Score(LOWER, 0.03),
-    "right and unmarked, solids": Score(HIGHER, 0.05),
+    "error, noisy manifolds": Score(LOWER, 0.0036),
+    "wrong and unmarked, solids": Score(LOWER, 0.015),
+    "right and unmarked, solids": Score(HIGHER, 0.021),
     "wrong and unmarked, under 100 cells": Score(LOWER, 0.05),
-    "right and unmarked, plain clean shapes": Score(HIGHER, 0.02),
-    "right and unmarked, a fan of fates": Score(HIGHER, 0.02),
-    "error, real": Score(LOWER, 0.1),
-    "change between two draws, real": Score(LOWER, 0.1),
+    "right and unmarked, plain clean shapes": Score(HIGHER, 0.008),
+    "right and unmarked, a fan of fates": Score(HIGHER, 0.053),
+    "error, real": Score(LOWER, 0.33),
+    "change between two draws, real": Score(LOWER, 0.14),
     "relative error of `mle`, clean cubes": Score(LOWER, 0.005),
     "error, groups": Score(LOWER, 0.1),
     "truth within the interval, groups": Score(HIGHER, 0.1),

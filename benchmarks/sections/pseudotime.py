@@ -13,7 +13,13 @@ SCORES |= {f"from a stage, {kind}": Score(HIGHER, 0.01) for kind in ("real", "si
 SCORES |= {
     f"from a stage with wrong cells, {k}": Score(HIGHER, 0.01) for k in ("real", "simulated")
 }
-SCORES |= {f"geodesic, {kind}": Score(HIGHER, 0.02) for kind in courses.KINDS}
+SCORES |= {
+    "geodesic, real": Score(HIGHER, 0.016),
+    "geodesic, real with doublets": Score(HIGHER, 0.029),
+    "geodesic, simulated": Score(HIGHER, 0.005),
+    # One short circuit, which denoising may or may not leave, reverses half of a course.
+    "geodesic, simulated with doublets": Score(HIGHER, 0.26),
+}
 SCORES["pseudotime, clean sheet"] = Score(HIGHER, 0.002)
 SCORES["from a stage between two fates"] = Score(HIGHER, 0.005)
 

@@ -8,10 +8,10 @@ import scores
 from . import HIGHER, LOWER, Score, drawn, real
 
 SCORES = {
-    "F1, thinned before PCA": Score(HIGHER, 0.05),
-    "F1, thinned after PCA": Score(HIGHER, 0.05),
-    "F1, simulated": Score(HIGHER, 0.05),
-    "stray clusters, real": Score(LOWER, 0.3),
+    "F1, thinned before PCA": Score(HIGHER, 0.021),
+    "F1, thinned after PCA": Score(HIGHER, 0.021),
+    "F1, simulated": Score(HIGHER, 0.012),
+    "stray clusters, real": Score(LOWER, 0.27),
     "invented groups": Score(LOWER, 0.1),
 }
 #: Well-separated types were thinned before the genes and the components were chosen.

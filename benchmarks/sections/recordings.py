@@ -14,11 +14,11 @@ from . import HIGHER, LOWER, Score, drawn, real
 SCORES = {
     "diffusion angle, real": Score(HIGHER, 0.02),
     "diffusion angle, simulated": Score(HIGHER, 0.01),
-    "phase, real": Score(HIGHER, 0.3),
+    "phase, real": Score(HIGHER, 0.35),
     "phase, simulated": Score(HIGHER, 0.1),
-    "dimension error, real": Score(LOWER, 0.1),
-    "dimension error, simulated": Score(LOWER, 0.05),
-    "dimension error, slow states": Score(LOWER, 0.1),
+    "dimension error, real": Score(LOWER, 0.085),
+    "dimension error, simulated": Score(LOWER, 0.078),
+    "dimension error, slow states": Score(LOWER, 0.14),
     "dimension error, smoothed noise": Score(LOWER, 0.05),
 }
 

@@ -12,6 +12,12 @@ def is_bimodal(scores: Array) -> Array:
     return (skewness**2 + 1) / kurtosis > 0.6 + 0.8 / np.sqrt(scores.shape[-1])
 
 
+def has_heavy_tail(scores: Array) -> Array:
+    """Mark the rows with a heavy tail, as where the cells begin to take in a branch."""
+    # A normal sample's kurtosis is 3, with a standard error of √(24 / k): 0.3 in a full patch.
+    return _moments(scores)[1] > 3.5
+
+
 def has_sharp_edges(scores: Array) -> Array:
     """Mark the rows whose tails are shorter than those of noise, by two standard errors."""
     return _moments(scores)[1] < 3 - 2 * np.sqrt(24 / scores.shape[-1])

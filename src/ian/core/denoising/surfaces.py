@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..execution import parallel
 from .patches import Patches
-from .shapes import has_sharp_edges
+from .shapes import has_heavy_tail, has_sharp_edges
 from .spectra import CELLS_PER_DIRECTION, FALL, HIGHEST, NEGLIGIBLE, before_noise, noise
 
 
@@ -95,7 +95,8 @@ def _dimension(
     k, width = scores.shape
     # What the surface leaves must look like noise. Whatever does not is one more direction.
     found = before_noise(np.append(spectrum, 0) if exact else spectrum, k)
-    sure = found >= max(rank, 1)
+    branch = found > rank > 0 and has_heavy_tail(scores[:, found - 1])
+    sure = found >= max(rank, 1) and not branch
     dimension = float(found if sure else rank)
     if width <= HIGHEST:
         # The cells may fill all of so few columns. A direction with sharp edges is not noise.
