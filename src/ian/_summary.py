@@ -4,6 +4,7 @@ import numpy as np
 from anndata import AnnData
 
 from ._anndata import keys
+from ._anndata.digests import Digest
 
 
 def summary(adata: AnnData, key: str) -> str:
@@ -12,7 +13,7 @@ def summary(adata: AnnData, key: str) -> str:
     degrees = adata.obs[names["degree"]]
     return (
         f"{adata.n_obs:,} cells, {record['regime']} mode: "
-        f"{int(record['digest'][1]) // 2:,} edges kept and "
+        f"{int(Digest(*record['digest']).n_entries) // 2:,} edges kept and "
         f"{record['history']['n_pruned'].sum():,} pruned; "
         f"degree {degrees.min()} to {degrees.max()}, median {np.median(degrees):.0f}; "
         f"components: {adata.obs[names['component']].nunique()}"

@@ -11,7 +11,7 @@ PACKAGE = Path(ian.__file__).parent
 #: Their messages are followed in the tests of their own subject.
 ELSEWHERE = ("napari/",)
 #: The functions that make a message of their arguments.
-SPEAKERS = {"warn", "_warn_unfinished", "refuse", "require", "missing"}
+SPEAKERS = {"warn", "refuse", "require", "missing"}
 #: These only tell what was done, or frame the advice of their callers, or ask for a biologist.
 NO_ADVICE = (
     "does not apply, and is ignored",

@@ -68,6 +68,29 @@ def test_a_group_that_is_the_only_bridge_keeps_an_edge_to_each_side():
     assert pairs(np.column_stack(borders.cut[:2])) == {(1, 4), (2, 4), (5, 7)}
 
 
+@pytest.mark.parametrize("even", [True, False])
+@pytest.mark.doubtful
+def test_the_arcs_of_a_narrowly_tuned_ring_are_no_groups(even):
+    steps = np.arange(160) + (0 if even else np.random.default_rng(0).uniform(-0.4, 0.4, 160))
+    offsets = 2 * np.pi * (steps[:, None] / 160 - np.arange(90) / 90)
+    adata = fitted(np.exp(35 * (np.cos(offsets) - 1)), use_rep="X")
+    assert adata.uns["ian"]["regime"] == "adaptive"
+    assert adata.uns["ian"]["n_small_groups"] == 0
+    assert adata.obs["ian_component"].nunique() == 1
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_two_noisy_rare_types_that_are_each_others_nearest_stay_apart(seed):
+    rng = np.random.default_rng(seed)
+    types = np.concatenate([np.arange(900) % 3, np.repeat([10, 11], [12, 8])])
+    centres = np.zeros((12, 40))
+    centres[:3, :3], centres[10:, 3:5] = 12 * np.eye(3), 12 * np.eye(2)
+    X = centres[types] + rng.normal(size=(920, 40)) * np.where(types >= 10, 1.3, 1)[:, None]
+    weights = fitted(X).obsp["connectivities"]
+    assert weights[types == 10][:, types == 11].sum() < 0.05
+    assert_each_is_one_label(leiden(weights), types)
+
+
 def one_population(kind, rng):
     X = rng.normal(size=(700, 30)) * np.sqrt(1 + 10 / np.arange(1, 31) ** 2)
     if kind == "heavy":

@@ -67,7 +67,11 @@ def signatures():
         names = getattr(ian, module).__all__
         found |= {f"{module}.{name}": getattr(getattr(ian, module), name) for name in names}
     for kind in (ian.IAN, ian.Placement):
-        methods = {k: v for k, v in vars(kind).items() if inspect.isfunction(v) and k[0] != "_"}
+        methods = {
+            name: method
+            for name, method in inspect.getmembers(kind, inspect.isfunction)
+            if name[0] != "_" and method.__module__.startswith("ian.")
+        }
         found |= {f"{kind.__name__}.{name}": method for name, method in methods.items()}
     return {
         name: [

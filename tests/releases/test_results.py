@@ -42,14 +42,19 @@ SETTLED = {
     "/uns/pca/params/use_highly_variable is gone": "scanpy's own record, which 1.13 shortened",
     "/obs/side was text [200], and is category [200]": "as in scanpy and 0.1",
     "/ncd/uns/ian_dimension/outputs was text [4], and is text [5]": "0.2 added a column",
-    "IAN has another default for `n_neighbors`": "scanpy needs a number; it acts as `None` did",
     "tl.geodesic has another default for `method`": "`'auto'` is `'heat'` but under noise",
     "IAN.geodesic has another default for `method`": "the same",
-    "pp.neighbors has another default for `prune`": "`None` is the usual share, as 0.1 was",
-    "IAN has another default for `prune`": "the same",
 }
-#: Options that are stored only if they were given, since their default has become `None`.
-IF_GIVEN = re.compile("/params/prune$")
+SETTLED |= {
+    f"{function} has another default for `{option}`": "it means not given, and acts as the old one"
+    for function, options in {
+        "pp.neighbors": "metric mode solver objective n_stds prune max_iter convergence "
+        "keep_connected random_state",
+        "pp.denoise": "metric",
+        "IAN": "n_neighbors prune",
+    }.items()
+    for option in options.split()
+}
 #: What scanpy stores, which differs between its releases.
 SCANPYS = re.compile("/(uns|obsm)/(X_)?pca")
 RECORD = (
@@ -67,8 +72,7 @@ def results(name):
 
 def differences(name, path, kind, shape, values):
     if path not in (now := results(name)):
-        optional = IF_GIVEN.search(path) and name != "neighbors_with_every_option"
-        return None if optional else f"{path} is gone"
+        return f"{path} is gone"
     new_kind, new_shape, new_values = now[path]
     if "history" in path and FREE.search(path):
         shape = new_shape

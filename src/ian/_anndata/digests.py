@@ -1,6 +1,6 @@
 """Small summaries, by which a stored graph or array is known again."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,10 +9,19 @@ from ..core.validation import InputName, checks
 from .lazy import entries_and_sum, loaded
 
 
+class Digest(NamedTuple):
+    """The fields of a stored digest, in their order. A file holds them as an array."""
+
+    n_cells: float
+    n_entries: float
+    summed_lengths: float
+    summed_scales: float
+
+
 def digest(distances: Any, scales: Any = ()) -> Array:
     """Summarise a graph in numbers that reordering its cells leaves alone."""
     return np.array(
-        [distances.shape[0], *entries_and_sum(distances), np.sum(np.asarray(scales, float))]
+        Digest(distances.shape[0], *entries_and_sum(distances), np.sum(np.asarray(scales, float)))
     )
 
 

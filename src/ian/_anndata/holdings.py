@@ -8,7 +8,7 @@ from anndata import AnnData
 from scipy.sparse import issparse
 
 from . import keys, pca, scanpys
-from .digests import digest, same_digest
+from .digests import Digest, digest, same_digest
 from .lazy import is_sparse
 from .source import Source, has_x
 
@@ -82,7 +82,7 @@ def holds_default_slots(adata: AnnData) -> bool:
     if matrix is None or not is_sparse(matrix):
         return matrix is None and ours
     # A subset of `to_knn`'s graph has no twin to show it.
-    if keys.is_knn(record) and int(record["digest"][0]) != adata.n_obs:
+    if keys.is_knn(record) and int(Digest(*record["digest"]).n_cells) != adata.n_obs:
         return True
     if ours and same_digest(record.get("digest", ()), digest(matrix), 3):
         return True

@@ -21,6 +21,7 @@ from ..core.representation.batches import effect_size
 from ..core.spaces import Space
 from . import digests, keys, repeat
 from .changes import check_annotated
+from .digests import Digest
 from .keys import Keys
 from .lazy import readable
 from .recipe import check_version
@@ -101,7 +102,7 @@ def find(adata: AnnData, key: str | None, *, whole: bool = True) -> Stored:
             raise _again(adata, key, f"obsp[{name!r}] is gone")
     if names["scale"] not in adata.obs:
         raise _again(adata, key, f"obs[{names['scale']!r}] is gone")
-    if whole and (n := int(record["digest"][0])) != adata.n_obs:
+    if whole and (n := int(Digest(*record["digest"]).n_cells)) != adata.n_obs:
         raise _again(adata, key, f"it was built on {n:,} cells, and there are now {adata.n_obs:,}")
     now = digests.digest(adata.obsp[names[keys.DISTANCES]], adata.obs[names["scale"]])
     if whole and not digests.same_digest(record["digest"], now):

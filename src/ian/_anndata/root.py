@@ -10,6 +10,7 @@ from ..core.arrays import Array
 from ..core.validation import messages
 from . import keys
 from .changes import Changes
+from .digests import Digest
 from .keys import Keys
 
 
@@ -50,6 +51,6 @@ def _have_moved(adata: AnnData, names: Keys) -> bool:
     if not keys.is_graph(record) or scales is None:
         return False
     now = order_mark(scales)
-    return record["digest"][0] != adata.n_obs or not np.isclose(
+    return Digest(*record["digest"]).n_cells != adata.n_obs or not np.isclose(
         record.get("order", now), now, atol=0
     )

@@ -146,7 +146,7 @@ def _in_words(record: Mapping[str, Any]) -> str:
     if not pruned:
         done = "No edge had to be pruned: the first graph is the final one."
     elif grouped and (first := history["n_pruned"][0]) > history["n_outliers"][0]:
-        which = "All of them" if first == pruned else f"The first {first:,}"
+        which = "All of them" if pruned == first and not history["n_outliers"][0] else "Some"
         done += f" {which} led out of small, separate groups of cells."
     if not left:
         return f"{done} No cell is above the threshold, so there is nothing to act on."

@@ -58,12 +58,11 @@ def neighbors(
     (Dyballa and Zucker 2023). Among noisy cells it also prunes the outer edges of small groups that
     lie apart, such as rare types. On an error or an interrupt, `adata` is left as it was.
 
-    The input is the first of: `distances_key`; coordinates, if `use_rep`, `n_pcs` or another
-    `metric` than the Euclidean is
-    given; the input of the IAN run that holds the default slots; `obsp["distances"]`, or the
-    coordinates of which that is scanpy's graph; `X` up to 50 variables, and otherwise its PCA. A
-    call that names no input warns of everything that it leaves out of the last run. An option
-    at `None` is not given, and has the default that is stated below.
+    The input is the first of: `distances_key`; coordinates, if `use_rep`, `n_pcs` or a `metric`
+    other than the Euclidean is given; the input of the IAN run that holds the default slots;
+    `obsp["distances"]`, or the coordinates of which that is scanpy's graph; `X` up to 50 variables,
+    and otherwise its PCA. A call that names no input warns of everything that it leaves out of the
+    last run. An option at `None` is not given, and has the default that is stated below.
 
     Most analyses need only the first group of parameters. In the second, those from `mode` on are
     the paper's.
