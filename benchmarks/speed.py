@@ -93,7 +93,7 @@ def measure(case, library):
         runs.append(run)
     row = dict(sorted(runs, key=lambda run: run["time"])[len(runs) // 2], memory=peak_mb())
     if library == "ian":
-        row["horizon"] = adata.uns["ian"]["regime"]
+        row["regime"] = adata.uns["ian"]["regime"]
         row["n_iter"] = len(adata.uns["ian"]["history"]["c"])
     if library == "ian" and case.startswith("Swiss"):
         turn = np.hypot(X[:, 0], X[:, 2])[np.array(adata.obsp["ian_connectivities"].nonzero())]
@@ -124,7 +124,7 @@ def compare(cases):
         for library in ("ian", "scanpy")
     )
     columns = {
-        "horizon": ours["horizon"],
+        "regime": ours["regime"],
         "IAN, s": ours["time"],
         "scanpy, s": theirs["time"],
         "ratio": ours["time"] / theirs["time"],

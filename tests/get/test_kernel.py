@@ -15,7 +15,7 @@ def test_is_the_formula_on_all_pairs(min_weight):
     np.testing.assert_allclose(found, truth * (truth >= min_weight), rtol=1e-5)
 
 
-def test_holds_the_stored_weights_under_a_limited_horizon(noisy):
+def test_holds_the_stored_weights_under_limited_candidates(noisy):
     stored, found = noisy.obsp["ian_connectivities"], ian.get.kernel(noisy[::-1], 0)[::-1, ::-1]
     assert pairs(stored) <= pairs(found)
     np.testing.assert_allclose(found[stored.nonzero()].A1, stored.data, rtol=1e-5)

@@ -50,7 +50,7 @@ def test_every_slot_is_written():
         "ian_distances",
         "ian_connectivities",
     )
-    assert record["format_version"] == 3
+    assert record["format_version"] == 4
     assert record["params"]["n_neighbors"] == int(np.median(plane.obs["ian_degree"]))
     assert record["history"]["n_pruned"].sum() == plane.obsp["ian_pruned"].nnz / 2 > 0
     for name in ("distances", "connectivities"):

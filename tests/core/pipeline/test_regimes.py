@@ -18,7 +18,7 @@ def test_auto_follows_the_gabriel_degree(d, expected):
 
 @pytest.mark.parametrize("X", [make_swiss_roll(2500, random_state=0)[0], cloud(2000, 5)])
 @pytest.mark.quick_cases("X1")
-def test_a_wide_horizon_gives_the_exact_graph(X):
+def test_the_wide_regime_gives_the_exact_graph(X):
     exact = ian.IAN(mode="exact").fit(X)
     wide = ian.IAN().fit(X)
     assert (exact.regime_, wide.regime_) == ("exact", "wide")
@@ -28,7 +28,7 @@ def test_a_wide_horizon_gives_the_exact_graph(X):
     assert np.median(wide.scales_ / exact.scales_) == pytest.approx(wide.c_ / exact.c_, abs=0.02)
 
 
-def test_a_wide_horizon_counts_the_cells_beyond_its_lists():
+def test_the_wide_regime_counts_the_cells_beyond_its_lists():
     X = np.random.default_rng(0).standard_t(3, (1500, 4))
     step = first_step(X)
     volumes = np.exp(-cdist(X, X, "sqeuclidean") / step.scales[:, None] ** 2).sum(axis=1)
@@ -75,7 +75,7 @@ def test_the_adaptive_graph_depends_on_the_distances_alone(metric):
     np.testing.assert_allclose(direct.distances_.data, given.distances_.data)
 
 
-def test_the_adaptive_horizon_sees_a_rare_type_through_noise():
+def test_the_adaptive_regime_sees_a_rare_type_through_noise():
     rng = np.random.default_rng(0)
     labels = np.repeat([0, 1, 2], [900, 600, 20])
     X = rng.normal(size=(len(labels), 50))

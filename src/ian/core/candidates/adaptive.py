@@ -13,11 +13,12 @@ import numpy as np
 from ..arrays import Array
 from ..execution import Scheduler, Task, concatenate, parallel
 from ..lists import NeighborLists
-from ..spaces import Space
 from . import small_groups
 
 #: The candidates that every cell keeps, unless `n_neighbors` says otherwise. It is scanpy's k.
 DEFAULT_KEPT = 15
+#: The nearest cells whose distances tell how much of a hub a cell is.
+_NEAREST = 10
 
 
 class Limits(NamedTuple):
@@ -38,32 +39,35 @@ def pool_size(kept: int) -> int:
 
 
 def choose(
-    pools: Sequence[Task],
-    firsts: Sequence[int],
-    kept: int,
-    spaces: tuple[Space, Space] | None,
-    scheduler: Scheduler,
-) -> tuple[list[Task], Array | None]:
+    pools: Sequence[Task], firsts: Sequence[int], kept: int, scheduler: Scheduler
+) -> tuple[list[Task], Array]:
     """Choose from the pools of blocks of consecutive cells, which start at `firsts`.
 
-    Returns each block's candidates as the rows of a CSR pattern. Given the input's space and the
-    one of the pools, it also returns the small groups.
+    Returns each block's candidates as the rows of a CSR pattern, and every cell's gap score.
     """
     task, keep, compute, joined = scheduler
-    sqdist = joined([task(mean_knn_sqdist, pool) for pool in pools])
+    sqdist = joined([task(_mean_knn_sqdist_in_pool, pool) for pool in pools])
     limits = joined([task(_limits, pool, sqdist, kept) for pool in pools])
-    patterns, numbers = keep(
+    patterns, (gap_scores,) = keep(
         [task(_chosen, *block, sqdist, limits) for block in zip(pools, firsts, strict=True)],
-        [sqdist, task(attrgetter("gap_score"), limits)],
+        [task(attrgetter("gap_score"), limits)],
     )
-    return patterns, None if spaces is None else small_groups.find(*spaces, *compute(*numbers))
+    return patterns, compute(gap_scores)[0]
 
 
-def mean_knn_sqdist(pool: NeighborLists) -> Array:
-    """Return the mean squared distance of each cell's ten nearest. It is small for a hub."""
+def mean_knn_sqdist(near: NeighborLists) -> Array:
+    """Return the mean squared distance of the first few of each sorted list: small for a hub."""
+
+    def on_block(span: slice) -> Array:
+        return near.first(np.arange(span.start, span.stop), _NEAREST)[1].mean(axis=1)
+
+    return parallel.over(on_block, near.n, 4096)
+
+
+def _mean_knn_sqdist_in_pool(pool: NeighborLists) -> Array:
     squared = pool.squared.reshape(pool.n, -1)
     # Sorted, so that the order of the search cannot change how the sum rounds.
-    return parallel.over(lambda span: np.sort(squared[span])[:, :10].mean(axis=1), pool.n, 4096)
+    return parallel.over(lambda s: np.sort(squared[s])[:, :_NEAREST].mean(axis=1), pool.n, 4096)
 
 
 def least_gaps(near: NeighborLists) -> Array:

@@ -9,7 +9,7 @@ from ..lists import NeighborLists
 from ..options import Options
 from ..spaces import Space, duplicates
 from ..validation import memory
-from . import adaptive
+from . import adaptive, small_groups
 from .exclusion import nearest_at_other_times
 from .far_field import FarField
 from .graph import AllPairs, CandidateGraph, CandidateLists, MemoryCandidates
@@ -55,12 +55,14 @@ class MemorySearch:
         else:
             space.release()
             pools = [_nearest(ranking, adaptive.pool_size(regime.size), regime, options, clock)]
-            # In a recording, each visit to a state would be a small group.
-            spaces = (space, ranking) if clock is None else None
-            (pattern,), self.groups = adaptive.choose(pools, [0], regime.size, spaces, IN_PROCESS)
+            (pattern,), gap_scores = adaptive.choose(pools, [0], regime.size, IN_PROCESS)
             del pools
             ranking.release()
             self._near = space.measured(*pattern)
+            # In a recording, each visit to a state would be a small group.
+            if clock is None:
+                sqdist = adaptive.mean_knn_sqdist(self._near)
+                self.groups = small_groups.find(space, sqdist, gap_scores)
 
     def copies(self) -> tuple[Array, Array]:
         """Find the cells that are equal within rounding."""

@@ -27,8 +27,8 @@ from ..spaces import CellGroups, DistanceData, Space, local_points
 SMALLEST, LARGEST = 4, 20
 #: The chance that data without a small group yield one.
 _LEVEL = 0.05
-#: At the same level, a group must rule out a power law that is too heavy to have a variance.
-_POWER = 1.5
+#: A group must also rule out, at this level, a power law too heavy to have a variance.
+_POWER, _POWER_LEVEL = 1.5, 0.01
 #: The cells around a group, itself included. The highest third of their scores is the tail.
 _AROUND = 180
 #: The cells that are tested at a time, and the most that are, as a share of a large study.
@@ -59,11 +59,11 @@ def gap_score(scores: Array) -> Array:
     return ratios.max(axis=1)
 
 
-def find(space: Space, ranking: Space, mean_knn_sqdist: Array, gap_scores: Array) -> Array:
+def find(space: Space, mean_knn_sqdist: Array, gap_scores: Array) -> Array:
     """Return each cell's small group, numbered from 0, or `NONE`.
 
-    Groups are proposed in the `ranking` space, where `mean_knn_sqdist` was measured. They
-    are tested in the input's own, where no direction has been shrunk.
+    They are sought in the input's own space, as shrinking would fade the direction of a rare type.
+    `mean_knn_sqdist` is measured there too.
     """
     labels = none(space.n)
     if space.n < 3 * LARGEST:
@@ -72,7 +72,7 @@ def find(space: Space, ranking: Space, mean_knn_sqdist: Array, gap_scores: Array
     waiting, count = np.argsort(-gap_scores, kind="stable")[:most].astype(np.int32), 0
     while len(waiting):
         seeds, waiting, last = waiting[:_ROUND], waiting[_ROUND:], 0
-        for group in _significant(space, ranking, mean_knn_sqdist, seeds):
+        for group in _significant(space, mean_knn_sqdist, seeds):
             if (labels[group] == NONE).all():
                 labels[group], count = count, count + 1
                 last = max(last, int(np.isin(seeds, group).argmax()))
@@ -82,14 +82,14 @@ def find(space: Space, ranking: Space, mean_knn_sqdist: Array, gap_scores: Array
     return labels if 2 * np.count_nonzero(labels == NONE) > space.n else none(space.n)
 
 
-def _significant(space: Space, ranking: Space, mean_knn_sqdist: Array, seeds: Array) -> list[Array]:
+def _significant(space: Space, mean_knn_sqdist: Array, seeds: Array) -> list[Array]:
     """Return the groups around these cells that pass the test, the most significant first."""
-    near = ranking.nearest(_AROUND - 1, seeds)
+    near = space.nearest(_AROUND - 1, seeds)
     around, squared = (values.reshape(len(seeds), -1) for values in near[1:])
     order = np.argsort(squared - mean_knn_sqdist[around] / 2, axis=1, kind="stable")
     around = np.column_stack([seeds, np.take_along_axis(around, order, axis=1)]).astype(np.int32)
 
-    closed = ranking.map_groups(_closedness, partial(_lists, around, mean_knn_sqdist), len(seeds))
+    closed = space.map_groups(_closedness, partial(_lists, around, mean_knn_sqdist), len(seeds))
     peaks = (closed > 0.5) & (closed >= np.roll(closed, 1, 1)) & (closed >= np.roll(closed, -1, 1))
     rows, sizes = np.nonzero(peaks[:, : LARGEST + 1])
     if not len(rows):
@@ -170,7 +170,7 @@ def _chance(data: DistanceData, *fields: Array) -> Array:
     chances = fdtrc(2 * degrees, 2 * tail, ratios).min(axis=1)
     # One direction may have a heavy tail of its own. In logarithms, a power law's steps are even.
     logs = own_steps(lambda values: np.log(values.clip(1e-150))) * (ordered[:, ends] > 0)
-    hump = gammaincc(degrees, _POWER * logs).min(axis=1) < _LEVEL
+    hump = gammaincc(degrees, _POWER * logs).min(axis=1) < _POWER_LEVEL
     return np.where(hump, chances, 1)
 
 

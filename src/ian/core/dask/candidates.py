@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ..arrays import Array
-from ..candidates import FarField, Regime, Volumes, adaptive, volumes_in
+from ..candidates import FarField, Regime, Volumes, adaptive, small_groups, volumes_in
 from ..clock import Clock
 from ..execution import concatenate
 from ..lists import NeighborLists
@@ -16,7 +16,7 @@ from ..paper import unblocked
 from ..spaces import Coordinates, NativeMetric, Space, duplicates
 from .blocks import Layout, as_rows, distinct_cells, placed
 from .space import DaskCoordinates
-from .tasks import ON_WORKERS, Task, compute, keep, shared, task
+from .tasks import ON_WORKERS, Task, compute, joined, keep, shared, task
 
 #: The lists that stand in for all pairs, on a set so small that it would get those in memory.
 _LONGEST = 512
@@ -35,7 +35,7 @@ class BlockCandidates:
         self.regime = regime
         self._far: Task = None
         starts = space.starts
-        patterns, self.groups = _patterns(ranking, space, regime)
+        patterns, gap_scores = _patterns(ranking, regime)
         self.layout = Layout(starts, [])
         spans = self.layout.spans
         (named,) = keep(
@@ -65,6 +65,10 @@ class BlockCandidates:
             *([task(itemgetter(i), pair) for pair in both] for i in (0, 1))
         )
         self.sizes = np.concatenate(compute(*(task(_sizes, lists) for lists in self.lists)))
+        self.groups: Array | None = None
+        if gap_scores is not None:
+            (sqdist,) = compute(joined([task(adaptive.mean_knn_sqdist, b) for b in self.lists]))
+            self.groups = small_groups.find(space, sqdist, gap_scores)
 
     def copies(self) -> tuple[Array, Array]:
         """Return the cells to keep, and each cell's place among those, as `near_copies` does."""
@@ -131,16 +135,16 @@ class BlockCandidates:
         return concatenate(Volumes(np.zeros(0), np.zeros(0)), *compute(*tasks))
 
 
-def _patterns(ranking: Space, space: Space, regime: Regime) -> tuple[list[Task], Array | None]:
-    """Return each block's candidates, as the rows of a CSR pattern, and any small groups."""
+def _patterns(ranking: Space, regime: Regime) -> tuple[list[Task], Array | None]:
+    """Return each block's candidates, as the rows of a CSR pattern, and any gap scores."""
     assert isinstance(ranking, DaskCoordinates)
-    k = min(adaptive.pool_size(regime.size) if regime.noisy else regime.size, space.n - 1)
+    k = min(adaptive.pool_size(regime.size) if regime.noisy else regime.size, ranking.n - 1)
     exact = regime.searches_exactly(ranking)
     pools = ranking.pools(k, exact=exact, rough=regime.noisy and not exact)
     if not regime.noisy:
         return keep([task(_pattern, lists) for lists in pools])[0], None
     firsts = ranking.starts[:-1].tolist()
-    return adaptive.choose(keep(pools)[0], firsts, regime.size, (space, ranking), ON_WORKERS)
+    return adaptive.choose(keep(pools)[0], firsts, regime.size, ON_WORKERS)
 
 
 def _pattern(lists: NeighborLists) -> tuple[Array, Array]:

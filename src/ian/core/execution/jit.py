@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic, overload, register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -91,9 +91,19 @@ def _compiler(**options: Any) -> Callable[[F], F]:
     return decorate
 
 
+def trailing_zeros(bits: np.uint64) -> int:
+    """Count the zeros below the lowest bit that is set."""
+    return (int(bits) & -int(bits)).bit_length() - 1
+
+
+@overload(trailing_zeros, inline="always", strict=False)
+def _trailing_zeros(bits: Any) -> Callable[..., Any]:
+    return lambda bits: _cttz(bits)
+
+
 @intrinsic
-def trailing_zeros(_: Any, bits: Any) -> Any:
-    """Count the zeros below the lowest bit that is set, in one instruction of a kernel.
+def _cttz(_: Any, bits: Any) -> Any:
+    """Do that in one instruction of a kernel.
 
     numba offers no public function for this. With arithmetic in its place, the search took a third
     longer or more.

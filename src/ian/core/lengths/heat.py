@@ -57,6 +57,9 @@ def heat(
     matrix, free = laplacian.laplacian(weights), np.flatnonzero(~known)
     right = -total(w * rises) - matrix @ np.where(known & np.isfinite(paths), paths, 0)
     found = laplacian.solve(csr_matrix(matrix[free][:, free]), right[free], paths[free])
+    if np.median(dimension) == 1:
+        # On a curve a path cannot zigzag, while heat leaps ahead where the density jumps.
+        found = found.clip(0.995 * paths[free], 1.005 * paths[free])
     # Only the sources are at distance 0.
     paths[free] = np.maximum(found, 1e-3 * paths[free])
     return paths * unit, float(length * unit) * float(length * unit)
