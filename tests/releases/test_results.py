@@ -21,7 +21,9 @@ FREE = re.compile(
         [
             "format_version",
             # The solver's way to the scales, and the sums that check them.
-            "duality_gap|digest|fingerprint",
+            "duality_gap|digest|fingerprint|/order$",
+            # How clear a loop is, which follows from the weights. Its angles are recorded.
+            "persistence",
             # The width of an interval, which follows from how the estimate is made.
             "groups/(low|high)",
             # A random layout.
@@ -34,6 +36,7 @@ FREE = re.compile(
 #: Estimates, which a release may improve, and the share by which they may then move.
 ESTIMATES = re.compile(
     "dimension|ncd|mle|groups|geodesic|pseudotime|isomap|diffmap|denoise|novelty"
+    "|clock.*connectivities"
 )
 IMPROVED, SAME = 0.2, 0.02
 #: Where the releases differ from each other, and one had to give way.
