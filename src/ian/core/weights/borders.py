@@ -36,18 +36,15 @@ class Borders(NamedTuple):
         leaving = groups[edges.heads] != groups[edges.tails]
         inner, edges = edges.select(~leaving), edges.select(leaving)
         around = graph.edges_of(np.union1d(members, edges.tails))
-        # Leiden would merge two rare types over the weakest of ties, even through a doublet between
-        # them. So edges come first if they lead into a large population, where edges are shortest.
-        usual = np.bincount(around.heads, around.squared, graph.n) / graph.degrees.clip(1)
-        usual[members] = np.inf
-        edges = edges.select(np.lexsort((edges.squared, usual[edges.tails])))
+        edges = edges.select(np.argsort(edges.squared, kind="stable"))
         edges = edges.select(_first_between(edges.heads, edges.tails))
         # Two outer ends are on one side of a group if they are neighbours, or share one.
         around = around.select(groups[around.heads] == groups[around.tails])
         links = csr_matrix((np.ones(len(around.heads), bool), around[:2]), (graph.n, graph.n))
         sides = connected_components(links, directed=False)[1]
         kept = _spanning(sides[edges.heads], sides[edges.tails])
-        # A group is tied by those edges, and by as many of its first ones as it has cells.
+        # A group is tied by those edges, and by as many of its shortest as it has cells. None of
+        # these may lead to another group, which Leiden would merge with it.
         tied, sizes = np.zeros(len(kept), bool), np.bincount(groups[members])
         for own, size in zip(grouped(groups[edges.heads]), sizes, strict=False):
             tied[own[:size]] = True
