@@ -87,13 +87,15 @@ def _by_diffusion(manifold: Manifold, progress: Progress) -> tuple[Array, csr_ma
     inside = manifold.within_components()
     weights, costs = masked(manifold.weights, inside), masked(manifold.spans, inside)
     costs.data /= np.median(manifold.scales)
-    points, short, done = np.zeros((manifold.n, _COMPONENTS)), np.zeros(manifold.n, bool), 0
+    # Each small group may take a mode for itself.
+    count = _COMPONENTS + min(int(manifold.small_groups.max()) + 1, 2 * _COMPONENTS)
+    points, short, done = np.zeros((manifold.n, count)), np.zeros(manifold.n, bool), 0
     for cells in manifold.members():
         progress.advance("pseudotime", done / manifold.n)
         done += len(cells)
         if len(cells) > 3:
             part = weights if len(cells) == manifold.n else weights[cells][:, cells]
-            modes, masses, enough = _coordinates(part, _COMPONENTS)
+            modes, masses, enough = _coordinates(part, count)
             short[cells] = enough and np.median(manifold.degrees[cells]) > _CLEAN
             # scanpy's dpt weighs each cell so.
             points[cells, : modes.shape[1]] = modes * np.sqrt(masses)[:, None]
