@@ -173,6 +173,7 @@ def test_an_h5ad_file_keeps_its_compression_mode_notes_and_links(cells, compress
         assert "ian" in written.uns
 
 
+@pytest.mark.slow
 def test_a_zarr_store_keeps_its_format_mode_and_notes(cells, tmp_path):
     zarr.open_group("in.zarr", mode="r+").attrs["region"] = "spots"
     os.chmod("in.zarr", 0o700)

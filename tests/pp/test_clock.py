@@ -91,6 +91,7 @@ def test_smoothed_noise_has_no_dimension(width, seed):
 
 
 @pytest.mark.doubtful
+@pytest.mark.slow
 def test_slow_states_keep_their_dimension_by_row_and_by_group():
     states = lfilter([0.2], [1, -0.97], cloud(3000, 3), axis=0)
     states[:1500, 1:] = 0

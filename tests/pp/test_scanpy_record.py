@@ -178,6 +178,7 @@ def test_a_metric_that_is_fitted_to_the_cells_is_recorded_as_fitted(metric):
     ],
 )
 @pytest.mark.filterwarnings("ignore:Data was converted to boolean")
+@pytest.mark.slow
 def test_umap_can_place_separate_components_by_every_recorded_metric(metric):
     from umap.spectral import component_layout
 

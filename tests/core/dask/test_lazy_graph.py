@@ -55,7 +55,7 @@ def with_copies_and_a_stray():
     ids=["adaptive", "wide", "copies", "local", "tiny"],
 )
 @pytest.mark.doubtful
-@pytest.mark.quick_cases("adaptive", "tiny")
+@pytest.mark.quick_cases("adaptive")
 def test_it_is_the_graph_that_memory_gives(X, options):
     here, there = fitted(X, **options), computed(lazily(X, **options))
     assert_sound(there)
@@ -72,6 +72,7 @@ def test_it_is_the_graph_that_memory_gives(X, options):
     ian.tl.mle(there)
 
 
+@pytest.mark.slow
 def test_groups_with_rims_reach_the_true_optimum(monkeypatch):
     monkeypatch.setattr("ian.core.dask.cover.GROUP", 100)
     adata = computed(lazily(blobs(400, 20, 1)[0], mode="local", c=0.7))
@@ -102,6 +103,7 @@ def test_the_swiss_roll_has_no_short_circuit():
     )
 
 
+@pytest.mark.slow
 def test_far_chunks_are_not_searched(monkeypatch):
     from ian.core.dask import space
 
@@ -134,6 +136,7 @@ def test_a_killed_worker_changes_nothing(client):
 
 
 @pytest.mark.doubtful
+@pytest.mark.slow
 def test_it_is_written_as_an_ordinary_file(tmp_path):
     adata = lazily(X := blobs(800)[0])
     adata.write_zarr(tmp_path / "a.zarr")

@@ -28,7 +28,7 @@ def lazy(X):
     ],
     ids=["exact", "adaptive", "duplicates", "manhattan"],
 )
-@pytest.mark.quick_cases("exact")
+@pytest.mark.slow
 def test_the_cluster_gives_the_single_process_graph(client, X, options):
     here, there = ian.IAN(**options).fit(X), ian.IAN(**options).fit(lazy(X))
     assert jaccard(here, there) == 1
@@ -78,6 +78,7 @@ def test_a_lazily_read_zarr_store(client, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_bad_cells_are_named_from_the_workers(client):
     X = cloud()
     X[77] = np.nan

@@ -33,6 +33,7 @@ def test_kernels_do_without_numbas_private_option(monkeypatch):
     assert jit._reference_counts(False) == {}
 
 
+@pytest.mark.slow
 def test_the_package_runs_without_compiling():
     script = "import ian, numpy; print(ian.IAN().fit(numpy.arange(9.0)[:, None]).degrees_.max())"
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
