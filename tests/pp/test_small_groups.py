@@ -70,7 +70,7 @@ def test_a_group_that_is_the_only_bridge_keeps_an_edge_to_each_side():
 
 @pytest.mark.parametrize("even", [True, False])
 @pytest.mark.doubtful
-@pytest.mark.quick_cases()
+@pytest.mark.quick_cases
 def test_the_arcs_of_a_narrowly_tuned_ring_are_no_groups(even):
     steps = np.arange(160) + (0 if even else np.random.default_rng(0).uniform(-0.4, 0.4, 160))
     offsets = 2 * np.pi * (steps[:, None] / 160 - np.arange(90) / 90)

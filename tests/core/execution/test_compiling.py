@@ -5,6 +5,7 @@ import sys
 from contextlib import closing
 
 import numba
+import pytest
 
 from ian import _runtime
 from ian.core.execution import compiling, jit
