@@ -201,3 +201,9 @@ def test_a_group_that_fills_its_own_lists_has_no_border():
     adata = fitted(X)
     assert_sound(adata)
     assert_each_is_one_label(found_groups(adata), types)
+
+
+def test_pruning_does_not_cut_off_the_small_groups_of_blood_cells():
+    adata = fitted(sc.datasets.pbmc68k_reduced().obsm["X_pca"], use_rep="X")
+    assert adata.uns["ian"]["n_small_groups"]
+    assert adata.obs["ian_component"].nunique() == 1

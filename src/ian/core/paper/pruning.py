@@ -31,6 +31,7 @@ class Iteration:
         self.c, self.duality_gap = tuner.c, tuner.cover.gap
         self._candidates, self.closed = tuner.candidates, False
         n_stds, lowest = self._options.n_stds, tuner.tunes_c and tuner.c == LOWEST_C
+        self._exempt = tuner.schedule.exempt
         self._all = number >= tuner.schedule.prune_all_after
         self.choose(find_threshold(self.ratios, n_stds, False, lowest))
         if self._options.convergence == "multiscale" and not self.converged:
@@ -47,12 +48,13 @@ class Iteration:
 
     def choose(self, threshold: float) -> None:
         """Set the threshold, and with it the edges to prune."""
-        self.threshold, self.outliers = threshold, int((self.ratios > threshold).sum())
+        ratios = self.ratios if self._exempt is None else np.where(self._exempt, 0, self.ratios)
+        self.threshold, self.outliers = threshold, int((ratios > threshold).sum())
         if self._all:
-            self.slots = longest_of_all(self.graph, np.flatnonzero(self.ratios > threshold))
+            self.slots = longest_of_all(self.graph, np.flatnonzero(ratios > threshold))
         else:
             self.slots = edges_to_prune(
-                self.graph, self.ratios, threshold, self._options, self._candidates
+                self.graph, ratios, threshold, self._options, self._candidates
             )
 
     @property

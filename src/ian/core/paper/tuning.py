@@ -26,6 +26,8 @@ class Schedule(NamedTuple):
     prune_all_after: float = np.inf
     #: Whether to guess C from the present scales, which spares a solve for each bisection.
     extrapolate_c: bool = False
+    #: A mask of the cells that never count as outliers.
+    exempt: Array | None = None
 
 
 class Tuner:

@@ -55,6 +55,9 @@ def fit(
         outer = np.column_stack([borders.cut.heads, borders.cut.tails])
     progress.stage("iterations")
     schedule = regimes.schedule(regime, options)
+    if borders is not None:
+        # The one long edge that holds a group swells its cell's scale, and would get it pruned.
+        schedule = schedule._replace(exempt=borders.groups != small_groups.NONE)
     loop = iterate(graph, candidates, backend.cover(graph, options.solver), options, schedule)
     solution = yield from _shown(loop, owner, among, outer, progress)
 
