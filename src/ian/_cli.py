@@ -50,6 +50,8 @@ def _parser() -> argparse.ArgumentParser:
     option("--n-pcs", type=int, help="how many columns of the representation to use")
     option("--distances-key", help="a key of obsp that holds distances")
     option("--batch-key", action="append", help="a column of obs: join its batches (may repeat)")
+    option("--condition-key", action="append", help="a column of obs: what differs on purpose")
+    option("--join", choices=["auto", "all"], help="all: the batches hold the same cells")
     option("--library-key", action="append", help="a column of obs: a graph for each of its values")
     option("--clock-key", help="a column of obs: each row's time, in a recording")
     option("--trial-key", action="append", help="a column of obs: the clock starts again in each")
@@ -80,6 +82,7 @@ def _parser() -> argparse.ArgumentParser:
     dask("--workers", type=int, metavar="N", help="the same, on a local cluster of N processes")
     option("--memory-limit", help="for each of --workers, such as 4GB (default: an equal share)")
     # Abbreviations that later options would have made ambiguous.
+    option("--co", "--con", dest="convergence", help=argparse.SUPPRESS)
     option("--me", dest="metric", help=argparse.SUPPRESS)
     option("--s", dest="solver", help=argparse.SUPPRESS)
     option("-v", "--verbose", action="store_true", help="log each choice")

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from . import _runtime
-from .core.arrays import Array
 from .core.backend import IN_MEMORY
 from .core.candidates import note_if_in_time, with_window
 from .core.clock import Clock
@@ -26,8 +25,8 @@ class Outcome(NamedTuple):
     graph: Result
     #: If there were several batches.
     joining: batches.Joining | None
-    #: With batches, how well each cell is matched in the others.
-    shares: Array | None
+    #: With batches, how the graph has joined them.
+    mixing: batches.Mixing | None
     #: With the window that was used.
     clock: Clock | None
 
@@ -40,13 +39,18 @@ class Run:
 
     def __init__(self, cells: Cells, options: Options, n_jobs: int | None) -> None:
         self._options, self._n_jobs, self._joining = options, n_jobs, None
+        _check_design(cells, options)
         with _runtime.working(n_jobs) as progress:
             data = cells.data
             if cells.batches is not None and len(cells.batches.names) > 1:
                 progress.stage("batches")
                 table = batches.movable(cells, options.lazy)
-                self._joining, data = batches.integrate(table, cells.batches.codes, options.seed)
-                batches.note_doubts(self._joining, cells.batches.names)
+                design = batches.Design.of(
+                    cells.batches.codes, cells.conditions and cells.conditions.codes
+                )
+                design = replace(design, same_cells=options.join == "all", sharing=cells.sharing)
+                self._joining, data = batches.integrate(table, design, options.seed)
+                self._confounded = design.confounded
             elif options.lazy:
                 from .core.dask import held
 
@@ -73,7 +77,7 @@ class Run:
                     yield step
             except StopIteration as end:
                 graph = end.value
-        self.outcome = Outcome(graph, self._joining, self._shares(graph), self._cells.clock)
+        self.outcome = Outcome(graph, self._joining, self._mixing(graph), self._cells.clock)
         _runtime.log(f"    {graph.settings.regime}")
         _runtime.log(
             f"    iterations: {len(graph.history['c'])}, edges pruned: "
@@ -100,8 +104,30 @@ class Run:
             return fit(space, options, cells.label, progress, ON_DASK)
         return fit(space, options, cells.label, progress, IN_MEMORY, clock=clock)
 
-    def _shares(self, graph: Result) -> Array | None:
+    def _mixing(self, graph: Result) -> batches.Mixing | None:
+        """Score the graph, and say which batches it leaves in doubt."""
         if (samples := self._cells.batches) is None:
             return None
         with _runtime.threads(self._n_jobs):
-            return batches.match_share(graph.connectivities, samples.codes)
+            mixing = batches.Mixing.of(graph.connectivities, samples.codes, self._joining)
+        if (joining := self._joining) is not None:
+            # No edge joins two libraries, so their graph cannot tell.
+            alone = mixing.alone if self._cells.libraries is None else ~joining.linked
+            batches.note_confounded(self._confounded, samples.names)
+            way = "pass `join='all'`" if self._options.join == "auto" else _SAME_FEATURES
+            batches.note_doubts(alone & ~self._confounded, joining.doubtful, samples.names, way)
+        return mixing
+
+
+_SAME_FEATURES = "check that every batch has measured the same genes or neurons"
+
+
+def _check_design(cells: Cells, options: Options) -> None:
+    """Refuse what is said of batches where there are none."""
+    if cells.batches is None and (cells.conditions is not None or options.join != "auto"):
+        said = "`join='all'`" if cells.conditions is None else "A condition"
+        msg = (
+            f"{said} says how to join batches, and none were named. Pass the samples as "
+            "`batch_key`, or to the estimator's `fit` as `batch`."
+        )
+        raise ValueError(msg)

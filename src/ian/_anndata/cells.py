@@ -4,18 +4,21 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 
 from .. import _runtime
-from ..core.arrays import is_dask
+from ..core.arrays import Array, is_dask
 from ..core.clock import Clock, as_clock
 from ..core.inputs import Cells
 from ..core.labels import Samples, as_samples
+from ..core.representation.batches import MATCHED, shared_populations
 from ..core.spaces import is_indexed
 from ..core.validation import InputName
 from . import keys, pca, precedence, repeat, scanpys, store
 from .changes import Changes
 from .holdings import Holdings
+from .keys import Keys
 from .lazy import loaded, readable
 from .recipe import Recipe
 from .source import DEFAULT_MATRIX, EUCLIDEAN_ALONE, UNNAMED, Source
@@ -38,6 +41,7 @@ def read_cells(adata: AnnData, recipe: Recipe, n_jobs: int | None) -> Reading:
     adata, changes = readable(adata, graphs=not recipe.options.lazy), Changes()
     store.check_key(adata, recipe.names.key)
     batches = read_samples(adata, "batch_key", recipe.batch_key)
+    conditions = read_samples(adata, "condition_key", recipe.condition_key)
     libraries = read_samples(adata, "library_key", recipe.library_key)
     clock = read_clock(adata, recipe, [batches, libraries])
     with _runtime.threads(n_jobs):
@@ -51,9 +55,8 @@ def read_cells(adata: AnnData, recipe: Recipe, n_jobs: int | None) -> Reading:
     _runtime.log(f"computing IAN neighbors from {source}")
     if source.slot == "obsm" and len(data.shape) == 2:
         source = replace(source, n_pcs=int(data.shape[1]), whole=source.n_pcs is None)
-    cells = Cells(
-        data, source.metric, source.metric_kwds, source.label(adata), batches, libraries, clock
-    )
+    known = batches, libraries, clock, conditions, batches and _sharing(adata, recipe, batches)
+    cells = Cells(data, source.metric, source.metric_kwds, source.label(adata), *known)
     return Reading(adata, replace(recipe, source=source), cells, changes)
 
 
@@ -91,6 +94,24 @@ def read_samples(adata: AnnData, argument: str, columns: tuple[str, ...]) -> Sam
             raise keys.missing("obs", column, adata.obs.columns, f"Pass one as `{argument}`.")
     label = InputName(f"obs[{list(columns) if columns[1:] else columns[0]!r}]", adata.obs_names)
     return as_samples(adata.obs[list(columns)], adata.n_obs, label)
+
+
+def _sharing(adata: AnnData, recipe: Recipe, batches: Samples) -> Array | None:
+    """Tell which batches share these cells, if they are from a larger study that was joined.
+
+    One cell type alone may not show that its samples belong together, where the whole study did.
+    """
+    for key in dict.fromkeys([recipe.names.key, keys.DEFAULT]):
+        record, columns = adata.uns.get(key), [Keys(key)[n] for n in (keys.POPULATION, keys.MATCH)]
+        if not (keys.is_graph(record) and "batches" in record and set(columns) <= set(adata.obs)):
+            continue
+        study = record["batches"]
+        subset = adata.n_obs < np.sum(study["n_cells"]) or np.any(study.get("subset", False))
+        if subset and tuple(map(str, record.get("batch_key", ()))) == recipe.batch_key:
+            populations = pd.factorize(adata.obs[columns[0]], use_na_sentinel=False)[0]
+            joined = np.asarray(adata.obs[columns[1]]) >= MATCHED
+            return shared_populations(batches.codes, populations, joined)
+    return None
 
 
 def read_clock(adata: AnnData, recipe: Recipe, samples: list[Samples | None]) -> Clock | None:

@@ -11,6 +11,7 @@ from anndata import AnnData
 from .._run import Outcome
 from ..core.arrays import Array
 from ..core.pipeline import Result
+from ..core.representation.batches import DOUBTS
 from ..core.validation import messages
 from . import digests, holdings, keys, params, root, store
 from .cells import Reading
@@ -100,8 +101,8 @@ def _put_samples(reading: Reading, outcome: Outcome, record: dict[str, Any]) -> 
     """Plan what `batch_key`, `library_key` and `clock_key` write, in place of an earlier run's."""
     adata, recipe, cells, changes = reading
     names = recipe.names
-    changes.drop("obs", names[keys.MATCH])
-    changes.drop("obs", names[keys.POPULATION])
+    for name in (keys.MATCH, keys.POPULATION, keys.DOUBT):
+        changes.drop("obs", names[name])
     if "library_key" in adata.uns.get(names.key, {}):
         changes.drop("obs", names[keys.LIBRARY])
     if cells.libraries is not None:
@@ -111,16 +112,20 @@ def _put_samples(reading: Reading, outcome: Outcome, record: dict[str, Any]) -> 
     if outcome.clock is not None:
         changes.put("obs", names[keys.CLOCK], outcome.clock.times)
         record["clock_window"] = float(outcome.clock.window)
-    if outcome.shares is not None:
-        changes.put("obs", names[keys.MATCH], outcome.shares)
-    if (joining := outcome.joining) is not None and cells.batches is not None:
+    if (mixing := outcome.mixing) is None or cells.batches is None:
+        return
+    changes.put("obs", names[keys.MATCH], mixing.shares)
+    if (joining := outcome.joining) is not None:
         record["batches"] = {
             "name": np.array(cells.batches.names, dtype=object),
             "n_cells": np.bincount(cells.batches.codes),
-            "matched": joining.matched,
+            "matched": mixing.matched,
             "moved": joining.moved,
             "doubtful": joining.doubtful,
         }
+        if cells.sharing is not None:
+            record["batches"]["subset"] = np.ones(len(cells.sharing), bool)
+        changes.put("obs", names[keys.DOUBT], pd.Categorical.from_codes(mixing.doubts, DOUBTS))
         changes.put("obs", names[keys.POPULATION], pd.Categorical(joining.populations))
         mark = digests.fingerprint(cells.data, joining.points)
         record["integrated"] = {"key": names.integrated, "fingerprint": mark}

@@ -20,7 +20,7 @@ ROOT, ROOT_NOTE = "iroot", "ian_root"
 #: The columns of `obs` that belong to a graph, by their name after its key.
 COLUMNS = ("scale", "degree", "volume_ratio", "component", "isolated")
 #: Those that `batch_key` and `library_key` add.
-MATCH, POPULATION, LIBRARY = "batch_match", "batch_population", "library"
+MATCH, POPULATION, DOUBT, LIBRARY = "batch_match", "batch_population", "batch_doubt", "library"
 #: Each row's time, with the trials one after another.
 CLOCK = "clock"
 #: The one that is there only if small groups were found.

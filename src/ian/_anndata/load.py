@@ -17,7 +17,6 @@ from ..core.inputs import as_space
 from ..core.manifold import Manifold
 from ..core.pipeline import Settings
 from ..core.representation import Shrinkage
-from ..core.representation.batches import effect_size
 from ..core.spaces import Space
 from . import digests, keys, repeat
 from .changes import check_annotated
@@ -55,12 +54,6 @@ class Stored(NamedTuple):
         """Each cell's small group, or -1. The column is there only if there are groups."""
         column = self.adata.obs.get(self.names[keys.SMALL_GROUP])
         return np.full(self.adata.n_obs, -1) if column is None else pd.Categorical(column).codes
-
-    @property
-    def batch_effect(self) -> float | None:
-        """How far its batches typically lay apart. Format 2 did not record that."""
-        moved = self.record.get("batches", {}).get("moved")
-        return None if moved is None else effect_size(np.asarray(moved))
 
     @property
     def settings(self) -> Settings:

@@ -16,7 +16,7 @@ from .keys import Keys
 from .source import UNSTORABLE, Source
 
 #: The arguments that name columns of `obs`.
-_COLUMNS = ("batch_key", "library_key", "clock_key", "trial_key")
+_COLUMNS = ("batch_key", "condition_key", "library_key", "clock_key", "trial_key")
 #: The options that `params` holds under their own names. There `n_neighbors` is what scanpy reads.
 _STORED = [
     f.name for f in fields(Options) if f.name not in ("n_neighbors", "seed", "transformer", "lazy")
@@ -41,6 +41,7 @@ class Recipe:
     source: Source
     options: Options
     batch_key: tuple[str, ...] = ()
+    condition_key: tuple[str, ...] = ()
     library_key: tuple[str, ...] = ()
     clock_key: tuple[str, ...] = ()
     trial_key: tuple[str, ...] = ()
@@ -65,6 +66,7 @@ class Recipe:
         metric: Any = None,
         metric_kwds: Mapping[str, Any] | None = None,
         batch_key: str | Sequence[str] | None = None,
+        condition_key: str | Sequence[str] | None = None,
         library_key: str | Sequence[str] | None = None,
         clock_key: str | None = None,
         trial_key: str | Sequence[str] | None = None,
@@ -115,6 +117,7 @@ class Recipe:
             source,
             checked,
             batch_key=as_columns("batch_key", batch_key),
+            condition_key=as_columns("condition_key", condition_key),
             library_key=as_columns("library_key", library_key),
             clock_key=as_columns("clock_key", clock_key),
             trial_key=as_columns("trial_key", trial_key),

@@ -43,6 +43,9 @@ class IAN(NeighborsTransformer, Analyses):
         The points after their batches were joined, if there were several.
     batch_match_ : numpy.ndarray or None
         With `batch`, how well each point is matched in the other batches, from 0 to 1.
+    batch_doubt_ : numpy.ndarray or None
+        With `batch`, what is in doubt about each point: `"none"`, `"moved far"` or
+        `"no counterpart"`.
     clock_window_ : float or None
         With `clock`, how long the points share their noise.
     regime_ : str

@@ -123,5 +123,5 @@ class Analyses(GraphEstimator):
             if hasattr(X, "columns"):
                 validate_data(self, X, skip_check_array=True, reset=False)
             if self.integrated_ is not None if new_batch is None else new_batch:
-                X = as_new_batches(manifold, X, None, self._effect, InputName())
+                X = as_new_batches(manifold, X, None, InputName())
             return place(manifold, X, InputName())

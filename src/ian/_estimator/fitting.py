@@ -18,7 +18,7 @@ from ..core.inputs import Cells
 from ..core.labels import as_samples
 from ..core.manifold import Manifold
 from ..core.pipeline import Step
-from ..core.representation.batches import effect_size, movable
+from ..core.representation.batches import DOUBTS, movable
 from ..core.validation import InputName
 
 
@@ -41,6 +41,7 @@ class GraphEstimator(BaseEstimator):
         convergence: Literal["discrete", "multiscale"] = "discrete",
         keep_connected: bool = False,
         clock_window: Any = None,
+        join: Literal["auto", "all"] = "auto",
         random_state: Any = 0,
         n_jobs: int | None = None,
     ) -> None:
@@ -57,6 +58,7 @@ class GraphEstimator(BaseEstimator):
         self.convergence = convergence
         self.keep_connected = keep_connected
         self.clock_window = clock_window
+        self.join = join
         self.random_state = random_state
         self.n_jobs = n_jobs
 
@@ -66,16 +68,20 @@ class GraphEstimator(BaseEstimator):
         y: Any = None,
         *,
         batch: Any = None,
+        condition: Any = None,
         library: Any = None,
         clock: Any = None,
         trial: Any = None,
     ) -> Self:
         """Infer the neighbourhoods of the rows of `X`.
 
-        `batch`, `library` and `trial` have a label, or a row of labels, for each point, and `clock`
-        a time. They act as `batch_key` and the other keys do in :func:`ian.pp.neighbors`.
+        `batch`, `condition`, `library` and `trial` have a label, or a row of labels, for each
+        point, and `clock` a time. They act as `batch_key` and the other keys do in
+        :func:`ian.pp.neighbors`.
         """
-        for _ in self.steps(X, batch=batch, library=library, clock=clock, trial=trial):
+        for _ in self.steps(
+            X, batch=batch, condition=condition, library=library, clock=clock, trial=trial
+        ):
             pass
         return self
 
@@ -84,6 +90,7 @@ class GraphEstimator(BaseEstimator):
         X: Any,
         *,
         batch: Any = None,
+        condition: Any = None,
         library: Any = None,
         clock: Any = None,
         trial: Any = None,
@@ -93,18 +100,21 @@ class GraphEstimator(BaseEstimator):
         arguments = {name: getattr(self, name) for name in signature(GraphEstimator).parameters}
         del arguments["n_jobs"]
         recipe = Recipe.of(use_rep="X", **arguments)
-        batches, libraries, trials = (
-            None if labels is None else as_samples(labels, np.shape(X)[0], InputName(name))
-            for name, labels in (("`batch`", batch), ("`library`", library), ("`trial`", trial))
+        labelled = {"batch": batch, "condition": condition, "library": library, "trial": trial}
+        batches, conditions, libraries, trials = (
+            None if labels is None else as_samples(labels, np.shape(X)[0], InputName(f"`{name}`"))
+            for name, labels in labelled.items()
         )
         n, window = 0 if clock is None else np.shape(X)[0], recipe.options.clock_window
         times = as_clock(clock, n, trials, [batches, libraries], window, InputName("`clock`"))
         source = recipe.source
-        cells = Cells(X, source.metric, source.metric_kwds, InputName(), batches, libraries, times)
+        cells = Cells(
+            X, source.metric, source.metric_kwds, InputName(), batches, libraries, times, conditions
+        )
         run = Run(cells, recipe.options, self.n_jobs)
         space = run.space
         yield from run.steps()
-        result, joining, shares, self._clock = run.outcome
+        result, joining, mixing, self._clock = run.outcome
         self.clock_window_ = self._clock and float(self._clock.window)
         settings = result.settings
         validate_data(self, X, skip_check_array=True)
@@ -115,8 +125,8 @@ class GraphEstimator(BaseEstimator):
         self.small_groups_, self.c_ = result.small_groups, settings.c
         self.duality_gap_, self.converged_ = result.duality_gap, result.converged
         self.history_, self.n_iter_ = result.history, len(result.history["c"])
-        self.integrated_, self.batch_match_ = joining and joining.points, shares
-        self._effect = joining and effect_size(joining.moved)
+        self.integrated_, self.batch_match_ = joining and joining.points, mixing and mixing.shares
+        self.batch_doubt_ = mixing and np.array(DOUBTS)[mixing.doubts]
         self._unmoved = joining and np.array(movable(cells).data)
         self._space, self._settings, self._n_features_out = space, settings, space.n
         self._separated = space if libraries is None else space.separated(libraries.codes)

@@ -67,12 +67,14 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Gr
         y: Any = None,
         *,
         batch: Any = None,
+        condition: Any = None,
         library: Any = None,
         clock: Any = None,
         trial: Any = None,
     ) -> csr_matrix:
         """Fit, and return the lengths of the paths from each point to itself and its nearest."""
-        return self.fit(X, batch=batch, library=library, clock=clock, trial=trial)._nearest(None)
+        self.fit(X, batch=batch, condition=condition, library=library, clock=clock, trial=trial)
+        return self._nearest(None)
 
     def transform(self, X: Any) -> csr_matrix:
         """Return the lengths of the paths from new points (rows) to the nearest fitted ones.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse
 
-from .arrays import is_dask
+from .arrays import Array, is_dask
 from .clock import Clock
 from .execution import parallel
 from .labels import Samples
@@ -30,6 +30,9 @@ class Cells:
     batches: Samples | None = None
     libraries: Samples | None = None
     clock: Clock | None = None
+    conditions: Samples | None = None
+    #: For each pair of batches, whether a larger study has shown that they share these cells.
+    sharing: Array | None = None
 
     def space(self, options: Options) -> Space:
         """Check the input, starting with what takes no time."""

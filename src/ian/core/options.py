@@ -27,6 +27,7 @@ class Options:
     convergence: str = "discrete"
     keep_connected: bool = False
     clock_window: Any = None
+    join: str = "auto"
     seed: int = 0
     transformer: Any = None
     lazy: bool = False
@@ -37,6 +38,7 @@ class Options:
         checks.one_of("mode", self.mode, ["auto", "exact", "local"])
         checks.one_of("objective", self.objective, ["sum", "weighted"])
         checks.one_of("convergence", self.convergence, ["discrete", "multiscale"])
+        checks.one_of("join", self.join, ["auto", "all"])
         if self.c is not None:
             checks.number("c", self.c, 0, 1)
         checks.number("n_stds", self.n_stds, 0)

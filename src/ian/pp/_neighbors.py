@@ -27,6 +27,8 @@ def neighbors(
     use_rep: str | None = None,
     distances_key: str | None = None,
     batch_key: str | Sequence[str] | None = None,
+    condition_key: str | Sequence[str] | None = None,
+    join: Literal["auto", "all"] | None = None,
     library_key: str | Sequence[str] | None = None,
     clock_key: str | None = None,
     trial_key: str | Sequence[str] | None = None,
@@ -76,11 +78,18 @@ def neighbors(
     n_pcs
         Use this many columns of the PCA, or of `use_rep`.
     batch_key
-        A column of `obs`, or several, that says which batch each cell is from. Populations are
-        joined to their counterparts in other batches where the study bears that out. Under doubt
-        they stay where they are, with a warning.
+        A column of `obs`, or several, that says which batch each cell is from. Each batch's effect
+        is taken from its cells, so that the types that batches share are joined, and no others.
+        Cells that were taken from a larger study follow what that showed of these batches.
+    condition_key
+        With `batch_key`: a column, or several, that says what differs on purpose, such as a
+        treatment or a day. Batches are compared only within a condition, so conditions keep their
+        differences.
+    join
+        With `batch_key`: `"auto"`, the default, joins what the data bear out. `"all"` states that
+        the batches hold the same cells, as replicates of one type do, and needs no evidence.
     library_key
-        The opposite: each slide or time frame in this column gets a graph of its own.
+        The opposite of `batch_key`: each slide or time frame in it gets a graph of its own.
     clock_key
         For a recording: the column of `obs` that holds each row's time, as numbers in any unit,
         timedeltas or dates. Rows that share their noise because they are close in time are then no
@@ -173,6 +182,9 @@ def neighbors(
             With `batch_key`: the cells after their batches were joined, how well each is matched in
             the others, from 0 (its own batch alone has such cells) to 1 (fully mixed), and its
             population. See :func:`ian.pl.batches`.
+        `obs["ian_batch_doubt"]`
+            With `batch_key`: `"moved far"` for cells that were joined across a large difference,
+            `"no counterpart"` for those that stay among their own batch, and else `"none"`.
         `obs["ian_clock"]`
             With `clock_key`: each row's time, with the trials laid one after another.
         `uns["ian"]`
@@ -196,6 +208,8 @@ def neighbors(
         metric=metric,
         metric_kwds=metric_kwds,
         batch_key=batch_key,
+        condition_key=condition_key,
+        join=join,
         library_key=library_key,
         clock_key=clock_key,
         trial_key=trial_key,

@@ -110,7 +110,7 @@ def ingest(
         cells = projection.represent(query, reference, stored.origin, use_rep)
         manifold, data = load.manifold(stored, separated=False), cells.data
         if new_batch:
-            data = as_new_batches(manifold, data, batches, stored.batch_effect, cells.label)
+            data = as_new_batches(manifold, data, batches, cells.label)
         placement = place(manifold, data, cells.label)
         changes.put("obs", keys.NOVELTY, placement.novelty)
         changes.put("obs", keys.INGEST_SCALE, placement.scales)

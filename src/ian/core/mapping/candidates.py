@@ -47,12 +47,9 @@ def nearest_reference_cells(
 
 
 def as_new_batches(
-    manifold: Manifold, data: Any, batches: Samples | None, known: float | None, label: InputName
+    manifold: Manifold, data: Any, batches: Samples | None, label: InputName
 ) -> Array:
-    """Move the new cells' populations onto their counterparts in the reference.
-
-    `known` is the size of the batch effects within the reference, in the input's units.
-    """
+    """Move the new cells' populations onto their counterparts in the reference."""
     space = manifold.require_space("Mapping new cells")
     if not isinstance(space, Coordinates | Pairwise):
         msg = (
@@ -63,15 +60,14 @@ def as_new_batches(
     table, seed = _checked_table(space, data, label), manifold.settings.seed
     codes, names = batches or Samples(np.zeros(len(table), np.int64), [str(label)])
     if isinstance(space, Pairwise):
-        joining = onto_reference(space.points, table, codes, seed, known)
+        joining = onto_reference(space.points, table, codes, seed)
         moved = joining.points
     else:
         points, metric = space.metric.points(table), space.metric
-        # A metric that stretches the columns leaves the size unknown.
-        known = known / metric.scale if known is not None and metric.linear is None else None
-        joining = onto_reference(space.fetch(space.everyone()), points, codes, seed, known)
+        joining = onto_reference(space.fetch(space.everyone()), points, codes, seed)
         moved = table + metric.in_input_units((joining.points - points) * metric.scale, table)
-    note_doubts(joining, names)
+    way = "build one graph of both, with `batch_key` and `join='all'`"
+    note_doubts(~joining.linked, joining.doubtful, names, way)
     return moved
 
 

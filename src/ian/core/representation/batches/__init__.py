@@ -1,24 +1,31 @@
 """Joining batches. The paper has no such step.
 
-The `samples` of each batch are summed up by `anchors`, which form populations. `matches` links the
-populations of two batches, `evidence` judges the links, and `moves` closes those that stand. Every
-cell then follows the `field` of those moves. `integration` goes through these steps, `notes` tells
-the user what the data left open, and `mixing` scores the graph. Only `samples`, `field` and
-`mixing` read all the cells, as `Rows`, which may be on a cluster.
+The model is a `mixture` of components that the batches share, in proportions of their own. Each
+batch is shifted as a whole, and each of its components a little more. `integration` fits it to
+`samples` of the parts of a `design`, and `matches` between their `anchors` lead the fit to the
+components that belong together. Every cell then follows the `field` of the fitted moves.
+`populations` names what was joined, `mixing` scores the graph, and `notes` tells the user what the
+data left open. Only `samples`, `field` and `mixing` read all the cells, as `Rows`, which may be on a
+cluster.
 """
 
+from .design import Design, shared_populations
 from .inputs import follow, movable
-from .integration import Joining, effect_size, integrate, onto_reference
-from .mixing import match_share
-from .notes import note_doubts
+from .integration import Joining, integrate, onto_reference
+from .mixing import DOUBTS, MATCHED, Mixing
+from .notes import note_confounded, note_doubts
 
 __all__ = [
+    "DOUBTS",
+    "MATCHED",
+    "Design",
     "Joining",
-    "effect_size",
+    "Mixing",
     "follow",
     "integrate",
-    "match_share",
     "movable",
+    "note_confounded",
     "note_doubts",
     "onto_reference",
+    "shared_populations",
 ]

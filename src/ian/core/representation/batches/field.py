@@ -20,44 +20,39 @@ class Field:
     middle: Array
     unit: float
     view: Array
-    #: For each anchor: where it is seen, its population, and its move in multiples of `unit`.
+    #: For each anchor: where it is seen, and its move in multiples of `unit`.
     seen: Array
-    populations: Array
     ways: Array
-    #: The anchors of each batch, and whether the first batch stays where it is.
+    #: The anchors of each part.
     spans: list[slice]
-    reference: bool
 
-    def apply(self, table: Rows, batches: Array) -> tuple[Any, ...]:
-        """Return the cells as `Rows.rewritten` does, their populations, and how far they went."""
-        codes = batches.astype(np.min_scalar_type(len(self.spans)))
+    def apply(self, table: Rows, parts: Array) -> tuple[Any, ...]:
+        """Return the cells as `Rows.rewritten` does, their anchors, and how far they went."""
+        codes = parts.astype(np.min_scalar_type(len(self.spans)))
         return table.rewritten(_move, np.result_type(table.data.dtype, np.float32), codes, self)
 
 
-def _move(points: Array, span: slice, batches: Array, field: Field) -> tuple[Array, ...]:
+def _move(points: Array, span: slice, parts: Array, field: Field) -> tuple[Array, ...]:
     moved = np.array(points, dtype=np.result_type(points.dtype, np.float32), order="C")
-    own, lengths = np.empty(len(points), np.int32), np.zeros(len(points))
-    members = grouped(batches[span])
+    nearest, lengths = np.empty(len(points), np.int32), np.zeros(len(points))
+    members = grouped(parts[span])
 
-    def move(b: int) -> None:
-        anchors = field.spans[b]
-        for part in parallel.spans(len(members[b]), 2**13):
-            cells = members[b][part]
-            seen = (points[cells] - field.middle) / field.unit @ field.view
+    def move(part: int) -> None:
+        anchors = field.spans[part]
+        for block in parallel.spans(len(members[part]), 2**11):
+            cells = members[part][block]
+            seen = (points[cells] - field.middle) @ (field.view / field.unit)
             squared = squared_between(seen, field.seen[anchors])
-            own[cells], weights = _nearest(squared, field.populations[anchors])
-            if b or not field.reference:
-                moved[cells] += (way := field.unit * weights @ field.ways[anchors])
-                lengths[cells] = np.linalg.norm(way, axis=1)
+            nearest[cells] = anchors.start + squared.argmin(axis=1)
+            moved[cells] += (way := _weights(squared) @ (field.unit * field.ways[anchors]))
+            lengths[cells] = np.sqrt(np.einsum("ij,ij->i", way, way))
 
-    parallel.run(move, [b for b, cells in enumerate(members) if len(cells)])
-    return moved, own, lengths
+    parallel.run(move, [part for part, cells in enumerate(members) if len(cells)])
+    return moved, nearest, lengths
 
 
-def _nearest(squared: Array, populations: Array) -> tuple[Array, Array]:
-    """Return each cell's population, and weights for its nearest few anchors in that."""
-    own = populations[squared.argmin(axis=1)]
-    limits = np.sort(squared)[:, min(3, len(populations) - 1), None]
+def _weights(squared: Array) -> Array:
+    """Weigh each cell's three nearest anchors, so that its move has no jump."""
+    limits = np.sort(squared)[:, min(3, squared.shape[1] - 1), None]
     weights = (limits - squared).clip(0) + 1e-30 * (squared <= limits)
-    weights *= populations == own[:, None]
-    return own, weights / weights.sum(axis=1, keepdims=True)
+    return weights / weights.sum(axis=1, keepdims=True)

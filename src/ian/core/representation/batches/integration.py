@@ -1,26 +1,31 @@
 """Moving batches together, so that one graph joins the populations that they share."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import connected_components
 
 from ...arrays import Array
-from ...execution import parallel
 from ...labels import largest_first
 from ...lists import grouped
 from ...rows import Rows
 from ...validation import checks
-from . import moves
-from .anchors import Anchors, find_view
-from .evidence import Study, already_mixed
+from .anchors import Anchors, quantiles
+from .design import Design
 from .field import Field
-from .matches import Links, pairs_of
+from .matches import PLAIN, Matcher, Matches
+from .mixture import Mixture, Variances
+from .populations import populations
 from .samples import samples_of
 
-#: Each round matches the batches where the last one's shifts have left them.
-_ROUNDS = 4
+#: The rounds of the fit. The first few only shift whole batches, and the last few are averaged.
+_ROUNDS, _SHIFTING, _AVERAGED = 8, 2, 3
+#: The first rounds take half of a hub's advantage from it, so that a narrow part finds its way in a
+#: broad one. That also makes false matches, which the other rounds let go again.
+_SEEKING = 4
+#: The variance of a shift, over the squared offset of two batches. It would be a half, but the
+#: cells of a continuum say less about a shift along it than the mixture takes them to.
+_SHIFT_VARIANCE = 1 / 8
 
 
 class Joining(NamedTuple):
@@ -28,109 +33,80 @@ class Joining(NamedTuple):
 
     #: The moved cells: a Dask array, if they are on a cluster.
     points: Any
-    #: Each cell's population, in which those joined across batches count as one. 0 is largest.
+    #: For each cell: its population, of which 0 is the largest, and whether it moved far.
     populations: Array
-    #: For each batch: the share of its cells in a joined population, and how far they moved.
-    matched: Array
+    far: Array
+    #: For each batch: how far its cells moved, whether it has matches, and whether those are weak.
     moved: Array
-    #: Whether it is a single population, and whether it was moved on weak evidence.
-    pure: Array
+    linked: Array
     doubtful: Array
 
 
-def integrate(table: Rows, batches: Array, seed: int) -> tuple[Joining, Any]:
-    """Move each population to its counterparts in other batches.
+def integrate(table: Rows, design: Design, seed: int) -> tuple[Joining, Any]:
+    """Take each batch's effect from its cells.
 
-    `batches` are codes from 0. Neither they nor the order of the cells change the result. Also
-    returns the moved cells to build the graph on, which on a cluster the workers hold.
+    Neither the numbering of the batches nor the order of the cells changes the result. Also returns
+    the moved cells to build the graph on, which on a cluster the workers hold.
     """
-    return _join(table, batches, seed, reference=False)
-
-
-def onto_reference(
-    reference: Array, points: Array, batches: Array, seed: int, known: float | None
-) -> Joining:
-    """Move new batches onto a reference, which stays where it is.
-
-    `known` is the size of the batch effects within the reference, if it had several batches.
-    """
-    n, table = len(reference), Rows.of_table(np.vstack([reference, points]))
-    found, _ = _join(
-        table, np.append(np.zeros(n, int), 1 + batches), seed, reference=True, known=known
-    )
-    return Joining(found.points[n:], found.populations[n:], *(values[1:] for values in found[2:]))
-
-
-def effect_size(moved: Array) -> float:
-    """Return how far two batches typically lay apart, given how far each has moved."""
-    # Two batches meet halfway, and many at the middle of a simplex.
-    return float(np.sqrt(2 * (moved**2).sum() / (len(moved) - 1)))
-
-
-def _join(
-    table: Rows, batches: Array, seed: int, *, reference: bool, known: float | None = None
-) -> tuple[Joining, Any]:
-    count = len(members := grouped(batches))
+    batches, members = design.batches[design.parts], grouped(design.parts)
     samples = samples_of(table, members, seed)
-    order = sorted(range(count), key=lambda b: (-len(members[b]), *samples[b][0]))
-    order = list(range(count)) if reference else order
+    order = list(range(len(members)))
+    if not design.reference:
+        order.sort(key=lambda part: (-len(members[part]), *samples[part][0]))
+    given, design = design.batches[order], design.ordered(np.array(order))
     middle = samples[order[0]].mean(axis=0)
     unit = checks.power_of_two(max(np.abs(sample - middle).max() for sample in samples))
-    members, samples = [members[b] for b in order], [(samples[b] - middle) / unit for b in order]
-    view = find_view(samples)
-    anchors = Anchors.join(parallel.run(lambda sample: Anchors.of(sample, view), samples))
-    study = Study(anchors, None if known is None else known / unit)
-    masses = np.array([len(cells) for cells in members], float)
-    masses[0] *= 1e9 if reference else 1
-    pairs = np.array([(0, b) for b in range(1, count)]) if reference else pairs_of(count)
+    anchors = Anchors.of([(samples[part] - middle) / unit for part in order])
+    ways, far, mixture, matches = _fit(anchors, design)
 
-    mixed = already_mixed(samples)
-    ways, ends, doubtful = _settle(study, view, pairs, masses, moving=not mixed)
-    size = len(study.sizes)
-    same = csr_matrix((np.ones(len(ends)), ends.T), (size, size))
-    joined = connected_components(same, directed=False)[1]
-
-    back, seen = np.argsort(order), anchors.points @ view
-    field = Field(
-        middle,
-        unit,
-        view,
-        seen,
-        anchors.populations,
-        ways,
-        [anchors.spans[b] for b in back],
-        reference,
-    )
-    held, moved, own, lengths = field.apply(table, batches)
-    matched = np.isin(np.arange(size), ends)
-    shares = np.array([1.0 if mixed else matched[own[cells]].mean() for cells in members])
-    distances = np.array([np.median(lengths[cells]) for cells in members])
+    field = Field(middle, unit, anchors.view, anchors.seen, ways, anchors.spans)
+    held, points, nearest, lengths = field.apply(table, design.parts)
+    unlikeness = np.full(given.max() + 1, np.inf)
+    np.minimum.at(unlikeness, given[matches.pairs], matches.unlikeness[:, None])
+    linked = np.isfinite(unlikeness)
+    # Where no two batches are plainly alike, the samples may all be of different types.
+    doubtful = linked & (unlikeness > (2 if unlikeness.min() < PLAIN else 1) * PLAIN)
+    joined = populations(anchors, ways @ anchors.view, mixture.nearest())
     joining = Joining(
-        moved,
-        largest_first(joined[own]),
-        shares[back],
-        distances[back],
-        study.pure[back],
-        doubtful[back],
+        points,
+        largest_first(joined[nearest]),
+        far[nearest] | doubtful[batches],
+        np.array([np.median(lengths[cells]) for cells in grouped(batches)]),
+        linked,
+        doubtful,
     )
     return joining, held
 
 
-def _settle(
-    study: Study, view: Array, pairs: Array, masses: Array, *, moving: bool
-) -> tuple[Array, Array, Array]:
-    """Return each anchor's move, the pairs of joined populations, and the doubtful batches."""
-    anchors, count = study.anchors, len(masses)
-    shifts, tied = np.zeros((count, len(view))), np.arange(count)
-    local, doubtful = np.zeros_like(anchors.points), np.zeros(count, bool)
+def onto_reference(reference: Array, points: Array, batches: Array, seed: int) -> Joining:
+    """Move new batches onto a reference, which stays where it is."""
+    n, table = len(reference), Rows.of_table(np.vstack([reference, points]))
+    design = replace(Design.of(np.append(np.zeros(n, int), 1 + batches)), reference=True)
+    found, _ = integrate(table, design, seed)
+    return Joining(*(values[n:] for values in found[:3]), *(values[1:] for values in found[3:]))
+
+
+def _fit(anchors: Anchors, design: Design) -> tuple[Array, Array, Mixture, Matches]:
+    """Return each anchor's move and whether that is far, and the last round's state."""
+    matcher, seen = Matcher(anchors, design), anchors.seen
+    moves: list[Array] = []
     for done in range(_ROUNDS):
-        links = Links.of(anchors, (anchors.points + shifts[anchors.batches] + local) @ view, pairs)
-        joined, accepted, weak = study.judge(links, shifts, tied)
-        if not moving:
-            break
-        doubtful[links.batches[weak]] = True
-        offsets = moves.offsets_of(study, links, accepted)
-        shifts, tied = moves.batch_shifts(links, accepted, offsets, masses)
-        if done:
-            local = moves.local_moves(anchors, links, accepted, offsets, shifts, masses)
-    return shifts[anchors.batches] + local, links.populations[joined], doubtful
+        matches = matcher.find(seen, 1 / 2 if done < _SEEKING else 0)
+        # Matched anchors are drawn together, so that they fall into the same components.
+        mixture = Mixture.of(anchors, design, seen + matches.pulls(anchors, seen), done)
+        shifts = _shift_variances(anchors, design, matches) / mixture.noise
+        own = 0 if done < _SHIFTING else mixture.by_component(shifts)
+        moves = [mixture.moves(Variances(shifts, own)), *moves[: _AVERAGED - 1]]
+        seen = anchors.seen + moves[0] @ anchors.view
+    ways = np.mean(moves, axis=0)
+    beyond = (ways - mixture.moves(Variances(shifts))) @ anchors.view
+    return ways, (beyond**2).sum(axis=1) > mixture.noise / 2, mixture, matches
+
+
+def _shift_variances(anchors: Anchors, design: Design, matches: Matches) -> Array:
+    """Return the variance of each batch's shift, from its usual offset. It is 0 without a match."""
+    squared = ((matches.offsets @ anchors.view) ** 2).sum(axis=1)
+    ends, count = design.batches[matches.pairs].ravel(), design.batches.max() + 1
+    usual = quantiles(squared.repeat(2), matches.totals.repeat(2), ends, count, 1 / 2)
+    usual[0] *= not design.reference
+    return _SHIFT_VARIANCE * usual

@@ -1,12 +1,41 @@
 """How well a finished graph mixes the batches around each cell."""
 
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
 from ...arrays import Array, is_dask
 from ...rows import Rows
+from .integration import Joining
+
+#: What may be in doubt about a cell.
+DOUBTS = ("none", "moved far", "no counterpart")
+#: A cell has a counterpart if its surroundings are at least this well mixed.
+MATCHED = 0.1
+
+
+class Mixing(NamedTuple):
+    """How the graph has joined the batches."""
+
+    #: For each cell: its `match_share`, and its place in `DOUBTS`.
+    shares: Array
+    doubts: Array
+    #: For each batch, the share of its cells that have a counterpart.
+    matched: Array
+
+    @classmethod
+    def of(cls, weights: Any, batches: Array, joining: Joining | None) -> Self:
+        """Score a graph. There is no `joining` of a single batch."""
+        shares = match_share(weights, batches)
+        alone, far = shares < MATCHED, False if joining is None else joining.far
+        doubts = np.where(alone, 2, far).astype(np.int8)
+        return cls(shares, doubts, np.bincount(batches, ~alone) / np.bincount(batches))
+
+    @property
+    def alone(self) -> Array:
+        """Mark the batches that are as good as not joined."""
+        return self.matched < MATCHED / 2
 
 
 def match_share(weights: Any, batches: Array) -> Array:

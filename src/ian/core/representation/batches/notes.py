@@ -4,31 +4,31 @@ import numpy as np
 
 from ...arrays import Array
 from ...validation import messages
-from .integration import Joining
-
-_ELSE = "If you know that they hold the same types, integrate them with Harmony or scVI instead."
 
 
-def note_doubts(joining: Joining, names: list[str]) -> None:
+def note_confounded(confounded: Array, names: list[str]) -> None:
+    """Say which batches cannot be told from their conditions."""
+    if confounded.any():
+        messages.warn(
+            f"No other batch has the condition of {_listed(confounded, names)}, so a batch effect "
+            "cannot be told from the condition's, and those cells were not moved. What sets them "
+            "apart may be technical. To join them all the same, leave out `condition_key`."
+        )
+
+
+def note_doubts(alone: Array, doubtful: Array, names: list[str], way_to_join: str) -> None:
     """Say which batches were left apart, or moved on little evidence."""
-    alone = joining.matched < 0.1
     if alone.any():
-        why = (
-            "Each is a single population, as a sorted sample or one time point is, so a batch "
-            "effect cannot be told from biology."
-            if joining.pure[alone].all()
-            else "That is right if no other batch has their types."
-        )
         messages.warn(
-            f"No counterpart was found for the cells of {_listed(alone, names)}, so they were not "
-            f"joined to others. {why} {_ELSE}"
+            f"No counterpart was found for the cells of {_listed(alone, names)}, so they are not "
+            "joined to others. That is right if no other batch has their types, as with sorted "
+            f"samples. If you know that they hold the same cells, {way_to_join}."
         )
-    if joining.doubtful.any():
+    if (doubtful := doubtful & ~alone).any():
         messages.warn(
-            f"The cells of {_listed(joining.doubtful, names)} were moved far to join one "
-            "population to the one most like it, and nothing else bears that out. The two may be "
-            "different types, and the other populations may have been left apart wrongly. Check "
-            "their marker genes."
+            f"The cells of {_listed(doubtful, names)} were moved far to join the cells most like "
+            "them, and little else bears that out. They may be of different types. Check their "
+            "marker genes."
         )
 
 
