@@ -1,12 +1,11 @@
 """Joining batches. The paper has no such step.
 
-The model is a `mixture` of components that the batches share, in proportions of their own. Each
-batch is shifted as a whole, and each of its components a little more. `integration` fits it to
-`samples` of the parts of a `design`, and `matches` between their `anchors` lead the fit to the
-components that belong together. Every cell then follows the `field` of the fitted moves.
-`populations` names what was joined, `mixing` scores the graph, and `notes` tells the user what the
-data left open. Only `samples`, `field` and `mixing` read all the cells, as `Rows`, which may be on a
-cluster.
+The model is a `mixture` of components that the batches share, with random `effects` of each batch.
+`integration` fits it to `samples` of the parts of a `design`, and `matches` between their `anchors`
+lead the fit to the cells that belong together. Every cell then follows the `field` of the fitted
+moves. `populations` names what was joined, `mixing` scores the graph, and `notes` tells the user
+what the data left open. Only `samples`, `field` and `mixing` read all the cells, as `Rows`, which
+may be on a cluster.
 """
 
 from .design import Design, shared_populations

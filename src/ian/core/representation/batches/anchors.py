@@ -35,6 +35,8 @@ class Anchors:
     spacing: Array
     #: The anchors of each part.
     spans: list[slice]
+    #: The variance within a part, as seen.
+    spread: float
 
     @classmethod
     def of(cls, samples: list[Array]) -> Self:
@@ -59,6 +61,7 @@ class Anchors:
             np.repeat(np.arange(len(samples)), sizes),
             np.concatenate([_spacing(seen[span]) for span in spans]),
             spans,
+            max(float(np.mean([sample.var(axis=0).sum() for sample in seen_samples])), TINY),
         )
 
 

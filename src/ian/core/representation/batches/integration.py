@@ -13,9 +13,9 @@ from ...validation import checks
 from .anchors import Anchors, quantiles
 from .design import Design
 from .field import Field
-from .matches import PLAIN, Matcher, Matches
-from .mixture import Mixture, Variances
-from .populations import populations
+from .matches import Matcher, Matches
+from .mixture import Mixture
+from .populations import joined_populations
 from .samples import samples_of
 
 #: The rounds of the fit. The first few only shift whole batches, and the last few are averaged.
@@ -61,12 +61,11 @@ def integrate(table: Rows, design: Design, seed: int) -> tuple[Joining, Any]:
 
     field = Field(middle, unit, anchors.view, anchors.seen, ways, anchors.spans)
     held, points, nearest, lengths = field.apply(table, design.parts)
-    unlikeness = np.full(given.max() + 1, np.inf)
-    np.minimum.at(unlikeness, given[matches.pairs], matches.unlikeness[:, None])
-    linked = np.isfinite(unlikeness)
-    # Where no two batches are plainly alike, the samples may all be of different types.
-    doubtful = linked & (unlikeness > (2 if unlikeness.min() < PLAIN else 1) * PLAIN)
-    joined = populations(anchors, ways @ anchors.view, mixture.nearest())
+    joined = joined_populations(anchors, ways @ anchors.view, mixture.nearest())
+    linked, doubtful = (
+        np.isin(np.arange(given.max() + 1), given[pairs])
+        for pairs in (matches.pairs, matches.pairs[matches.doubtful])
+    )
     joining = Joining(
         points,
         largest_first(joined[nearest]),
@@ -94,12 +93,13 @@ def _fit(anchors: Anchors, design: Design) -> tuple[Array, Array, Mixture, Match
         matches = matcher.find(seen, 1 / 2 if done < _SEEKING else 0)
         # Matched anchors are drawn together, so that they fall into the same components.
         mixture = Mixture.of(anchors, design, seen + matches.pulls(anchors, seen), done)
-        shifts = _shift_variances(anchors, design, matches) / mixture.noise
-        own = 0 if done < _SHIFTING else mixture.by_component(shifts)
-        moves = [mixture.moves(Variances(shifts, own)), *moves[: _AVERAGED - 1]]
+        variances = _shift_variances(anchors, design, matches) / mixture.noise
+        table = mixture.table()
+        effects = (table.shifts if done < _SHIFTING else table.effects)(variances)
+        moves = [mixture.moves(effects), *moves[: _AVERAGED - 1]]
         seen = anchors.seen + moves[0] @ anchors.view
     ways = np.mean(moves, axis=0)
-    beyond = (ways - mixture.moves(Variances(shifts))) @ anchors.view
+    beyond = (ways - mixture.moves(table.shifts(variances))) @ anchors.view
     return ways, (beyond**2).sum(axis=1) > mixture.noise / 2, mixture, matches
 
 

@@ -14,6 +14,7 @@ from ...execution import parallel
 from ...lists import grouped
 from .anchors import TINY, Anchors, directions, quantiles
 from .design import Design
+from .populations import are_mixed
 
 #: An anchor's candidates in each other part, and those that tell how much of a hub it is.
 _NEAREST, _AROUND = 3, 10
@@ -21,8 +22,9 @@ _NEAREST, _AROUND = 3, 10
 _BY_CHANCE = 0.6
 #: A match may be this many times as long as its part's short ones: most may be false.
 _UNUSUAL, _SHORT = 4, 0.25
-#: Samples of one tissue are less unlike than this, and most sorted samples of two types are more.
-PLAIN = 1 / 3
+#: How unlike two parts may be, to be joined and to be so without doubt, if none, one or both hold
+#: several populations. Samples of one tissue stay below 1/4, and most of two sorted types do not.
+_JOINED, _SURE = np.array([[1 / 3, 1, 1], [1 / 10, 1 / 3, 1]])
 
 
 class Matches(NamedTuple):
@@ -37,8 +39,8 @@ class Matches(NamedTuple):
     pairs: Array
     totals: Array
     offsets: Array
-    #: How unlike its parts are: from 0, if they are known to share cells, to 1 at most.
-    unlikeness: Array
+    #: Whether its parts may as well be of different types.
+    doubtful: Array
 
     def pulls(self, anchors: Anchors, seen: Array) -> Array:
         """Return the way from each anchor to the middle of its matches, beyond chance."""
@@ -58,6 +60,7 @@ class Matcher:
     def __init__(self, anchors: Anchors, design: Design) -> None:
         self._anchors, self._same_cells, self._pairs = anchors, design.same_cells, design.pairs()
         self._variances = np.array([sample.var(axis=0).sum() for sample in anchors.samples])
+        self._mixed = are_mixed(anchors)
         shapes = np.array([_shape(sample @ anchors.axes) for sample in anchors.samples])
         #: For each pair, how far its parts vary in the same directions, from 0 to 1.
         self._likeness = np.array([max(0, shapes[a] @ shapes[b]) for a, b in self._pairs])
@@ -93,17 +96,25 @@ class Matcher:
         spread = np.where(2 * np.bincount(owner, ordinary * weights) > totals, *spreads.T[::-1])
         far, likeness = (offsets**2).sum(axis=1) / spread, self._likeness[pairs]
         members = grouped(owner)
-        for pair in np.flatnonzero(far * (1 - likeness) > PLAIN):
+        for pair in np.flatnonzero(far * _by_chance(likeness) > _SURE[0]):
             own = members[pair]
             likeness[pair] = max(
                 likeness[pair], _agreement(anchors.points[ends[own]], weights[own])
             )
-        unlikeness = far * (1 - likeness)
-        alike = unlikeness < 1
+        unlikeness = far * _by_chance(likeness)
+        mixed = self._mixed[self._pairs[pairs]].sum(axis=1)
+        alike, sure = unlikeness < _JOINED[mixed], unlikeness < _SURE[mixed]
+        # Unless most samples are sorted, a sure join shows the size of an effect for all of them.
+        doubtful = ~sure & (self._mixed.mean() < 1 / 3 or not (sure & (mixed > 0)).any())
         return Matches(
             *(values[alike[owner]] for values in (ends, weights, lengths)),
-            *(values[alike] for values in (self._pairs[pairs], totals, offsets, unlikeness)),
+            *(values[alike] for values in (self._pairs[pairs], totals, offsets, doubtful)),
         )
+
+
+def _by_chance(likeness: Array) -> Array:
+    """Return the likelihood ratio against such a correlation, if it rests on about six values."""
+    return (1 - likeness**2) ** 3
 
 
 def _agreement(places: Array, weights: Array) -> float:

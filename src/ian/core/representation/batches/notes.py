@@ -18,17 +18,18 @@ def note_confounded(confounded: Array, names: list[str]) -> None:
 
 def note_doubts(alone: Array, doubtful: Array, names: list[str], way_to_join: str) -> None:
     """Say which batches were left apart, or moved on little evidence."""
+    if_same = f"If you know that they hold the same cells, {way_to_join}."
     if alone.any():
         messages.warn(
             f"No counterpart was found for the cells of {_listed(alone, names)}, so they are not "
             "joined to others. That is right if no other batch has their types, as with sorted "
-            f"samples. If you know that they hold the same cells, {way_to_join}."
+            f"samples. {if_same}"
         )
     if (doubtful := doubtful & ~alone).any():
         messages.warn(
-            f"The cells of {_listed(doubtful, names)} were moved far to join the cells most like "
-            "them, and little else bears that out. They may be of different types. Check their "
-            "marker genes."
+            f"The cells of {_listed(doubtful, names)} were moved toward those most like them, but "
+            "little shows that they are the same. They may be other types or stages, so check "
+            f"their marker genes, and compare with a run that joins no batches. {if_same}"
         )
 
 
