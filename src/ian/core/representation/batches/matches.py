@@ -104,8 +104,9 @@ class Matcher:
         unlikeness = far * _by_chance(likeness)
         mixed = self._mixed[self._pairs[pairs]].sum(axis=1)
         alike, sure = unlikeness < _JOINED[mixed], unlikeness < _SURE[mixed]
-        # Unless most samples are sorted, a sure join shows the size of an effect for all of them.
-        doubtful = ~sure & (self._mixed.mean() < 1 / 3 or not (sure & (mixed > 0)).any())
+        # Unless most cells are of sorted samples, a sure join shows the size of an effect for all.
+        tissue = np.average(self._mixed[anchors.parts], weights=anchors.counts) > 1 / 3
+        doubtful = ~sure & (not (tissue and (sure & (mixed > 0)).any()))
         return Matches(
             *(values[alike[owner]] for values in (ends, weights, lengths)),
             *(values[alike] for values in (self._pairs[pairs], totals, offsets, doubtful)),

@@ -15,7 +15,7 @@ def samples_of(table: Rows, members: list[Array], seed: int) -> list[Array]:
     if any(len(cells) > _POOL for cells in members):
         keys = table.each(_fingerprints)
         members = [cells if len(cells) <= _POOL else cells[_even(keys[cells])] for cells in members]
-    return table.gathered(_draw, members, int(np.clip(16_000 // len(members), 500, 2000)), seed)
+    return table.gathered(_draw, members, int(np.clip(10_000 // len(members), 500, 2000)), seed)
 
 
 def _fingerprints(block: Array, span: slice) -> Array:
