@@ -23,6 +23,7 @@ TUNING_STUDIES = {
     "Tian 2019": ["rnamix_batch", "batch_mixology_lines", "mixology_10x_5cl"],
     "Wang 2020": ["cite_pbmc_inhouse"],
     "Zeisel 2015": ["zeisel15"],
+    "Zhao 2021": ["condition_glioblastoma"],
     "Zheng 2017": ["pbmc68k_reduced", "pbmc_facs"],
     # These give the tuning half five of the ten time courses, a second ring, and a set of images.
     "Bargaje 2017": ["bargaje17_qpcr"],

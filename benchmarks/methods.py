@@ -1,21 +1,19 @@
 """IAN and its peers, as the scoreboard calls them."""
 
 from dataclasses import dataclass
-from importlib.util import find_spec
 
 import anndata as ad
-import numpy as np
 import pandas as pd
 import scanpy as sc
 
 import ian
 
-#: The peers that scanpy does not bring, and their packages.
-OPTIONAL = {"bbknn": "bbknn", "Harmony": "harmonypy"}
+#: The peers that only scanpy 1.13 and later bring, and their functions.
+OPTIONAL = {"bbknn": "bbknn", "Harmony": "harmony_integrate"}
 
 
 def absent_peers():
-    return {peer: package for peer, package in OPTIONAL.items() if not find_spec(package)}
+    return [peer for peer, function in OPTIONAL.items() if not hasattr(sc.pp, function)]
 
 
 @dataclass(frozen=True)
@@ -46,16 +44,9 @@ class Methods:
         """Do the same for the methods that join batches."""
         obs = pd.DataFrame({"batch": pd.Categorical(batch.astype(str))}).rename(index=str)
         yield "IAN", self.ian(X, batch=obs["batch"].array)
-        if self.peers and "bbknn" not in absent_peers():
-            import bbknn
-
-            adata = ad.AnnData(X, obs=obs, obsm={"X_pca": X})
-            bbknn.bbknn(adata, "batch", n_pcs=X.shape[1], computation="cKDTree")
+        if self.peers and not absent_peers():
+            adata = ad.AnnData(obs=obs, obsm={"X_pca": X})
+            sc.pp.bbknn(adata, batch="obs.batch", use="obsm.X_pca", rng=self.seed)
             yield "bbknn", adata
-        if self.peers and "Harmony" not in absent_peers():
-            import harmonypy
-
-            found = harmonypy.run_harmony(
-                X.astype(float), obs, "batch", verbose=False, random_state=self.seed
-            )
-            yield "Harmony", self.scanpy(np.asarray(found.Z_corr))
+            options = {"use": "obsm.X_pca", "rng": self.seed, "out": True}
+            yield "Harmony", self.scanpy(sc.pp.harmony_integrate(adata, "obs.batch", **options))

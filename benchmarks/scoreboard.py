@@ -101,8 +101,8 @@ def main():
     if given.pages:
         return write_pages()
     if not given.ours:
-        for peer, package in absent_peers().items():
-            print(f"skipping {peer}: {package} is not installed")
+        for peer in absent_peers():
+            print(f"skipping {peer}: it needs scanpy 1.13")
     chosen_halves = [given.half] if given.half else halves.HALVES
     rows = run(given.only, chosen_halves, Methods(given.seed, not given.ours), given.jobs)
     if given.output:

@@ -66,8 +66,9 @@ CHOSEN = {
 
 @pytest.mark.parametrize("chosen", [{}, CHOSEN], ids=["defaults", "chosen"])
 def test_every_front_end_passes_on_every_option(chosen, monkeypatch, tmp_path):
-    # The window needs a clock, and is followed through every front end in its tests.
-    assert set(vars(Options())) - set(CHOSEN) == {"seed", "transformer", "lazy", "clock_window"}
+    # These need a clock or batches, and are followed through every front end in their tests.
+    elsewhere = {"clock_window", "join"}
+    assert set(vars(Options())) - set(CHOSEN) == {"seed", "transformer", "lazy", *elsewhere}
     seen, start = [], Run.__init__
     monkeypatch.setattr(Run, "__init__", lambda *a: seen.append(a[2]) or start(*a))
     (adata := ad.AnnData(cloud(40))).write_h5ad(path := tmp_path / "in.h5ad")

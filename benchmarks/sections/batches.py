@@ -1,14 +1,16 @@
 """Joining batches without merging types or folding time."""
 
 import numpy as np
+from sklearn.decomposition import PCA
 
 import courses
 import designs
 import halves
+import ian
 import labelled
 import scores
 
-from . import HIGHER, LOWER, Score, drawn, real
+from . import HIGHER, LOWER, Case, Score, drawn, real
 
 SCORES = {
     "best ARI, real": Score(HIGHER, 0.023),
@@ -19,6 +21,9 @@ SCORES = {
     "few labels, planted": Score(HIGHER, 0.01),
     "mixing, planted": Score(HIGHER, 0.02),
     "worst type's loss, planted": Score(LOWER, 0.02),
+    "best ARI, mostly private samples": Score(HIGHER, 0.04),
+    "mixing of one type, subclustered": Score(HIGHER, 0.02),
+    "drug's effect that is kept": Score(HIGHER, 0.02),
     "mixing, simulated": Score(HIGHER, 0.02),
     "worst type's loss, simulated": Score(LOWER, 0.02),
     "dpt, simulated courses": Score(HIGHER, 0.01),
@@ -34,13 +39,19 @@ LONE = {
 }
 #: Single samples, which are dealt into batches and distorted.
 PLANTED = ["zeisel15", "pbmc_facs", "paul15", "pbmc3k", "multi_snare_lines", "traj_kouno_thp1"]
+DRAWS = 4
+SUBCLUSTERED = ["batch_kang_ifnb_full", "batch_mixology_lines", "batch_panc8_500"]
+SUBCLUSTERED += ["batch_starmap_mpfc"]
 
 
 def cases():
     yield from (real(study, name) for name in STUDIES)
     yield from (real(lone, name) for name in LONE)
     for name in PLANTED:
-        yield real(planted, name)
+        yield from (real(planted, name, draw, data=f"{name}, draw {draw}") for draw in range(DRAWS))
+        yield real(private, name)
+    yield from (real(subclustered, name) for name in SUBCLUSTERED)
+    yield Case("condition_glioblastoma", halves.TUNING, treated, ())
     yield from drawn(simulated, "studies", 3)
     for kind in designs.KINDS:
         yield from drawn(simulated, kind, 1)
@@ -68,16 +79,62 @@ def lone(methods, name):
         yield "weight kept by a lone type, real", method, kept
 
 
-def planted(methods, name):
+def seed_of(name):
+    return halves.FIRST_SEED[halves.half_of(name)] + PLANTED.index(name)
+
+
+def planted(methods, name, draw):
     data = labelled.sampled(name, most=2000)
-    seed = halves.FIRST_SEED[halves.half_of(name)] + PLANTED.index(name)
-    _, X, clean, batch, types = labelled.trial("planted_batches", data.X, data.labels, seed)
+    drawn = labelled.trial("planted_batches", data.X, data.labels, seed_of(name), draw=draw)
+    _, X, clean, batch, types = drawn
     best = methods.ian(clean).obsp["connectivities"]
     for method, adata in methods.joined(X, batch):
         weights = adata.obsp["connectivities"]
         found = against_labels(weights, types, batch, methods.seed)
         yield from ((f"{score}, planted", method, value) for score, value in found)
         yield "worst type's loss, planted", method, scores.worst_loss(weights, best, types)
+
+
+def private(methods, name):
+    """Two samples each hold one type that the other lacks, as tumours do, and 15% of the rest."""
+    data, rng = labelled.sampled(name), np.random.default_rng(seed_of(name))
+    kinds, types, sizes = np.unique(data.labels, return_inverse=True, return_counts=True)
+    own = [np.flatnonzero(types == kind) for kind in np.argsort(-sizes, kind="stable")[:2]]
+    rest = rng.permutation(np.setdiff1d(np.arange(len(types)), np.concatenate(own)))
+    parts = [np.append(cells, rest[b::2][: len(cells) * 15 // 85]) for b, cells in enumerate(own)]
+    cells, batch = np.concatenate(parts), np.repeat([0, 1], list(map(len, parts)))
+    X = data.X[cells] + (rng.normal(size=(2, data.X.shape[1])) * data.X.std(axis=0) / 3)[batch]
+    for method, adata in methods.joined(X, batch):
+        found = scores.best_ari(adata.obsp["connectivities"], kinds[types[cells]], methods.seed)
+        yield "best ARI, mostly private samples", method, found
+
+
+def subclustered(methods, name):
+    """Take each of the three largest types from the joined study, and compute its graph again."""
+    data, found = labelled.sampled(name), []
+    study = methods.ian(data.X, batch=data.batch)
+    kinds, sizes = np.unique(data.labels, return_counts=True)
+    for cells in (data.labels == kind for kind in kinds[np.argsort(-sizes, kind="stable")[:3]]):
+        subset = study[cells].copy()
+        subset.obsm["X_pca"] = PCA(30, svd_solver="full").fit_transform(subset.X)
+        ian.pp.neighbors(subset, use_rep="X_pca", batch_key="batch", random_state=methods.seed)
+        weights = subset.obsp["connectivities"]
+        found.append(scores.mixing(weights, data.labels[cells], data.batch[cells]))
+    yield "mixing of one type, subclustered", "IAN", np.nanmean(found)
+
+
+def treated(methods):
+    """Join the slices, and project the drug's mean effect within a patient on what it was."""
+    file = labelled.shared("data/condition_glioblastoma.npz")
+    drug, patients = file["labels"] == file["labels"][0], file["batch"]
+    adata = methods.ian(file["X"], batch=file["sample"], condition=drug)
+
+    def effect(X):
+        each = (patients == patient for patient in np.unique(patients))
+        return sum(X[own & drug].mean(axis=0) - X[own & ~drug].mean(axis=0) for own in each)
+
+    before, after = effect(file["X"]), effect(adata.obsm["X_ian_integrated"])
+    yield "drug's effect that is kept", "IAN", before @ after / (before @ before)
 
 
 def simulated(methods, kind, seed):

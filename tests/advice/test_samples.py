@@ -77,9 +77,28 @@ def test_joining_twice():
 @says("No counterpart was found for the cells of")
 def test_batches_that_are_left_apart():
     data = cloud(200, 20) + 5 * (half := np.arange(200) % 2)[:, None]
-    assert "Harmony or scVI" in (yield run(half, data, batch_key="sample"))
-    # What those would give, for batches that differ by a shift.
-    yield run(half, data - 5 * half[:, None])
+    text = yield run(half, data, batch_key="sample")
+    yield run(half, data, batch_key="sample", **advised(text, "pass"))
+
+
+@says("were moved toward those most like them")
+def test_batches_that_are_joined_in_doubt():
+    data = cloud(400, 30) + 0.4 * (half := np.arange(400) % 2)[:, None]
+    text = yield run(half, data, batch_key="sample")
+    yield run(half, data, batch_key="sample", **advised(text, "pass"))
+
+
+@says("No other batch has the condition of")
+def test_a_condition_for_each_batch():
+    yield run(batch_key="sample", condition_key="sample")
+    yield run(batch_key="sample")
+
+
+@says("says how to join batches, and none were named")
+def test_a_design_without_batches():
+    yield run(join="all")
+    yield run(join="all", batch_key="sample")
+    yield partial(ian.IAN(join="all").fit, X, batch=HALF)
 
 
 @says("This graph has no record of joined batches")

@@ -23,6 +23,8 @@ CHOSEN = {
     "use_rep": {"use_rep": "latent"},
     "distances_key": {"distances_key": "D"},
     "batch_key": {"batch_key": ["half", "third"], "use_rep": "latent"},
+    "condition_key": {"batch_key": "half", "condition_key": "third"},
+    "join": {"batch_key": "half", "join": "all"},
     "library_key": {"library_key": "half"},
     "clock_key": {"clock_key": "time"},
     "trial_key": {"clock_key": "time", "trial_key": "third"},
@@ -58,6 +60,7 @@ def run_of(adata, key="ian"):
     """Return all that is recorded of a run's recipe, and its graph."""
     record = adata.uns[key]
     names = ("input", "params", "search", "batch_key", "library_key", "clock_key", "trial_key")
+    names += ("condition_key",)
     return {name: record.get(name, "") for name in names} | {
         "edges": adata.obsp[f"{key}_distances"]
     }

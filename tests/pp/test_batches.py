@@ -1,5 +1,3 @@
-import warnings
-
 import anndata as ad
 import numpy as np
 import pandas as pd
@@ -19,26 +17,7 @@ from helpers import (
     shared,
     with_matrix,
 )
-
-
-def study(plan, sizes=300, shift=0.8, seed=0):
-    """Draw batches of the planned types. Each is shifted, and each of its types a little more."""
-    rng = np.random.default_rng(seed)
-    centres = 5 * np.linalg.qr(rng.normal(size=(40, 8)))[0].T
-    parts, types = [], []
-    for kinds, size in zip(plan, np.broadcast_to(sizes, len(plan)), strict=True):
-        types.append(np.resize(kinds, size))
-        effect = rng.normal(0, shift, 40) + rng.normal(0, 0.2, (8, 40))
-        parts.append((centres + effect)[types[-1]] + rng.normal(0, 0.6, (size, 40)))
-    batch = np.repeat([f"b{b}" for b in range(len(plan))], list(map(len, parts)))
-    return ad.AnnData(np.vstack(parts), obs={"type": np.concatenate(types), "batch": batch})
-
-
-def share(adata, column, cells):
-    """Return the share of the weight of `cells` that goes to cells with their own `column`."""
-    entries, values = adata.obsp["connectivities"].tocoo(), adata.obs[column].to_numpy()
-    own = np.asarray(cells)[entries.row]
-    return np.average((values[entries.row] == values[entries.col])[own], weights=entries.data[own])
+from studies import share, study
 
 
 @pytest.mark.parametrize(
@@ -52,7 +31,7 @@ def share(adata, column, cells):
         [[0, 1, 2], [1, 2, 3], [2, 3, 0], [3, 0, 1, 7]],
     ],
 )
-@pytest.mark.filterwarnings("ignore:No counterpart", "ignore:The cells of .* were moved far")
+@pytest.mark.filterwarnings("ignore:No counterpart", "ignore:The cells of .* were moved toward")
 def test_shared_types_mix_and_the_others_keep_to_themselves(plan):
     adata = fitted(study(plan, shift=0.5), batch_key="batch")
     assert_sound(adata)
@@ -71,17 +50,18 @@ def test_a_batch_without_any_counterpart_is_named():
 
 def test_sorted_samples_stay_where_they_are_and_are_named():
     adata = study([[0], [1], [2]], shift=0.3)
-    with pytest.warns(UserWarning, match="batches 'b0', 'b1', 'b2'.*single population"):
+    with pytest.warns(UserWarning, match="batches 'b0', 'b1', 'b2'.*sorted samples.*join='all'"):
         fitted(adata, batch_key="batch")
     assert_same(adata.obsm["X_ian_integrated"], adata.X)
     assert not adata.uns["ian"]["batches"]["matched"].any()
+    assert (adata.obs["ian_batch_doubt"] == "no counterpart").all()
 
 
 def test_sorted_samples_join_their_own_types_in_a_study_that_shows_the_effect():
     adata = fitted(study([[0, 1, 2], [0, 1, 2], [0], [1], [2]], shift=0.4), batch_key="batch")
-    assert share(adata, "type", adata.obs["type"] >= 0) > 0.99
+    assert share(adata, "type") > 0.99
     # Fully mixed, a type's weight within batches would be 0.44.
-    assert share(adata, "batch", adata.obs["type"] >= 0) < 0.55
+    assert share(adata, "batch") < 0.55
     assert pd.crosstab(adata.obs["type"], adata.obs["ian_batch_population"]).gt(0).sum().eq(1).all()
 
 
@@ -97,7 +77,7 @@ def test_many_batches_that_each_hold_a_few_types(seed):
     )
 
 
-@pytest.mark.filterwarnings("ignore:No counterpart")
+@pytest.mark.filterwarnings("ignore:No counterpart", "ignore:The cells of .* were moved toward")
 @pytest.mark.parametrize(
     ("days", "shift", "static"), [(3, 0.6, 0), (6, 0.3, 0), (16, 0, 0), (6, 0.3, 80)]
 )
@@ -117,11 +97,13 @@ def test_a_time_course_is_joined_where_it_overlaps_and_not_folded(days, shift, s
 
 
 @pytest.mark.parametrize("count", [2, 10])
-def test_random_labels_move_nothing(count):
+def test_random_labels_move_the_cells_no_more_than_their_means_differ(count):
     adata = study([range(5)], 1000)
     adata.obs["batch"] = np.random.default_rng(0).integers(count, size=1000)
-    with warnings.catch_warnings(action="error", category=UserWarning):
-        assert_same(fitted(adata, batch_key="batch").obsm["X_ian_integrated"], adata.X)
+    moves = fitted(adata, batch_key="batch").obsm["X_ian_integrated"] - adata.X
+    # The standard error of one type's mean in one batch.
+    assert np.sqrt(np.mean(moves**2)) < 0.6 / np.sqrt(1000 / 5 / count)
+    assert (adata.obs["ian_batch_doubt"] == "none").all()
 
 
 def test_types_too_close_for_a_gap_still_show_the_batch_effect():
@@ -132,18 +114,25 @@ def test_types_too_close_for_a_gap_still_show_the_batch_effect():
     )
     X = np.log1p(500 * counts / counts.sum(axis=1, keepdims=True))
     adata = fitted(ad.AnnData(X, obs={"batch": batch, "type": types}), batch_key="batch")
-    assert share(adata, "type", types >= 0) > 0.97
-    assert share(adata, "batch", types >= 0) < 0.6
+    assert share(adata, "type") > 0.97
+    assert share(adata, "batch") < 0.6
 
 
-def test_a_far_move_that_nothing_bears_out_is_named():
+def test_the_record_and_the_doubts_of_two_batches_that_share_one_type():
     adata = study([[0, 1], [0, 2]], shift=0)
     adata.X[adata.obs["batch"] == "b1"] += 0.65
-    with pytest.warns(UserWarning, match="'b0', 'b1' were moved far"):
-        record = fitted(adata, batch_key="batch").uns["ian"]["batches"]
-    assert record["doubtful"].all()
+    record = fitted(adata, batch_key="batch").uns["ian"]["batches"]
     np.testing.assert_allclose(record["matched"], 0.5)
     assert record["moved"].sum() == pytest.approx(0.65 * np.sqrt(40), rel=0.2)
+    expected = np.where(adata.obs["type"] == 0, "none", "no counterpart")
+    assert_same(adata.obs["ian_batch_doubt"].to_numpy(str), expected)
+
+
+def test_single_populations_that_are_joined_on_little_evidence_are_named():
+    adata = ad.AnnData(cloud(400, 30) + 0.4 * (half := np.arange(400) % 2)[:, None], {"half": half})
+    with pytest.warns(UserWarning, match="'0', '1' were moved toward"):
+        assert fitted(adata, batch_key="half").uns["ian"]["batches"]["doubtful"].all()
+    assert (adata.obs["ian_batch_doubt"] == "moved far").all()
 
 
 def test_a_query_of_a_new_type_is_not_moved_onto_a_known_one():
@@ -191,7 +180,7 @@ def test_the_plot_has_room_for_long_names():
 
 def test_many_batches_of_many_types_mix():
     adata = fitted(study([range(8)] * 20, 160, 0.5), batch_key="batch")
-    assert share(adata, "type", adata.obs["type"] >= 0) > 0.99
+    assert share(adata, "type") > 0.99
     assert adata.obs["ian_batch_match"].mean() > 0.9
 
 
@@ -234,7 +223,7 @@ def test_a_single_batch_gives_the_plain_graph():
 @pytest.mark.quick_cases("cosine")
 def test_other_metrics(metric):
     adata = fitted(study([[0, 1, 2]] * 2), batch_key="batch", metric=metric)
-    assert share(adata, "batch", adata.obs["type"] >= 0) < 0.7
+    assert share(adata, "batch") < 0.7
 
 
 def test_bad_labels_are_refused_and_nothing_is_written():

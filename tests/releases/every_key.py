@@ -23,7 +23,7 @@ GRAPHS = {
         "c": 0.9,
         "solver": "greedy",
     },
-    "joined": {"use_rep": "shifted", "batch_key": "batch"},
+    "joined": {"use_rep": "shifted", "batch_key": "batch", "condition_key": "trial", "join": "all"},
 }
 
 
@@ -38,6 +38,10 @@ def every_key():
     # Another tool's graph, for ours to displace.
     adata.obsp["distances"], adata.obsp["connectivities"] = near, near.sign()
     adata.uns["neighbors"] = {"params": {"n_neighbors": 15}}
+
+    # The cells are a subset of a study that was joined.
+    ian.pp.neighbors(adata, key_added="joined", **GRAPHS["joined"])
+    adata.uns["joined"]["batches"]["n_cells"] *= 2
 
     for key, options in GRAPHS.items():
         ian.pp.neighbors(adata, key_added=key, **options)

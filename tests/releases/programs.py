@@ -234,6 +234,20 @@ def batches():
     }
 
 
+@since("0.4")
+def batches_of_a_design():
+    adata = with_a_rare_type()
+    adata.obs["drug"] = np.arange(adata.n_obs) // 4 % 2
+    X, batch, drug = adata.obsm["shifted"], adata.obs["batch"], adata.obs["drug"]
+    design = {"batch_key": "batch", "condition_key": "drug", "join": "all"}
+    model = ian.IAN(join="all").fit(X, batch=batch, condition=drug)
+    return {
+        "noisy": added(adata, ian.pp.neighbors, use_rep="shifted", **design),
+        "doubts": list(adata.obs["ian_batch_doubt"].cat.categories),
+        "of the estimator": model.batch_doubt_.shape,
+    }
+
+
 @since("0.2")
 def to_knn():
     return added(graph(), ian.pp.to_knn, 8, "knn")

@@ -46,7 +46,8 @@ def assert_joined_alike(there, here):
     marks = (each.uns["ian"]["integrated"]["fingerprint"] for each in (there, here))
     np.testing.assert_allclose(*marks, rtol=1e-9)
     assert jaccard(there, here) > 0.99
-    shares = batches.match_share(
+    assert there.obs["ian_batch_doubt"].tolist() == here.obs["ian_batch_doubt"].tolist()
+    shares = batches.mixing.match_share(
         there.obsp["connectivities"], there.obs["batch"].astype(int).to_numpy()
     )
     np.testing.assert_allclose(there.obs["ian_batch_match"], shares)
@@ -75,6 +76,14 @@ def test_the_cells_move_exactly_as_in_memory(count, dtype, form, metric):
     there = computed(lazily(adata, form, metric=metric))
     assert_joined_alike(there, fitted(adata, use_rep="X_pca", batch_key="batch", metric=metric))
     ian.get.kernel(there)
+
+
+@pytest.mark.usefixtures("small_blocks")
+def test_a_design_holds_as_in_memory():
+    (adata := study(1200)).obs["drug"] = np.arange(1200) % 2
+    design = {"condition_key": "drug", "join": "all"}
+    there = computed(lazily(adata, **design))
+    assert_joined_alike(there, fitted(adata, use_rep="X_pca", batch_key="batch", **design))
 
 
 @pytest.mark.usefixtures("small_blocks")
@@ -124,7 +133,7 @@ def test_killed_workers_change_nothing(client, monkeypatch):
         os.kill(victims[-1], 9)
         return function(*arguments)
 
-    for module, name in [(batches.integration, "find_view"), (batches, "match_share")]:
+    for module, name in [(batches.integration, "_fit"), (batches.mixing, "match_share")]:
         monkeypatch.setattr(module, name, partial(after_a_kill, getattr(module, name)))
     hurt = computed(lazily(study(1500)))
     assert len(set(victims)) == 2

@@ -117,7 +117,7 @@ def _spacing(points: Array) -> Array:
 
 
 def squared_between(left: Array, right: Array) -> Array:
-    """Return the squared distances between two small sets of points."""
+    """Return the squared distances between two small sets of points, to within rounding."""
     middle = right.mean(axis=0)
     left, right = left - middle, right - middle
     squared = left @ (-2 * right.T)

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from sklearn.cluster import kmeans_plusplus
 
 from ...arrays import Array
@@ -84,7 +85,7 @@ class Mixture:
             place = self.design.batches[part], self.spans[part]
             counts[place], chance[place] = shares.sum(axis=0), self.residuals[part] @ shares**2
             sums[place] = shares.T @ anchors.samples[part]
-        alike = np.exp(-squared_between(self.centres, self.centres) / anchors.spread)
+        alike = np.exp(-cdist(self.centres, self.centres, "sqeuclidean") / anchors.spread)
         same = self.conditions == self.conditions[:, None]
         held, view = counts.clip(1e-9), anchors.view / np.sqrt(self.noise)
         return Table(
