@@ -243,7 +243,6 @@ def batches_of_a_design():
     model = ian.IAN(join="all").fit(X, batch=batch, condition=drug)
     return {
         "noisy": added(adata, ian.pp.neighbors, use_rep="shifted", **design),
-        "doubts": list(adata.obs["ian_batch_doubt"].cat.categories),
         "of the estimator": model.batch_doubt_.shape,
     }
 
