@@ -22,6 +22,7 @@ SCORES = {
     "mixing, planted": Score(HIGHER, 0.02),
     "worst type's loss, planted": Score(LOWER, 0.02),
     "best ARI, mostly private samples": Score(HIGHER, 0.04),
+    "best ARI, sorted samples": Score(HIGHER, 0.04),
     "mixing of one type, subclustered": Score(HIGHER, 0.02),
     "drug's effect that is kept": Score(HIGHER, 0.02),
     "mixing, simulated": Score(HIGHER, 0.02),
@@ -49,7 +50,7 @@ def cases():
     yield from (real(lone, name) for name in LONE)
     for name in PLANTED:
         yield from (real(planted, name, draw, data=f"{name}, draw {draw}") for draw in range(DRAWS))
-        yield real(private, name)
+        yield from (real(private, name), real(sorted_samples, name))
     yield from (real(subclustered, name) for name in SUBCLUSTERED)
     yield Case("condition_glioblastoma", halves.TUNING, treated, ())
     yield from drawn(simulated, "studies", 3)
@@ -107,6 +108,16 @@ def private(methods, name):
     for method, adata in methods.joined(X, batch):
         found = scores.best_ari(adata.obsp["connectivities"], kinds[types[cells]], methods.seed)
         yield "best ARI, mostly private samples", method, found
+
+
+def sorted_samples(methods, name):
+    """Each of the four largest types is a batch, with no effect. Nothing should be joined."""
+    data = labelled.sampled(name, most=2000)
+    kinds, sizes = np.unique(data.labels, return_counts=True)
+    cells = np.isin(data.labels, kinds[np.argsort(-sizes, kind="stable")[:4]])
+    for method, adata in methods.joined(data.X[cells], data.labels[cells]):
+        found = scores.best_ari(adata.obsp["connectivities"], data.labels[cells], methods.seed)
+        yield "best ARI, sorted samples", method, found
 
 
 def subclustered(methods, name):
