@@ -43,6 +43,7 @@ def write_graph(reading: Reading, outcome: Outcome) -> Changes:
     columns = graph.scales, graph.degrees, graph.volume_ratios, components, graph.degrees == 0
     for name, values in zip(keys.COLUMNS, columns, strict=True):
         changes.put("obs", names[name], values)
+    changes.put("obs", names[keys.SHORTCUT], graph.shortcuts)
     if record["n_small_groups"]:
         groups = pd.Categorical.from_codes(graph.small_groups, range(record["n_small_groups"]))
         changes.put("obs", names[keys.SMALL_GROUP], groups)

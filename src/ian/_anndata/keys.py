@@ -25,6 +25,8 @@ MATCH, POPULATION, DOUBT, LIBRARY = "batch_match", "batch_population", "batch_do
 CLOCK = "clock"
 #: The one that is there only if small groups were found.
 SMALL_GROUP = "small_group"
+#: The one that formats before 4 lack.
+SHORTCUT = "shortcut"
 #: What `pp.denoise` writes to `obsm` and to `obs`.
 DENOISED, NOISE = "X_ian_denoised", "ian_noise"
 #: What `tl.ingest` writes to the query, and the embeddings that it maps unless told which.

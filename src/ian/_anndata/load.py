@@ -56,6 +56,12 @@ class Stored(NamedTuple):
         return np.full(self.adata.n_obs, -1) if column is None else pd.Categorical(column).codes
 
     @property
+    def shortcuts(self) -> Array:
+        """Whether each cell lies in a bridge. Earlier formats have no such column."""
+        column = self.adata.obs.get(self.names[keys.SHORTCUT])
+        return np.zeros(self.adata.n_obs, bool) if column is None else np.asarray(column, bool)
+
+    @property
     def settings(self) -> Settings:
         """What the run settled on."""
         record, column = self.record, self.adata.obs.get(self.names[keys.LIBRARY])
@@ -158,6 +164,7 @@ def manifold(stored: Stored, *, separated: bool = True) -> Manifold:
         space,
         stored.settings,
         stored.small_groups,
+        stored.shortcuts,
         clock(adata, names),
     )
     if not found.fits_space():

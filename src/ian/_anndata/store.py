@@ -29,7 +29,7 @@ def check_key(adata: AnnData, key: Any) -> None:
 def check_output(names: Keys, output: Any) -> None:
     """Refuse to write a result over a column of the graph."""
     keys.check_name(output)
-    if output in [names[column] for column in (*keys.COLUMNS, keys.SMALL_GROUP)]:
+    if output in [names[column] for column in (*keys.COLUMNS, keys.SMALL_GROUP, keys.SHORTCUT)]:
         msg = f"`obs[{output!r}]` is part of the graph. Pass another `key_added`."
         raise ValueError(msg)
 

@@ -39,6 +39,8 @@ class IAN(NeighborsTransformer, Analyses):
         Whether a point has no edge.
     small_groups_ : numpy.ndarray
         The small group that each point lies in, numbered from 0, or -1.
+    shortcuts_ : numpy.ndarray
+        Whether a point lies in a thin, straight bridge between distant parts of the graph.
     integrated_ : numpy.ndarray or None
         The points after their batches were joined, if there were several.
     batch_match_ : numpy.ndarray or None

@@ -40,6 +40,7 @@ class GraphEstimator(BaseEstimator):
         max_iter: int = 2000,
         convergence: Literal["discrete", "multiscale"] = "discrete",
         keep_connected: bool = False,
+        keep_shortcuts: bool = False,
         clock_window: Any = None,
         join: Literal["auto", "all"] = "auto",
         random_state: Any = 0,
@@ -57,6 +58,7 @@ class GraphEstimator(BaseEstimator):
         self.max_iter = max_iter
         self.convergence = convergence
         self.keep_connected = keep_connected
+        self.keep_shortcuts = keep_shortcuts
         self.clock_window = clock_window
         self.join = join
         self.random_state = random_state
@@ -123,6 +125,7 @@ class GraphEstimator(BaseEstimator):
         self.volume_ratios_, self.component_labels_ = result.volume_ratios, result.components
         self.isolated_, self.regime_ = result.degrees == 0, settings.regime.name
         self.small_groups_, self.c_ = result.small_groups, settings.c
+        self.shortcuts_ = result.shortcuts
         self.duality_gap_, self.converged_ = result.duality_gap, result.converged
         self.history_, self.n_iter_ = result.history, len(result.history["c"])
         self.integrated_, self.batch_match_ = joining and joining.points, mixing and mixing.shares
@@ -136,10 +139,6 @@ class GraphEstimator(BaseEstimator):
         check_is_fitted(self)
         space = self._separated if separated else self._space
         with _runtime.working(self.n_jobs) as progress:
-            graphs = self.distances_, self.connectivities_
-            yield (
-                Manifold.of(
-                    *graphs, self.scales_, space, self._settings, self.small_groups_, self._clock
-                ),
-                progress,
-            )
+            graph = self.distances_, self.connectivities_, self.scales_
+            marks = self.small_groups_, self.shortcuts_
+            yield Manifold.of(*graph, space, self._settings, *marks, self._clock), progress

@@ -26,6 +26,7 @@ class Options:
     max_iter: int = 2000
     convergence: str = "discrete"
     keep_connected: bool = False
+    keep_shortcuts: bool = False
     clock_window: Any = None
     join: str = "auto"
     seed: int = 0
@@ -48,6 +49,7 @@ class Options:
             checks.number("prune", self.prune, 0, 1)
         checks.whole_number("max_iter", self.max_iter, 1)
         checks.flag("keep_connected", self.keep_connected)
+        checks.flag("keep_shortcuts", self.keep_shortcuts)
         if self.clock_window is not None:
             object.__setattr__(self, "clock_window", as_duration("clock_window", self.clock_window))
         if self.solver not in ("auto", "greedy"):

@@ -30,7 +30,7 @@ CLUSTERS, SLIDE, OUT_OF_DATE = "ian_leiden", "ian_frame", "ian_out_of_date"
 NOTES, ADDED = "ian_napari", "ian_added_points"
 #: The end of the name under which an edit is saved beside the original.
 EDITED = "_edited"
-_OPTIONAL = keys.SMALL_GROUP, keys.MATCH, keys.POPULATION, keys.LIBRARY
+_OPTIONAL = keys.SHORTCUT, keys.SMALL_GROUP, keys.MATCH, keys.POPULATION, keys.LIBRARY
 _ORDERED = [keys.Keys()[name] for name in (*keys.COLUMNS, *_OPTIONAL)]
 GRAPH_COLUMNS = frozenset(_ORDERED)
 MAX_EDGES = 500_000

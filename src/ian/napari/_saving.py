@@ -17,7 +17,7 @@ from ._points import Points
 from ._work import Work
 
 #: The columns that the tools read as part of the graph.
-_NEEDED = [keys.Keys()[name] for name in ("scale", keys.LIBRARY, keys.SMALL_GROUP)]
+_NEEDED = [keys.Keys()[name] for name in ("scale", keys.LIBRARY, keys.SMALL_GROUP, keys.SHORTCUT)]
 
 
 def save(work: Work, timed: bool, path: Path, overwrite: bool) -> list[str]:

@@ -45,6 +45,7 @@ def neighbors(
     max_iter: int | None = None,
     convergence: Literal["discrete", "multiscale"] | None = None,
     keep_connected: bool | None = None,
+    keep_shortcuts: bool | None = None,
     lazy: bool = False,
     callback: Callable[[Step], object] | None = None,
     key_added: str | None = None,
@@ -103,6 +104,9 @@ def neighbors(
     keep_connected
         Never remove an edge that would split the graph or open a curve, and join the parts that
         a limited search leaves apart. Off by default.
+    keep_shortcuts
+        Mark the thin bridges that look like doublets, but do not cut them. Use it if you know such
+        a bridge to be a true route. Off by default.
     key_added
         Write under this prefix in place of `ian`, and leave scanpy's default graph alone.
     n_jobs
@@ -178,6 +182,9 @@ def neighbors(
             Its connected component, largest first, and whether it has no edge.
         `obs["ian_small_group"]`
             The small group that it lies in. The column is there only if some were found.
+        `obs["ian_shortcut"]`
+            Whether it lies in a thin, straight bridge between distant parts of the graph, as
+            doublets do.
         `obsm["X_ian_integrated"]`, `obs["ian_batch_match"]`, `obs["ian_batch_population"]`
             With `batch_key`: the cells after their batches were joined, how well each is matched in
             the others, from 0 (its own batch alone has such cells) to 1 (fully mixed), and its
@@ -227,6 +234,7 @@ def neighbors(
         max_iter=max_iter,
         convergence=convergence,
         keep_connected=keep_connected,
+        keep_shortcuts=keep_shortcuts,
         **_in_our_words(scanpy_kwds, random_state),
     )
     return add_graph(adata, recipe, callback=callback, n_jobs=n_jobs, copy=copy)

@@ -14,6 +14,7 @@ from .exclusion import nearest_at_other_times
 from .far_field import FarField
 from .graph import AllPairs, CandidateGraph, CandidateLists, MemoryCandidates
 from .regime import Regime
+from .shortcuts import Shortcuts, find_shortcuts
 from .transformers import search_with
 
 #: The most cells for a metric that has only a quadratic search.
@@ -28,6 +29,8 @@ class Search(Protocol[C_co]):
     regime: Regime
     #: Each cell's small group, if those were looked for.
     groups: Array | None
+    #: The short circuits, if any were found.
+    shortcuts: Shortcuts | None
 
     def copies(self) -> tuple[Array, Array]:
         """Merge cells that are equal within rounding: return those kept, and each cell's place."""
@@ -47,6 +50,7 @@ class MemorySearch:
     ) -> None:
         self.regime, self._space = regime, space
         self.groups: Array | None = None
+        self.shortcuts: Shortcuts | None = None
         self._own_search = options.transformer is None
         if regime.name in ("exact", "given"):
             self._near = space.nearest(regime.size)
@@ -63,6 +67,7 @@ class MemorySearch:
             if clock is None:
                 sqdist = adaptive.mean_knn_sqdist(self._near)
                 self.groups = small_groups.find(space, sqdist, gap_scores)
+            self.shortcuts = find_shortcuts(ranking, [self._near], [0], self.groups, IN_PROCESS)
 
     def copies(self) -> tuple[Array, Array]:
         """Find the cells that are equal within rounding."""

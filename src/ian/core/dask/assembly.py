@@ -8,7 +8,7 @@ from scipy.sparse import csr_matrix, vstack
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ..arrays import Array
-from ..candidates import strongest_in
+from ..candidates import Barrier, strongest_in
 from ..execution import parallel
 from ..lists import NeighborLists
 from ..paper import KEPT
@@ -49,15 +49,11 @@ class BlockAssembly:
 
     def matrices(self, weighing: Weighing, owner: Array) -> list[Any]:
         """Weigh the blocks, and shuffle their rows into the order of the input."""
-        scales, kept, ties, groups = (
-            weighing.scales,
-            weighing.kept,
-            weighing.ties,
-            shared(weighing.groups),
-        )
+        scales, kept, ties = weighing.scales, weighing.kept, weighing.ties
+        groups, barrier = shared(weighing.groups), shared(weighing.barrier)
         layout, unit, inverse = self._graph.layout, self._candidates.space.unit, shared(1 / scales)
         own = [
-            task(_weights, *block, lists, inverse, kept, groups)
+            task(_weights, *block, lists, inverse, kept, groups, barrier)
             for block, lists in zip(self._blocks, self._candidates.lists, strict=True)
         ]
         (finished,) = keep(
@@ -116,9 +112,10 @@ def _weights(
     inverse: Array,
     kept: int,
     groups: Array | None,
+    barrier: Barrier | None,
 ) -> csr_matrix:
     strongest = strongest_in(lists, inverse[span], inverse, -np.log(FLOOR), kept)
-    return weighed(strongest, remaining(rows, removed), span, inverse, groups)
+    return weighed(strongest, remaining(rows, removed), span, inverse, groups, barrier)
 
 
 def _finished(

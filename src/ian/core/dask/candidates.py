@@ -7,7 +7,16 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ..arrays import Array
-from ..candidates import FarField, Regime, Volumes, adaptive, small_groups, volumes_in
+from ..candidates import (
+    FarField,
+    Regime,
+    Shortcuts,
+    Volumes,
+    adaptive,
+    find_shortcuts,
+    small_groups,
+    volumes_in,
+)
 from ..clock import Clock
 from ..execution import concatenate
 from ..lists import NeighborLists
@@ -66,9 +75,12 @@ class BlockCandidates:
         )
         self.sizes = np.concatenate(compute(*(task(_sizes, lists) for lists in self.lists)))
         self.groups: Array | None = None
+        self.shortcuts: Shortcuts | None = None
         if gap_scores is not None:
             (sqdist,) = compute(joined([task(adaptive.mean_knn_sqdist, b) for b in self.lists]))
             self.groups = small_groups.find(space, sqdist, gap_scores)
+            firsts = starts[:-1].tolist()
+            self.shortcuts = find_shortcuts(ranking, self.lists, firsts, self.groups, ON_WORKERS)
 
     def copies(self) -> tuple[Array, Array]:
         """Return the cells to keep, and each cell's place among those, as `near_copies` does."""

@@ -29,6 +29,7 @@ def relinked(original: Manifold, denoised: Denoised) -> Manifold:
     least = 1e-6 * float(np.median(short.data))
     short.data.clip(least, out=short.data)
     short = _within_components(short.maximum(short.T), original, denoised)
+    short = _without_shortcuts(short, original)
     short = short.maximum(_bridges(original, short, space, least)).sorted_indices()
     # At half the longest link, every link has a weight from which its length can be read back.
     scales = np.maximum(short.max(axis=1).toarray().ravel() / 2, least)
@@ -40,7 +41,8 @@ def relinked(original: Manifold, denoised: Denoised) -> Manifold:
         long = long.maximum(_nearest(denoised, space, landmarks, everyone, count // 8 + 2))
     radii = 1.5 * denoised.reach * np.sqrt(denoised.rank + 2)
     long = masked(long, (long.data > least) & (long.data < np.repeat(radii, long.getnnz(axis=1))))
-    lengths = short.maximum(_within_components(long.maximum(long.T), original, denoised))
+    long = _within_components(long.maximum(long.T), original, denoised)
+    lengths = short.maximum(_without_shortcuts(long, original))
     return original.with_graph(
         lengths.sorted_indices() * space.unit,
         scales * space.unit,
@@ -81,3 +83,14 @@ def _within_components(links: csr_matrix, original: Manifold, denoised: Denoised
     heads, tails = np.repeat(np.arange(original.n), links.getnnz(axis=1)), links.indices
     short = links.data < np.minimum(denoised.reach[heads], denoised.reach[tails])
     return masked(links, short | (original.components[heads] == original.components[tails]))
+
+
+def _without_shortcuts(links: csr_matrix, original: Manifold) -> csr_matrix:
+    """Drop the links of a bridge's cells that G* lacks, as those would join what it has cut."""
+    if not (marked := original.shortcuts).any():
+        return links
+    heads, tails = np.repeat(np.arange(original.n), links.getnnz(axis=1)), links.indices
+    keep = ~(marked[heads] | marked[tails])
+    if not keep.all():
+        keep[~keep] = np.asarray(original.lengths[heads[~keep], tails[~keep]]).ravel() > 0
+    return masked(links, keep)

@@ -119,8 +119,7 @@ def _by_ncd(space: Space, seed: int) -> float:
         while True:
             next(steps)
     except StopIteration as end:
-        graphs = end.value.distances, end.value.connectivities
-        manifold = Manifold.of(
-            *graphs, end.value.scales, space, end.value.settings, end.value.small_groups
-        )
+        found = end.value
+    graph = found.distances, found.connectivities, found.scales
+    manifold = Manifold.of(*graph, space, found.settings, found.small_groups, found.shortcuts)
     return float(ncd(manifold, 3, None).dimension.mean())

@@ -32,6 +32,8 @@ class Manifold:
     settings: Settings
     #: Each cell's small group, or `small_groups.NONE`.
     small_groups: Array
+    #: Whether each cell lies in a bridge that may be a short circuit.
+    shortcuts: Array
     #: Each cell's time, if some cells share their noise.
     clock: Clock | None = None
     #: Each cell's dimension, where that is known without an estimate.
@@ -46,6 +48,7 @@ class Manifold:
         space: Space | None,
         settings: Settings,
         small_groups: Array,
+        shortcuts: Array,
         clock: Clock | None = None,
     ) -> Self:
         """Merge the copies in the stored matrices. The arguments are all in input order."""
@@ -70,6 +73,7 @@ class Manifold:
             space,
             settings,
             small_groups[cells],
+            shortcuts[cells],
             clock,
         )
 

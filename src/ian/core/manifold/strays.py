@@ -74,6 +74,7 @@ def set_aside(manifold: Manifold, strays: Array) -> tuple[Manifold, Array]:
         weights=weights,
         cells=manifold.cells[kept],
         small_groups=manifold.small_groups[kept],
+        shortcuts=manifold.shortcuts[kept],
         owner=place[manifold.owner],
         space=None,
         clock=None,

@@ -6,7 +6,7 @@ scales that `cover` the edges (3.4), and in each `Iteration` the outliers lose a
 """
 
 from . import cover
-from .bridges import bridges_between
+from .bridges import bridges_between, first_between, spanning
 from .gabriel import Edges, unblocked
 from .gaps import are_short, gaps_in_curves
 from .graph import KEPT, Graph, edges_in, find_slots, middle_edges
@@ -26,9 +26,11 @@ __all__ = [
     "cover",
     "edges_in",
     "find_slots",
+    "first_between",
     "gaps_in_curves",
     "iterate",
     "middle_edges",
     "ratio_factor",
+    "spanning",
     "unblocked",
 ]

@@ -1,8 +1,8 @@
 """Gabriel edges that join the parts which limited candidates leave apart."""
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse import coo_matrix, csr_matrix
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from ..arrays import Array
 from ..spaces import Space
@@ -71,3 +71,17 @@ def _nearest(
         rows[(labels == parts[span, None]) != inside] = np.inf
         found[span], squared[span] = rows.argmin(axis=1), rows.min(axis=1)
     return found, squared
+
+
+def first_between(heads: Array, tails: Array) -> Array:
+    """Mark the first entry for each unordered pair."""
+    first = np.zeros(len(heads), bool)
+    first[np.unique(np.sort([heads, tails], axis=0), axis=1, return_index=True)[1]] = True
+    return first
+
+
+def spanning(heads: Array, tails: Array) -> Array:
+    """Mark the earliest entries that connect all that the entries connect."""
+    places, n = np.flatnonzero(first_between(heads, tails)), np.max([heads, tails], initial=0) + 1
+    tree = minimum_spanning_tree(csr_matrix((places + 1.0, (heads[places], tails[places])), (n, n)))
+    return np.isin(np.arange(1, len(heads) + 1), tree.data)

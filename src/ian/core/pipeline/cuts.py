@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..candidates import CandidateGraph
 from ..paper import Graph, are_short, gaps_in_curves
 from ..validation import messages
-from ..weights import fragment_limit
+from ..weights import Weighing, fragment_limit
 
 #: The most cut curves that are checked for a way round.
 _CHECKED = 32
@@ -20,17 +20,19 @@ def count_doubtful_cuts(
     graph: Graph,
     candidates: CandidateGraph,
     labels: Array,
-    small: Array | None,
+    weighing: Weighing,
     has_way: Callable[[int, int, float], bool],
 ) -> int:
     """Count the places where pruning has split, or opened, what looks continuous.
 
-    The borders of the `small` groups have passed a test of their own.
+    The borders of small groups, and short circuits, have passed tests of their own.
     """
     ends, lengths = graph.cuts()
     short = are_short(candidates, ends, lengths)
-    if small is not None:
-        short &= np.equal(*small[ends.T])
+    if weighing.groups is not None:
+        short &= np.equal(*weighing.groups[ends.T])
+    if weighing.barrier is not None:
+        short &= ~weighing.barrier.parts(*ends.T)
     ends, lengths = ends[short], lengths[short]
     in_curve, (heads, tails) = gaps_in_curves(candidates, ends, lengths), ends.T
     large = np.bincount(labels) >= fragment_limit(graph.n)

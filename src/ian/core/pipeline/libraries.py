@@ -66,6 +66,7 @@ def _without_enough_cells(space: Space, model: Result) -> Result:
         volume_ratios=np.zeros(space.n),
         components=np.zeros(space.n, np.int32),
         small_groups=small_groups.none(space.n),
+        shortcuts=np.zeros(space.n, bool),
         settings=replace(model.settings, doubtful_cuts=0),
         history={name: values[:0] for name, values in model.history.items()},
     )
@@ -80,7 +81,7 @@ def _joined(results: list[Result], members: list[Array]) -> Result:
     }
     for matrix in parts.values():
         matrix.sort_indices()
-    for name in ("scales", "degrees", "volume_ratios"):
+    for name in ("scales", "degrees", "volume_ratios", "shortcuts"):
         parts[name] = np.concatenate([getattr(result, name) for result in results])[back]
     firsts = np.cumsum([0, *map(len, members)])
     labels = [result.components + first for result, first in zip(results, firsts, strict=False)]

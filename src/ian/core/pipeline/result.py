@@ -45,6 +45,8 @@ class Result:
     components: Array
     #: Each cell's small group, or `small_groups.NONE`.
     small_groups: Array
+    #: Whether each cell lies in a bridge that may be a short circuit.
+    shortcuts: Array
     settings: Settings
     #: The certified relative duality gap of `scales`.
     duality_gap: float

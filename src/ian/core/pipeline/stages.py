@@ -19,6 +19,7 @@ from ..weights import Borders, Weighing
 from . import regimes
 from .cuts import count_doubtful_cuts, note_doubtful_cuts
 from .result import Result, Settings
+from .shortcuts import edges_across, note_undecided
 from .step import Step
 
 
@@ -44,15 +45,25 @@ def fit(
     # Stages 1 and 2: the representation, and the candidates in it.
     search, shrinkage, owner = _search(space, owner, options, label, progress, backend, clock)
     candidates, regime, groups = search.graph(), search.regime, search.groups
+    shortcuts = search.shortcuts
     del space, search
 
-    # Stage 3: the paper's algorithm, which small groups enter without their outer edges.
+    # Stage 3: the paper's algorithm, on a graph without short circuits, and in which small groups
+    # have lost their outer edges.
     progress.stage("gabriel")
     graph = backend.gabriel_graph(candidates, options.keep_connected)
+    borders, barrier = Borders.of(graph, groups), None
+    early = [] if borders is None else [borders.cut]
+    if shortcuts is not None and not options.keep_shortcuts:
+        note_undecided(shortcuts.undecided)
+        if len(shortcuts.crossing):
+            barrier = shortcuts.barrier
+            early.append(edges_across(graph, shortcuts, options.keep_connected))
     outer = np.zeros((0, 2), np.int32)
-    if (borders := Borders.of(graph, groups)) and len(borders.cut.heads):
-        graph.cut(borders.cut, 0)
-        outer = np.column_stack([borders.cut.heads, borders.cut.tails])
+    for edges in early:
+        if len(edges.heads):
+            graph.cut(edges, 0)
+            outer = np.vstack([outer, np.column_stack(edges[:2])])
     progress.stage("iterations")
     schedule = regimes.schedule(regime, options)
     if borders is not None:
@@ -65,8 +76,8 @@ def fit(
     progress.stage("kernel")
     assembly = backend.assembly(graph, candidates)
     components = assembly.components()
-    weighing = Weighing.of(graph, candidates, solution.scales, components, borders, regime)
-    cuts = count_doubtful_cuts(graph, candidates, components, weighing.groups, assembly.has_way)
+    weighing = Weighing.of(graph, candidates, solution.scales, components, borders, barrier, regime)
+    cuts = count_doubtful_cuts(graph, candidates, components, weighing, assembly.has_way)
     note_doubtful_cuts(cuts, options.lazy)
     limited, unit = regimes.limits_degree(regime, candidates, graph), candidates.space.unit
     distances, connectivities, pruned = assembly.matrices(weighing, owner)
@@ -81,6 +92,7 @@ def fit(
         volume_ratios=np.nan_to_num(solution.ratios[owner]),
         components=largest_first(components[owner]),
         small_groups=(small_groups.none(graph.n) if groups is None else groups)[owner],
+        shortcuts=(np.zeros(graph.n, bool) if shortcuts is None else shortcuts.marked)[owner],
         settings=Settings(regime, shrinkage, limited, solution.c, threshold, options.seed, cuts),
         duality_gap=solution.duality_gap,
         converged=solution.converged,
@@ -123,7 +135,7 @@ def _shown(
     outer: Array,
     progress: Progress,
 ) -> Generator[Step, None, Solution]:
-    """Show each iteration to the user. The small groups' `outer` edges count toward the first."""
+    """Show each iteration to the user. The `outer` edges, cut before the first, count toward it."""
     while True:
         try:
             iteration = next(loop)

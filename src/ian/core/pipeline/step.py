@@ -80,8 +80,8 @@ class Step:
     def pruned(self) -> Array:
         """The edges that this iteration removes, as pairs of cells.
 
-        The first iteration also lists the outer edges of any small groups, whatever the threshold.
-        Apart from those, there are none at convergence.
+        The first iteration also lists the outer edges of any small groups, and the edges of short
+        circuits, whatever the threshold. Apart from those, there are none at convergence.
         """
         first = self._cells[duplicates.representatives(self._owner)]
         return first[np.vstack([self._outer, self._state.ends])]

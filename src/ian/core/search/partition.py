@@ -27,13 +27,13 @@ def sample_for_centres(n: int, seed: int) -> Array:
     return np.random.default_rng(seed).choice(n, min(n, 24 * bucket_count(n)), replace=False)
 
 
-def find_centres(sample: Array, count: int) -> Array:
+def find_centres(sample: Array, count: int, rounds: int = 4) -> Array:
     """Run a few rounds of k-means. Centres that are close in the result are close in space.
 
     scikit-learn's k-means uses OpenMP, whose sums depend on the thread count.
     """
     centres = sample[:count].copy()
-    for _ in range(4):
+    for _ in range(rounds):
         home = assign(sample, centres)
         members = csr_matrix((np.ones(len(home)), (home, np.arange(len(home)))), (count, len(home)))
         sizes = np.bincount(home, minlength=count)

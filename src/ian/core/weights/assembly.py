@@ -47,11 +47,11 @@ class MemoryAssembly:
 
     def matrices(self, weighing: Weighing, owner: Array) -> list[Any]:
         """Weigh the graph, and give the copies their rows."""
-        scales, kept, groups, ties = weighing
+        scales, kept, groups, ties, barrier = weighing
         unit, size = self._candidates.space.unit, kernel.block_size(self._candidates.space)
         self._candidates.release_cells()
         blocks = kernel.own_weights(
-            self._candidates, self._lengths, scales, kernel.FLOOR, kept, groups, size
+            self._candidates, self._lengths, scales, kernel.FLOOR, kept, groups, barrier, size
         )
         self._lengths.data *= unit
         self._candidates.release()

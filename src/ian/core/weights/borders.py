@@ -8,12 +8,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
+from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Array
 from ..candidates import small_groups
 from ..lists import grouped
-from ..paper import Edges, Graph
+from ..paper import Edges, Graph, first_between, spanning
 from .kernel import FLOOR
 from .ties import TIE
 
@@ -37,12 +37,12 @@ class Borders(NamedTuple):
         inner, edges = edges.select(~leaving), edges.select(leaving)
         around = graph.edges_of(np.union1d(members, edges.tails))
         edges = edges.select(np.argsort(edges.squared, kind="stable"))
-        edges = edges.select(_first_between(edges.heads, edges.tails))
+        edges = edges.select(first_between(edges.heads, edges.tails))
         # Two outer ends are on one side of a group if they are neighbours, or share one.
         around = around.select(groups[around.heads] == groups[around.tails])
         links = csr_matrix((np.ones(len(around.heads), bool), around[:2]), (graph.n, graph.n))
         sides = connected_components(links, directed=False)[1]
-        kept = _spanning(sides[edges.heads], sides[edges.tails])
+        kept = spanning(sides[edges.heads], sides[edges.tails])
         # A group is tied by those edges, and by as many of its shortest as it has cells. None of
         # these may lead to another group, which Leiden would merge with it.
         tied, sizes = np.zeros(len(kept), bool), np.bincount(groups[members])
@@ -73,20 +73,6 @@ def tie_share(n: int) -> float:
     group forward among the diffusion components.
     """
     return float(1 / np.cbrt(n))
-
-
-def _first_between(heads: Array, tails: Array) -> Array:
-    """Mark the first entry for each unordered pair."""
-    first = np.zeros(len(heads), bool)
-    first[np.unique(np.sort([heads, tails], axis=0), axis=1, return_index=True)[1]] = True
-    return first
-
-
-def _spanning(heads: Array, tails: Array) -> Array:
-    """Mark the earliest entries that connect all that the entries connect."""
-    places, n = np.flatnonzero(_first_between(heads, tails)), np.max([heads, tails], initial=0) + 1
-    tree = minimum_spanning_tree(csr_matrix((places + 1.0, (heads[places], tails[places])), (n, n)))
-    return np.isin(np.arange(1, len(heads) + 1), tree.data)
 
 
 def loosened(weights: csr_matrix, groups: Array) -> csr_matrix:

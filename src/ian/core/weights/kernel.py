@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_matrix, vstack
 
 from ..arrays import Array
-from ..candidates import MemoryCandidates
+from ..candidates import Barrier, MemoryCandidates
 from ..execution import lean_kernel, parallel
 from ..lists import NeighborLists
 from ..spaces import Space
@@ -17,9 +17,8 @@ def kernel_matrix(
     candidates: MemoryCandidates, lengths: csr_matrix, scales: Array, floor: float, limit: int
 ) -> csr_matrix:
     """Weigh the edges of G*, and each cell's `limit` strongest pairs of at least `floor`."""
-    return symmetric(
-        own_weights(candidates, lengths, scales, floor, limit, None, block_size(candidates.space))
-    )
+    size = block_size(candidates.space)
+    return symmetric(own_weights(candidates, lengths, scales, floor, limit, None, None, size))
 
 
 def block_size(space: Space) -> int:
@@ -34,6 +33,7 @@ def own_weights(
     floor: float,
     limit: int,
     groups: Array | None,
+    barrier: Barrier | None,
     size: int,
 ) -> list[csr_matrix]:
     """Return blocks of the weights that each cell asks for, before they are made symmetric."""
@@ -41,7 +41,7 @@ def own_weights(
 
     def on_block(span: slice) -> csr_matrix:
         strongest = candidates.strongest(span, inverse, -np.log(floor), limit)
-        return weighed(strongest, edges.block(span), span, inverse, groups)
+        return weighed(strongest, edges.block(span), span, inverse, groups, barrier)
 
     return parallel.run(on_block, parallel.spans(len(scales), size))
 
@@ -52,11 +52,15 @@ def weighed(
     span: slice,
     inverse: Array,
     groups: Array | None,
+    barrier: Barrier | None,
 ) -> csr_matrix:
     """Join lists of exponents and of edge lengths into rows of weights, given 1 / scales.
 
-    No weight crosses the border of one of the `groups`.
+    No weight crosses the border of one of the `groups`, and only an edge's crosses the `barrier`.
     """
+    if barrier is not None:
+        heads = np.repeat(np.arange(span.start, span.stop), strongest.sizes)
+        strongest = strongest.select(~barrier.parts(heads, strongest.cells))
     starts = edges.indptr.astype(np.int64), edges.cells.astype(np.int32, copy=False), edges.squared
     lists = NeighborLists.with_room(edges.n, len(strongest.cells) + len(edges.cells))
     _join(*strongest, *starts, inverse[span], inverse, np.zeros(len(inverse), bool), *lists)

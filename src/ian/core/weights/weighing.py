@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ..arrays import Array
-from ..candidates import CandidateGraph, Regime
+from ..candidates import Barrier, CandidateGraph, Regime
 from ..paper import Graph
 from .borders import Borders
 from .scales import positive_scales, widened
@@ -25,6 +25,8 @@ class Weighing(NamedTuple):
     #: Each cell's small group. Only the `ties` cross a group's border.
     groups: Array | None
     ties: csr_matrix
+    #: Only the edges that a short circuit has kept cross this.
+    barrier: Barrier | None
 
     @classmethod
     def of(
@@ -34,6 +36,7 @@ class Weighing(NamedTuple):
         scales: Array,
         components: Array,
         borders: Borders | None,
+        barrier: Barrier | None,
         regime: Regime,
     ) -> Self:
         """Settle them for G*, given the paper's scales."""
@@ -45,5 +48,5 @@ class Weighing(NamedTuple):
             kept = int(np.clip(4 * kept / max(np.median(graph.degrees), 1), kept // 4, kept))
         ties = fragment_ties(candidates.space, components)
         if borders is None:
-            return cls(scales, kept, None, ties)
-        return cls(scales, kept, borders.groups, ties.maximum(borders.ties(scales)))
+            return cls(scales, kept, None, ties, barrier)
+        return cls(scales, kept, borders.groups, ties.maximum(borders.ties(scales)), barrier)
