@@ -10,7 +10,7 @@ from . import adaptive, small_groups
 from .exclusion import nearest_at_other_times
 from .far_field import FarField
 from .graph import AllPairs, CandidateGraph, CandidateLists, MemoryCandidates
-from .regime import Regime
+from .regime import CLEAN_DEGREE, Regime
 from .search import MemorySearch, Search
 from .shortcuts import Barrier, Shortcuts, find_shortcuts
 from .sums import Volumes, strongest_in, volumes_in
@@ -18,6 +18,7 @@ from .transformers import metric_of
 from .window import note_if_in_time, with_window
 
 __all__ = [
+    "CLEAN_DEGREE",
     "AllPairs",
     "Barrier",
     "CandidateGraph",

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from ..search import SMALL
 from ..spaces import Coordinates, Space
 
+#: A cell of a clean manifold of up to three dimensions has no more Gabriel neighbours than this.
+CLEAN_DEGREE = 8
+
 
 @dataclass(frozen=True)
 class Regime:
@@ -23,6 +26,8 @@ class Regime:
     size: int
     #: Why this regime was chosen.
     reason: str = "as stored"
+    #: Whether to look for short circuits, which the paper's pruning finds only on clean cells.
+    shortcuts: bool = False
 
     def __str__(self) -> str:
         size = f" with {self.size} candidates" if self.name in ("wide", "local") else ""

@@ -67,6 +67,7 @@ class MemorySearch:
             if clock is None:
                 sqdist = adaptive.mean_knn_sqdist(self._near)
                 self.groups = small_groups.find(space, sqdist, gap_scores)
+        if regime.shortcuts:
             self.shortcuts = find_shortcuts(ranking, [self._near], [0], self.groups, IN_PROCESS)
 
     def copies(self) -> tuple[Array, Array]:

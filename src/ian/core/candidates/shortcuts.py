@@ -49,7 +49,7 @@ def find_shortcuts(
 
     The small `groups` have passed a test of their own, and take no part.
     """
-    if not (isinstance(space, Coordinates) and space.indexed):
+    if not (isinstance(space, Coordinates) and space.indexed and space.points.shape[1] > 1):
         return None
     free = np.ones(space.n, bool) if groups is None else groups == small_groups.NONE
     states = States.of(space, lists, firsts, scheduler)
@@ -103,5 +103,9 @@ def _apart(squared: Array, chords: list[Chord]) -> Array:
 
 
 def _crossing(near: NeighborLists, first: int, barrier: Barrier) -> Array:
-    heads = np.repeat(np.arange(first, first + near.n, dtype=np.int32), near.sizes)
-    return np.unique(heads[barrier.parts(heads, near.cells)])
+    def on_block(span: slice) -> Array:
+        block = near.block(span)
+        heads = block.owners() + first + span.start
+        return np.unique(heads[barrier.parts(heads, block.cells)]).astype(np.int32)
+
+    return parallel.over(on_block, near.n, 2**14)

@@ -8,13 +8,15 @@ from scipy.spatial.distance import cdist
 
 from .. import search
 from ..arrays import Array
-from ..execution import Scheduler, Task
+from ..execution import Scheduler, Task, parallel
 from ..lists import NeighborLists
 from ..spaces import Coordinates
 
 #: The most states, and the most cells that they are learnt from. The work grows with the square of
 #: the first.
 _STATES, _SAMPLE = 48, 3000
+#: The nearest candidates of each cell that link its state to others.
+_LINKED = 30
 
 
 class States(NamedTuple):
@@ -58,5 +60,7 @@ def to_centres(points: Array, centres: Array) -> Array:
 
 def _links(near: NeighborLists, first: int, homes: Array, count: int) -> Array:
     links = np.zeros(count**2, bool)
-    links[np.repeat(homes[first : first + near.n] * count, near.sizes) + homes[near.cells]] = True
+    for span in parallel.spans(near.n, 2**14):
+        cells = np.arange(span.start, span.stop)
+        links[count * homes[first + cells, None] + homes[near.first(cells, _LINKED)[0]]] = True
     return links.reshape(count, count)

@@ -1,5 +1,6 @@
 """Each block's candidates and Gabriel edges, and the sums over them."""
 
+from dataclasses import replace
 from operator import itemgetter
 from typing import Self
 
@@ -39,7 +40,7 @@ class BlockCandidates:
     ) -> None:
         assert isinstance(space, DaskCoordinates)
         assert clock is None  # `Recipe` refuses that.
-        regime = Regime("wide", _LONGEST, regime.reason) if regime.name == "exact" else regime
+        regime = replace(regime, name="wide", size=_LONGEST) if regime.name == "exact" else regime
         self.space: Space = space
         self.regime = regime
         self._far: Task = None
@@ -79,6 +80,7 @@ class BlockCandidates:
         if gap_scores is not None:
             (sqdist,) = compute(joined([task(adaptive.mean_knn_sqdist, b) for b in self.lists]))
             self.groups = small_groups.find(space, sqdist, gap_scores)
+        if regime.shortcuts:
             firsts = starts[:-1].tolist()
             self.shortcuts = find_shortcuts(ranking, self.lists, firsts, self.groups, ON_WORKERS)
 

@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from ..arrays import Array
+from ..candidates import CLEAN_DEGREE
 from ..execution import Progress, parallel
 from ..manifold import (
     Manifold,
@@ -34,8 +35,6 @@ from .roots import earliest, source_parts
 _COMPONENTS = 10
 #: A graph is long if even the last of those modes fades by less than this in a step.
 _LONG = 0.03
-#: A clean manifold of up to three dimensions has no more neighbours. There paths measure better.
-_CLEAN = 8
 #: Above 1, a long edge costs more than the chain of short ones that it skips.
 _POWER = 1.25
 
@@ -96,7 +95,8 @@ def _by_diffusion(manifold: Manifold, progress: Progress) -> tuple[Array, csr_ma
         if len(cells) > 3:
             part = weights if len(cells) == manifold.n else weights[cells][:, cells]
             modes, masses, enough = _coordinates(part, count)
-            short[cells] = enough and np.median(manifold.degrees[cells]) > _CLEAN
+            # On a clean manifold, paths measure better.
+            short[cells] = enough and np.median(manifold.degrees[cells]) > CLEAN_DEGREE
             # scanpy's dpt weighs each cell so.
             points[cells, : modes.shape[1]] = modes * np.sqrt(masses)[:, None]
             entries = np.repeat(weights.indptr[cells] - part.indptr[:-1], np.diff(part.indptr))

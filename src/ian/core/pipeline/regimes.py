@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..candidates import CandidateGraph, Regime, adaptive
+from ..candidates import CLEAN_DEGREE, CandidateGraph, Regime, adaptive
 from ..clock import Clock
 from ..options import Options
 from ..paper import Graph, Schedule, unblocked
@@ -36,7 +36,7 @@ def choose(space: Space, options: Options, clock: Clock | None = None) -> Regime
     k = options.n_neighbors
     if clock is not None:
         reason = f"rows within {clock.window:g} of each other in time share their noise"
-        return Regime("timed", k or adaptive.DEFAULT_KEPT, reason)
+        return Regime("timed", k or adaptive.DEFAULT_KEPT, reason, options.mode == "auto")
     if not space.complete:
         size = k or (DEFAULT_NEIGHBORS if options.mode == "local" else space.n)
         return Regime("given", size, "only the entries of a sparse matrix can be neighbours")
@@ -55,12 +55,14 @@ def choose(space: Space, options: Options, clock: Clock | None = None) -> Regime
     degree = np.median(passed.sum(axis=1))
     reason = f"a typical cell is adjacent to {degree:.0f} others"
     if degree > DEGREE_LIMIT:
-        return Regime("adaptive", k or adaptive.DEFAULT_KEPT, f"{reason} or more, as in noise")
+        reason += " or more, as in noise"
+        return Regime("adaptive", k or adaptive.DEFAULT_KEPT, reason, shortcuts=True)
+    shortcuts = bool(degree > CLEAN_DEGREE)
     if space.n <= FEW:
-        return Regime("exact", 128, reason)
+        return Regime("exact", 128, reason, shortcuts)
     reach = max(5.5 * degree, np.quantile(np.nonzero(passed)[1], _HELD))
     size = max(96, 16 * int(reach / 16 + 1))
-    return Regime("wide", size, f"{reason}, and there are over {FEW:,} cells")
+    return Regime("wide", size, f"{reason}, and there are over {FEW:,} cells", shortcuts)
 
 
 def schedule(regime: Regime, options: Options) -> Schedule:

@@ -11,13 +11,16 @@ from ..validation import messages
 
 def edges_across(graph: Graph, shortcuts: Shortcuts, keep_connected: bool) -> Edges:
     """Return the edges that cross the barrier, but for the shortest that a cell cannot spare."""
-    barrier, cells = shortcuts.barrier, shortcuts.crossing
+    barrier, cells = (
+        shortcuts.barrier,
+        np.union1d(shortcuts.crossing, np.flatnonzero(shortcuts.marked)),
+    )
     edges = graph.edges_of(cells)
     across = edges.select(barrier.parts(edges.heads, edges.tails))
     across = across.select(np.argsort(across.squared, kind="stable"))
     across = across.select(first_between(across.heads, across.tails))
     # The way round joins the cells that lose nothing, so they count as one: the last.
-    cells = np.union1d(np.flatnonzero(shortcuts.marked), np.append(across.heads, across.tails))
+    cells = np.union1d(cells, np.append(across.heads, across.tails))
     if keep_connected:
         cells = np.arange(graph.n)
     place = np.full(graph.n, len(cells))
