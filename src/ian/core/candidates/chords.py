@@ -27,6 +27,8 @@ _ALONG, _MIDDLE = 0.35, 0.2
 _BEND = 0.15
 #: How much nearer the chord must be to the middle's cells than any state is, in squared distance.
 _GAIN = 0.1
+#: The least share of its cells in the middle. An even spread would put 4 in 7 there.
+_SPREAD = 1 / 3
 #: How many times thicker than the bridge the way round must be, in its thinnest ball.
 _THICKER = 4.0
 #: The way round: its least length, its longest step, and how far beyond the ends it may lie.
@@ -122,14 +124,14 @@ def _bridges(states: States, allowed: Array) -> Iterator[_Bridge]:
         if len(own := np.flatnonzero(inside[labels] & allowed)):
             to_nearest[own] = states.to_centres[:, own][~inside].min(axis=0)
         cells, along, gains = mixtures(states.to_centres[pair], length, to_nearest)
-        count = np.count_nonzero(middle := abs(along) < _MIDDLE)
-        # Cells at its two ends alone are the fringes of those, and no bridge.
-        if not count or count < min(3, len(cells) / 2):
+        if not (count := np.count_nonzero(middle := abs(along) < _MIDDLE)):
             continue
         # The middle's noise as a share of the ends', less two standard errors of doubt.
         drop = noise[cells[middle]].mean() - np.mean(balls @ levels / balls.sum(axis=1))
         ratio = np.exp(min(0, drop + 2 * scatter / np.sqrt(count)))
-        if (gain := gains[middle].sum()) < count * _GAIN * ratio**2:
+        # Doublets spread all along a chord, where a true route thins out toward its middle.
+        gain = gains[middle].sum()
+        if gain < count * _GAIN * ratio**2 or count < len(cells) * _SPREAD * ratio**2:
             continue
         shares = 0.5 + along[middle].mean() * np.array([-1, 1])
         bend = states.points[cells[middle]].mean(axis=0) - shares @ states.centres[pair]
