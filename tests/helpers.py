@@ -194,3 +194,24 @@ def agreement(found, angle):
     """Return 1 if two angles are equal but for a turn and a mirror."""
     found, angle = np.asarray(found), np.asarray(angle)
     return max(abs(np.exp(1j * (found - way * angle)).mean()) for way in (1, -1))
+
+
+def course_with_doublets(seed=0, n=900, doublets=20, columns=40, noise=0.06):
+    """Return cells along six programmes that take turns, and their times, NaN for a doublet."""
+    rng = np.random.default_rng(seed)
+    time, share = rng.random(n), rng.uniform(0.15, 0.85, (doublets, 1))
+    active = np.exp(-0.5 * ((time[:, None] - np.linspace(0, 1, 6)) / 0.2) ** 2)
+    early, late = (rng.choice(active[stage], doublets) for stage in (time < 0.1, time > 0.9))
+    active = np.vstack([active, share * early + (1 - share) * late])
+    return with_noise(active, noise, columns, seed), np.append(time, np.full(doublets, np.nan))
+
+
+def two_thin_routes(seed=0):
+    """Return a triangle with full corners, of which two sides are thin, and those sides' cells."""
+    rng, corners = np.random.default_rng(seed), np.eye(3) * [1, 1, 1.6]
+    parts = [np.repeat(corners, 200, axis=0)]
+    for (a, b), count in [((1, 2), 400), ((0, 2), 55), ((0, 1), 30)]:
+        parts.append(corners[a] + np.linspace(0, 1, count)[:, None] * (corners[b] - corners[a]))
+    points = np.vstack(parts)
+    points += 0.03 * rng.normal(size=points.shape)
+    return with_noise(points, 0.03, 30, seed), np.arange(len(points)) >= 1000

@@ -120,7 +120,7 @@ def test_demo(tmp_path, capsys):
         "--key-added neighbors",
         "--key-added x --solver greedy",
         "--solver highs --objective weighted --c 0.8",
-        "--convergence multiscale --keep-connected --prune 1.0",
+        "--convergence multiscale --keep-connected --keep-shortcuts --prune 1.0",
         "--metric minkowski --mode exact --random-state 5000000000 --n-jobs 1 -v",
     ],
 )

@@ -61,6 +61,7 @@ CHOSEN = {
     "max_iter": 99,
     "convergence": "multiscale",
     "keep_connected": True,
+    "keep_shortcuts": True,
 }
 
 

@@ -17,8 +17,7 @@ SCORES |= {
     "geodesic, real": Score(HIGHER, 0.016),
     "geodesic, real with doublets": Score(HIGHER, 0.029),
     "geodesic, simulated": Score(HIGHER, 0.005),
-    # One short circuit, which denoising may or may not leave, reverses half of a course.
-    "geodesic, simulated with doublets": Score(HIGHER, 0.26),
+    "geodesic, simulated with doublets": Score(HIGHER, 0.02),
 }
 SCORES["pseudotime, clean sheet"] = Score(HIGHER, 0.002)
 SCORES["from a stage between two fates"] = Score(HIGHER, 0.005)

@@ -74,6 +74,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     option("--max-iter", type=int, help="the most iterations (default: 2000)")
     option("--keep-connected", action="store_true", help="never split the graph")
+    option("--keep-shortcuts", action="store_true", help="only mark the bridges of doublets")
     option("--key-added", help="write under this key, and leave the default graph alone")
     option("--random-state", type=int, help="the seed of the approximate search (default: 0)")
     option("--n-jobs", type=int, help="threads (default: every core)")

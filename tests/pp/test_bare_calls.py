@@ -41,6 +41,7 @@ CHOSEN = {
     "max_iter": {"max_iter": 900},
     "convergence": {"convergence": "multiscale"},
     "keep_connected": {"keep_connected": True},
+    "keep_shortcuts": {"keep_shortcuts": True},
     "random_state": {"random_state": 5},
     "scanpy_kwds": {"use": "layers.other"},
 }

@@ -247,6 +247,15 @@ def batches_of_a_design():
     }
 
 
+@since("0.4")
+def shortcuts_that_are_kept():
+    adata = with_a_rare_type()
+    return {
+        "noisy": added(adata, ian.pp.neighbors, keep_shortcuts=True),
+        "of the estimator": ian.IAN(keep_shortcuts=True).fit(adata.X).shortcuts_.shape,
+    }
+
+
 @since("0.2")
 def to_knn():
     return added(graph(), ian.pp.to_knn, 8, "knn")

@@ -14,6 +14,7 @@ from helpers import (
     blobs,
     cloud,
     contents,
+    course_with_doublets,
     fitted,
     jaccard,
     pairs,
@@ -47,12 +48,13 @@ def with_copies_and_a_stray():
     ("X", "options"),
     [
         (rare_types(n=2000)[0], {}),
+        (course_with_doublets()[0], {}),
         (cloud(1500, 4), {}),
         (with_copies_and_a_stray(), {}),
         (blobs(600, 8)[0], {"mode": "local", "metric": "cosine"}),
         (cloud(12, 2), {"prune": 1}),
     ],
-    ids=["adaptive", "wide", "copies", "local", "tiny"],
+    ids=["adaptive", "doublets", "wide", "copies", "local", "tiny"],
 )
 @pytest.mark.doubtful
 @pytest.mark.quick_cases("adaptive")
@@ -64,9 +66,9 @@ def test_it_is_the_graph_that_memory_gives(X, options):
     assert np.median(np.abs(there.obs["ian_scale"] / here.obs["ian_scale"] - 1)) < 0.02
     assert there.obs["ian_component"].equals(here.obs["ian_component"])
     assert there.uns["ian"]["n_small_groups"] == here.uns["ian"]["n_small_groups"]
-    assert not here.uns["ian"]["n_small_groups"] or pairs(there.obsp["ian_pruned"] == 1) == pairs(
-        here.obsp["ian_pruned"] == 1
-    )
+    assert there.obs["ian_shortcut"].equals(here.obs["ian_shortcut"])
+    if here.uns["ian"]["n_small_groups"] or here.obs["ian_shortcut"].any():
+        assert pairs(there.obsp["ian_pruned"] == 1) == pairs(here.obsp["ian_pruned"] == 1)
     assert there.uns["ian"]["duality_gap"] < 1e-3
     assert len(pairs(there.obsp["ian_pruned"])) >= there.uns["ian"]["history"]["n_pruned"].sum()
     ian.tl.mle(there)

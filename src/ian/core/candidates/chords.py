@@ -59,13 +59,14 @@ class _Bridge(NamedTuple):
     thicker: float
 
 
-def find_chords(states: States, allowed: Array) -> list[Chord]:
-    """Return the bridges among the `allowed` cells of the sample, the clearest first."""
+def find_chords(states: States) -> list[Chord]:
+    """Return the bridges in the sample, the clearest first."""
     squared, count = states.squared, len(states.centres)
     chords, links = [], states.links.copy()
     # A bridge that is cut is no way round for the next.
-    taken, gone = np.zeros(len(allowed), bool), np.zeros(count, bool)
-    for bridge in sorted(_bridges(states, allowed), key=lambda bridge: -bridge.gain):
+    taken, gone = np.zeros(len(states.cells), bool), np.zeros(count, bool)
+    reported = taken.copy()
+    for bridge in sorted(_bridges(states), key=lambda bridge: -bridge.gain):
         (a, b), width = bridge.ends, len(bridge.cells)
         if gone[a] or gone[b] or taken[bridge.middle].all():
             continue
@@ -81,10 +82,11 @@ def find_chords(states: States, allowed: Array) -> list[Chord]:
             links &= ~across(squared, a, b)
         elif (
             len(bridge.middle) >= _REPORTED
-            and not taken[bridge.middle].any()
+            and not (taken | reported)[bridge.middle].any()
             and _has_way_round(squared, links, thickness >= 1, a, b)
         ):
             chords.append(Chord(bridge.ends, bridge.inside, cut=False))
+            reported[bridge.cells] = True
     return chords
 
 
@@ -106,7 +108,7 @@ def across(squared: Array, a: int, b: int) -> Array:
     return pairs | pairs.T
 
 
-def _bridges(states: States, allowed: Array) -> Iterator[_Bridge]:
+def _bridges(states: States) -> Iterator[_Bridge]:
     """Yield each straight row of cells that lies away from all other states."""
     squared, labels, sizes = states.squared, states.labels, np.bincount(states.labels)
     to_own = states.to_centres.min(axis=0)
@@ -120,8 +122,8 @@ def _bridges(states: States, allowed: Array) -> Iterator[_Bridge]:
         balls = (squared[pair] < _BALL**2 * length) * sizes
         if sizes @ inside > balls.sum(axis=1).min():
             continue
-        to_nearest = np.where(allowed, to_own, -np.inf)
-        if len(own := np.flatnonzero(inside[labels] & allowed)):
+        to_nearest = to_own.copy()
+        if len(own := np.flatnonzero(inside[labels])):
             to_nearest[own] = states.to_centres[:, own][~inside].min(axis=0)
         cells, along, gains = mixtures(states.to_centres[pair], length, to_nearest)
         if not (count := np.count_nonzero(middle := abs(along) < _MIDDLE)):

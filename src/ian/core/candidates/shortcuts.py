@@ -36,6 +36,8 @@ class Shortcuts(NamedTuple):
     crossing: Array
     #: How many cells lie in the bridges that are kept.
     undecided: int
+    #: The small groups that remain once the bridges are cut.
+    groups: Array | None
 
 
 def find_shortcuts(
@@ -45,25 +47,24 @@ def find_shortcuts(
     groups: Array | None,
     scheduler: Scheduler,
 ) -> Shortcuts | None:
-    """Look for them, given the candidates of blocks of cells that start at `firsts`.
-
-    The small `groups` have passed a test of their own, and take no part.
-    """
+    """Look for them, given the candidates of blocks of cells that start at `firsts`."""
     if not (isinstance(space, Coordinates) and space.indexed and space.points.shape[1] > 1):
         return None
-    free = np.ones(space.n, bool) if groups is None else groups == small_groups.NONE
     states = States.of(space, lists, firsts, scheduler)
-    if not (chords := find_chords(states, free[states.cells])):
+    if not (chords := find_chords(states)):
         return None
     classes, marked = space.each(_classified, states.centres, states.squared, chords).T
-    marked = free & (marked > 0)
-    # The last class is apart from none.
-    barrier = Barrier(np.where(free, classes, -1).astype(np.int16), _apart(states.squared, chords))
+    cut, marked = classes >= len(states.centres), marked > 0
+    if groups is not None:
+        # A bridge may have passed for a small group. The other groups keep their own borders.
+        groups = small_groups.without(groups, cut)
+        marked &= (groups == small_groups.NONE) | ~cut
+        classes = np.where(groups == small_groups.NONE, classes, -1)
+    barrier = Barrier(classes.astype(np.int16), _apart(states.squared, chords))
     task, blocks = scheduler.task, zip(lists, firsts, strict=True)
     shared = task(Barrier, *barrier)
     crossing = scheduler.compute(*(task(_crossing, *block, shared) for block in blocks))
-    undecided = np.count_nonzero(marked & (classes < len(states.centres)))
-    return Shortcuts(marked, barrier, np.concatenate(crossing), int(undecided))
+    return Shortcuts(marked, barrier, np.concatenate(crossing), int((marked & ~cut).sum()), groups)
 
 
 def _classified(points: Array, centres: Array, squared: Array, chords: list[Chord]) -> Array:
@@ -91,7 +92,7 @@ def _classified(points: Array, centres: Array, squared: Array, chords: list[Chor
 
 
 def _apart(squared: Array, chords: list[Chord]) -> Array:
-    """Return the table of the classes that stay apart."""
+    """Return the table of the classes that stay apart. The last is apart from none."""
     count = len(squared)
     apart, reach = np.zeros((2 * count + 1, 2 * count + 1), bool), np.full(count, np.inf)
     for a, b in (chord.ends for chord in chords if chord.cut):

@@ -42,6 +42,13 @@ def none(n: int) -> Array:
     return np.full(n, NONE, np.int32)
 
 
+def without(labels: Array, cells: Array) -> Array:
+    """Dissolve the groups that consist mostly of the marked cells, and number the others again."""
+    inside = labels != NONE
+    kept = 2 * np.bincount(labels[inside], cells[inside]) <= np.bincount(labels[inside])
+    return np.append(np.where(kept, np.cumsum(kept) - 1, NONE), NONE).astype(np.int32)[labels]
+
+
 def gap_score(scores: Array) -> Array:
     """Rate how clearly each cell's first few candidates are nearer than its others.
 

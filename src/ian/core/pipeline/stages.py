@@ -52,13 +52,14 @@ def fit(
     # have lost their outer edges.
     progress.stage("gabriel")
     graph = backend.gabriel_graph(candidates, options.keep_connected)
-    borders, barrier = Borders.of(graph, groups), None
-    early = [] if borders is None else [borders.cut]
+    early, barrier = [], None
     if shortcuts is not None and not options.keep_shortcuts:
         note_undecided(shortcuts.undecided)
         if len(shortcuts.crossing):
-            barrier = shortcuts.barrier
+            barrier, groups = shortcuts.barrier, shortcuts.groups
             early.append(edges_across(graph, shortcuts, options.keep_connected))
+    if borders := Borders.of(graph, groups):
+        early.append(borders.cut)
     outer = np.zeros((0, 2), np.int32)
     for edges in early:
         if len(edges.heads):

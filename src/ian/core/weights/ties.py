@@ -5,6 +5,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Array
+from ..candidates import Barrier
 from ..spaces import Space
 
 #: Every fragment has fewer cells than this.
@@ -18,10 +19,11 @@ def fragment_limit(n: int) -> float:
     return min(FRAGMENT, max(2, n / 20))
 
 
-def fragment_ties(space: Space, labels: Array) -> csr_matrix:
+def fragment_ties(space: Space, labels: Array, barrier: Barrier | None) -> csr_matrix:
     """Tie each fragment to its nearest outside cell, until it is part of something larger.
 
-    Only fragments reach out, each by one tie, so no two real clusters are ever joined.
+    Only fragments reach out, each by one tie, so no two real clusters are ever joined. A tie
+    crosses the `barrier` only if no other can be had.
     """
     n, limit = space.n, fragment_limit(space.n)
     cells = np.flatnonzero((np.bincount(labels) < limit)[labels])
@@ -29,6 +31,9 @@ def fragment_ties(space: Space, labels: Array) -> csr_matrix:
     if len(cells):
         near = space.nearest(FRAGMENT, cells)
         order = np.argsort(near.squared, kind="stable")
+        if barrier is not None:
+            crossing = barrier.parts(cells[near.owners()], near.cells)
+            order = order[np.argsort(crossing[order], kind="stable")]
         starts, ends = cells[near.owners()[order]], near.cells[order]
         while True:
             small = np.bincount(labels)[labels[starts]] < limit

@@ -46,7 +46,7 @@ class Weighing(NamedTuple):
         if regime.name == "wide":
             # Where the edges are many, further pairs would only slow UMAP and Leiden.
             kept = int(np.clip(4 * kept / max(np.median(graph.degrees), 1), kept // 4, kept))
-        ties = fragment_ties(candidates.space, components)
+        ties = fragment_ties(candidates.space, components, barrier)
         if borders is None:
             return cls(scales, kept, None, ties, barrier)
         return cls(scales, kept, borders.groups, ties.maximum(borders.ties(scales)), barrier)
