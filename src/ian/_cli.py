@@ -84,6 +84,14 @@ def _parser() -> argparse.ArgumentParser:
     option("--memory-limit", help="for each of --workers, such as 4GB (default: an equal share)")
     # Abbreviations that later options would have made ambiguous.
     option("--co", "--con", dest="convergence", help=argparse.SUPPRESS)
+    option(
+        "--kee",
+        "--keep",
+        "--keep-",
+        dest="keep_connected",
+        action="store_true",
+        help=argparse.SUPPRESS,
+    )
     option("--me", dest="metric", help=argparse.SUPPRESS)
     option("--s", dest="solver", help=argparse.SUPPRESS)
     option("-v", "--verbose", action="store_true", help="log each choice")

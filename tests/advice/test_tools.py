@@ -9,7 +9,7 @@ import numpy as np
 
 import ian
 from advice.cases import says, short_of_memory, two_pieces
-from helpers import bent_cube, cloud, fitted, knn_matrix, two_thin_routes, with_noise
+from helpers import bent_cube, cloud, fitted, knn_matrix, with_noise
 
 SHEET = with_noise(bent_cube(200, 2)[0], columns=20)
 NOISE = cloud(200, 30)
@@ -113,11 +113,3 @@ def test_an_order_across_a_gap():
 def test_an_order_without_a_source():
     yield partial(ian.tl.pseudotime, adata := fitted(SHEET))
     yield partial(ian.tl.pseudotime, adata, 0)
-
-
-@says("the way round is just as thin")
-def test_a_bridge_that_may_be_true():
-    X, _ = two_thin_routes()
-    yield partial(ian.pp.neighbors, adata := ad.AnnData(X), use_rep="X")
-    yield partial(fitted, X[~adata.obs["ian_shortcut"].to_numpy()])
-    yield partial(fitted, X, keep_shortcuts=True)

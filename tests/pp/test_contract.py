@@ -24,7 +24,7 @@ from helpers import (
     with_matrix,
 )
 
-COLUMNS = ["scale", "degree", "volume_ratio", "component", "isolated"]
+COLUMNS = ["scale", "degree", "volume_ratio", "component", "isolated", "shortcut"]
 
 
 def source(adata, key="ian"):

@@ -89,8 +89,7 @@ def test_the_only_way_through_is_left_alone():
 
 def test_a_bridge_whose_way_round_is_as_thin_is_kept_and_marked():
     X, thin = two_thin_routes()
-    with pytest.warns(UserWarning, match="the way round is just as thin"):
-        adata = fitted(X)
+    adata = fitted(X)
     assert adata.obs["ian_shortcut"].sum() == adata.obs["ian_shortcut"][thin].sum() > 10
     assert pairs(adata) == pairs(fitted(X, keep_shortcuts=True))
 

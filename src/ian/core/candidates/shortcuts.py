@@ -34,8 +34,6 @@ class Shortcuts(NamedTuple):
     barrier: Barrier
     #: In order, the cells that have a candidate beyond the barrier.
     crossing: Array
-    #: How many cells lie in the bridges that are kept.
-    undecided: int
     #: The small groups that remain once the bridges are cut.
     groups: Array | None
 
@@ -64,7 +62,7 @@ def find_shortcuts(
     task, blocks = scheduler.task, zip(lists, firsts, strict=True)
     shared = task(Barrier, *barrier)
     crossing = scheduler.compute(*(task(_crossing, *block, shared) for block in blocks))
-    return Shortcuts(marked, barrier, np.concatenate(crossing), int((marked & ~cut).sum()), groups)
+    return Shortcuts(marked, barrier, np.concatenate(crossing), groups)
 
 
 def _classified(points: Array, centres: Array, squared: Array, chords: list[Chord]) -> Array:

@@ -1,4 +1,4 @@
-"""Choosing the edges that a short circuit loses, and warning of one that keeps them."""
+"""Choosing the edges that a short circuit loses."""
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -6,7 +6,6 @@ from scipy.sparse.csgraph import connected_components
 
 from ..candidates import Shortcuts
 from ..paper import Edges, Graph, first_between, spanning
-from ..validation import messages
 
 
 def edges_across(graph: Graph, shortcuts: Shortcuts, keep_connected: bool) -> Edges:
@@ -33,14 +32,3 @@ def edges_across(graph: Graph, shortcuts: Shortcuts, keep_connected: bool) -> Ed
     )
     pieces = connected_components(links, directed=False)[1][place]
     return across.select(~spanning(pieces[across.heads], pieces[across.tails]))
-
-
-def note_undecided(count: int) -> None:
-    """Warn, if there are such cells."""
-    if count:
-        messages.warn(
-            f"A thin, straight bridge of {messages.cells(count)} joins two distant parts of the "
-            "graph, as doublets do. It was kept, as the way round is just as thin, and pseudotime "
-            "may follow it. `obs['ian_shortcut']` marks those cells: if they are doublets, drop "
-            "them and run again. If they are not, pass `keep_shortcuts=True`."
-        )

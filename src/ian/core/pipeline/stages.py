@@ -19,7 +19,7 @@ from ..weights import Borders, Weighing
 from . import regimes
 from .cuts import count_doubtful_cuts, note_doubtful_cuts
 from .result import Result, Settings
-from .shortcuts import edges_across, note_undecided
+from .shortcuts import edges_across
 from .step import Step
 
 
@@ -53,11 +53,9 @@ def fit(
     progress.stage("gabriel")
     graph = backend.gabriel_graph(candidates, options.keep_connected)
     early, barrier = [], None
-    if shortcuts is not None and not options.keep_shortcuts:
-        note_undecided(shortcuts.undecided)
-        if len(shortcuts.crossing):
-            barrier, groups = shortcuts.barrier, shortcuts.groups
-            early.append(edges_across(graph, shortcuts, options.keep_connected))
+    if shortcuts is not None and len(shortcuts.crossing) and not options.keep_shortcuts:
+        barrier, groups = shortcuts.barrier, shortcuts.groups
+        early.append(edges_across(graph, shortcuts, options.keep_connected))
     if borders := Borders.of(graph, groups):
         early.append(borders.cut)
     outer = np.zeros((0, 2), np.int32)
