@@ -35,6 +35,9 @@ TUNING_STUDIES = {
     "Trapnell 2014": ["hsmm"],
 }
 
+#: The weights of several views, and the averaging over a tissue, were designed on these too.
+TUNING_VIEWS = ["multi_scicar_a549", "batch_starmap_mpfc"]
+
 
 def half_of(name):
     return TUNING if any(name in sets for sets in TUNING_STUDIES.values()) else HELD_OUT

@@ -14,13 +14,13 @@ from .core.clock import Clock
 from .core.execution import Progress
 from .core.inputs import Cells
 from .core.options import Options
-from .core.pipeline import Result, Step, fit, fit_each
+from .core.pipeline import Joint, Result, Step, combine, fit, fit_each
 from .core.representation import batches
 from .core.spaces import Space
 
 
 class Outcome(NamedTuple):
-    """The graph, and what became of the batches."""
+    """The graph, and what became of the batches and the views."""
 
     graph: Result
     #: If there were several batches.
@@ -29,10 +29,12 @@ class Outcome(NamedTuple):
     mixing: batches.Mixing | None
     #: With the window that was used.
     clock: Clock | None
+    #: With several views, or with places.
+    joint: Joint | None
 
 
 class Run:
-    """Checks the cells and joins their batches at once, and then takes the steps one by one."""
+    """Checks the cells, and joins their views and batches, at once. Then it takes the steps."""
 
     #: Set once the last step has been taken.
     outcome: Outcome
@@ -41,6 +43,9 @@ class Run:
         self._options, self._n_jobs, self._joining = options, n_jobs, None
         _check_design(cells, options)
         with _runtime.working(n_jobs) as progress:
+            self._joint = combine(cells.views, cells.places, progress) if cells.views else None
+            if self._joint is not None:
+                cells = replace(cells, data=self._joint.points)
             data = cells.data
             if cells.batches is not None and len(cells.batches.names) > 1:
                 progress.stage("batches")
@@ -77,7 +82,9 @@ class Run:
                     yield step
             except StopIteration as end:
                 graph = end.value
-        self.outcome = Outcome(graph, self._joining, self._mixing(graph), self._cells.clock)
+        self.outcome = Outcome(
+            graph, self._joining, self._mixing(graph), self._cells.clock, self._joint
+        )
         _runtime.log(f"    {graph.settings.regime}")
         _runtime.log(
             f"    iterations: {len(graph.history['c'])}, edges pruned: "

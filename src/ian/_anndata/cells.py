@@ -15,7 +15,7 @@ from ..core.labels import Samples, as_samples
 from ..core.representation.batches import MATCHED, shared_populations
 from ..core.spaces import is_indexed
 from ..core.validation import InputName
-from . import keys, pca, precedence, repeat, scanpys, store
+from . import keys, pca, precedence, repeat, scanpys, store, views
 from .changes import Changes
 from .holdings import Holdings
 from .keys import Keys
@@ -44,19 +44,25 @@ def read_cells(adata: AnnData, recipe: Recipe, n_jobs: int | None) -> Reading:
     conditions = read_samples(adata, "condition_key", recipe.condition_key)
     libraries = read_samples(adata, "library_key", recipe.library_key)
     clock = read_clock(adata, recipe, [batches, libraries])
+    places = [views.read_places(adata, key) for key in recipe.spatial_key]
     with _runtime.threads(n_jobs):
         if recipe.distances is not None:
             recipe, data = replace(recipe, named=True), _own_matrix(adata, recipe.distances)
             changes.put("obsp", recipe.source.key, data)
         else:
             recipe = settle(adata, recipe, joining=batches is not None and len(batches.names) > 1)
-            data = pca.read_or_compute(adata, recipe.source, changes, n_jobs)
+            single = not recipe.source.parts
+            data = pca.read_or_compute(adata, recipe.source, changes, n_jobs) if single else None
     source = recipe.source
     _runtime.log(f"computing IAN neighbors from {source}")
     if source.slot == "obsm" and len(data.shape) == 2:
         source = replace(source, n_pcs=int(data.shape[1]), whole=source.n_pcs is None)
     known = batches, libraries, clock, conditions, batches and _sharing(adata, recipe, batches)
     cells = Cells(data, source.metric, source.metric_kwds, source.label(adata), *known)
+    if source.parts:
+        cells = replace(cells, views=views.read_views(adata, source))
+    if places:
+        cells = cells.in_tissue(*places)
     return Reading(adata, replace(recipe, source=source), cells, changes)
 
 
@@ -68,9 +74,14 @@ def settle(adata: AnnData, recipe: Recipe, *, joining: bool = False, graph: bool
         source = scanpys.confirmed(adata, source)
     if options.lazy:
         _check_distributed(adata, source)
-    if joining and source.slot == "obsp" and asked.slot != "obsp":
-        # Batches are joined by moving coordinates.
+    if (joining or recipe.spatial_key) and source.slot == "obsp" and asked.slot != "obsp":
+        # Batches are joined by moving coordinates, and regions are found by averaging them.
         source = precedence.coordinates(held)
+    if recipe.spatial_key and rule.bare and asked.metric is None:
+        placed = source.key in recipe.spatial_key
+        source = precedence.coordinates(held) if placed else source.euclidean()
+    if graph and (source.parts or recipe.spatial_key):
+        _check_views(source, recipe)
     if joining and (source.slot, source.key) == ("obsm", recipe.names.integrated):
         msg = f"{source} is already integrated. Pass the original cells as `use_rep`."
         raise ValueError(msg)
@@ -126,8 +137,25 @@ def read_clock(adata: AnnData, recipe: Recipe, samples: list[Samples | None]) ->
     return as_clock(times, adata.n_obs, trials, samples, recipe.options.clock_window, label)
 
 
+def _check_views(source: Source, recipe: Recipe) -> None:
+    """Refuse to combine the places with themselves, or an array that the run would replace."""
+    for part in (part for part in source.parts or [source] if not part.modality):
+        if part.key in recipe.spatial_key:
+            msg = (
+                f"{part} holds the places. Pass the expression as `use_rep`, or for a graph of the "
+                "places alone, leave `spatial_key` out."
+            )
+            raise ValueError(msg)
+        if part.key in (recipe.names.joint, recipe.names.integrated):
+            msg = f"{part} is a result of this graph. Pass the original cells as `use_rep`."
+            raise ValueError(msg)
+
+
 def _check_distributed(adata: AnnData, source: Source) -> None:
     """Refuse an input that a lazy run cannot take."""
+    if source.parts:
+        msg = f"The views {source} cannot be distributed. Name one array, or leave `lazy` out."
+        raise ValueError(msg)
     if source.slot == "obsm" and not source.exists(adata):
         advice = "A lazy run computes no PCA. Run `sc.pp.pca` first, or pass `use_rep`."
         raise keys.missing("obsm", source.key, adata.obsm, advice)

@@ -10,10 +10,10 @@ from anndata import AnnData
 
 from .._run import Outcome
 from ..core.arrays import Array
-from ..core.pipeline import Result
+from ..core.pipeline import Joint, Result
 from ..core.representation.batches import DOUBTS
 from ..core.validation import messages
-from . import digests, holdings, keys, params, root, store
+from . import digests, holdings, keys, params, root, store, views
 from .cells import Reading
 from .changes import Changes
 from .keys import Keys
@@ -31,8 +31,11 @@ def write_graph(reading: Reading, outcome: Outcome) -> Changes:
         store.keep_previous(adata, changes)
         if recipe.source == Source.matrix(keys.DISTANCES):
             recipe = replace(recipe, source=store.previous_source())
-    data = cells.data if outcome.joining is None else outcome.joining.points
+    if outcome.joint is not None:
+        reading = reading._replace(cells=replace(cells, data=outcome.joint.points))
+    data = reading.cells.data if outcome.joining is None else outcome.joining.points
     record = _record(adata, recipe, data, graph)
+    _put_views(reading, outcome.joint, record)
     _put_samples(reading, outcome, record)
     _drop_old_results(adata, changes, names, record["digest"])
     root.remember(adata, names, changes)
@@ -53,6 +56,7 @@ def write_graph(reading: Reading, outcome: Outcome) -> Changes:
         # Real copies: scanpy 1.11 ignores pointers here, and its UMAP writes into the matrix.
         pointers = {f"{name}_key": name for name in store.DEFAULT_MATRICES}
         default: dict[str, Any] = deepcopy(record) | pointers
+        default.get("joint", {}).pop("map", None)
         if record["params"]["use_rep"] == "X" and params.is_scanpys_choice(adata, record):
             # Milo takes the PCA only if the record names nothing.
             del default["params"]["use_rep"]
@@ -98,13 +102,41 @@ def _record(adata: AnnData, recipe: Recipe, data: Any, graph: Result) -> dict[st
     return record
 
 
+def _put_views(reading: Reading, joint: Joint | None, record: dict[str, Any]) -> None:
+    """Plan what several views and `spatial_key` write, in place of an earlier run's."""
+    adata, recipe, cells, changes = reading
+    names, parts = recipe.names, recipe.source.parts
+    for column in adata.uns.get(names.key, {}).get("joint", {}).get("shares", ()):
+        changes.drop("obs", column)
+    if joint is None:
+        return
+    marks = views.fingerprints(cells.views, joint.points)
+    record["joint"] = {"key": names.joint, "map": joint.map.to_record(), "fingerprints": marks}
+    if joint.shares is not None:
+        short = [part.modality or part.name for part in parts]
+        called = short if len(set(short)) == len(short) else [part.name for part in parts]
+        columns = [names[f"share_{name}"] for name in called]
+        record["joint"]["shares"] = np.array(columns, dtype=object)
+        for column, shares in zip(columns, joint.shares.T, strict=True):
+            changes.put("obs", column, shares)
+    _put_coordinates(names.joint, np.array(joint.points), record, changes)
+
+
+def _put_coordinates(key: str, points: Any, record: dict[str, Any], changes: Changes) -> None:
+    """Store the coordinates that the graph is of, and point scanpy's tools to them."""
+    for name in ("n_pcs", "layer"):
+        record["params"].pop(name, None)
+    record["params"]["use_rep"] = key
+    changes.put("obsm", key, points)
+
+
 def _put_samples(reading: Reading, outcome: Outcome, record: dict[str, Any]) -> None:
     """Plan what `batch_key`, `library_key` and `clock_key` write, in place of an earlier run's."""
     adata, recipe, cells, changes = reading
     names = recipe.names
     for name in (keys.MATCH, keys.POPULATION, keys.DOUBT):
         changes.drop("obs", names[name])
-    if "library_key" in adata.uns.get(names.key, {}):
+    if keys.has_libraries(adata.uns.get(names.key, {})):
         changes.drop("obs", names[keys.LIBRARY])
     if cells.libraries is not None:
         changes.put("obs", names[keys.LIBRARY], pd.Categorical(cells.libraries.codes))
@@ -130,10 +162,7 @@ def _put_samples(reading: Reading, outcome: Outcome, record: dict[str, Any]) -> 
         changes.put("obs", names[keys.POPULATION], pd.Categorical(joining.populations))
         mark = digests.fingerprint(cells.data, joining.points)
         record["integrated"] = {"key": names.integrated, "fingerprint": mark}
-        for name in ("n_pcs", "layer"):
-            record["params"].pop(name, None)
-        record["params"]["use_rep"] = names.integrated
-        changes.put("obsm", names.integrated, joining.points)
+        _put_coordinates(names.integrated, joining.points, record, changes)
 
 
 def _drop_old_results(adata: AnnData, changes: Changes, names: Keys, new: Array) -> None:

@@ -1,7 +1,7 @@
 """What an AnnData holds, as far as that decides a run's input."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 from anndata import AnnData
@@ -9,7 +9,7 @@ from scipy.sparse import issparse
 
 from . import keys, pca, scanpys
 from .digests import Digest, digest, same_digest
-from .lazy import is_sparse
+from .lazy import is_sparse, readable
 from .source import Source, has_x
 
 
@@ -31,6 +31,8 @@ class Holdings:
     #: Where scanpy finds the PCA or would put it, and whether it would prefer that to `X`.
     pca_key: str
     prefers_pca: bool
+    #: What each modality of a MuData holds.
+    modalities: Mapping[str, "Holdings"] = field(default_factory=dict)
 
     @classmethod
     def of(cls, adata: AnnData) -> Self:
@@ -54,11 +56,15 @@ class Holdings:
             scanpys_input=scanpys.recorded_input(adata),
             pca_key=pcas[0] if pcas else pca.default_key(),
             prefers_pca=adata.n_vars > settings.N_PCS or (bool(pcas) and not widths["X"]),
+            modalities={
+                name: cls.of(readable(each, graphs=False))
+                for name, each in getattr(adata, "mod", {}).items()
+            },
         )
 
     def width(self, source: Source) -> int | None:
         """Return the columns of a source's array, or `None` if it is not there."""
-        return self.widths[source.slot].get(source.key)
+        return self.widths.get(source.slot, {}).get(source.key)
 
     @property
     def last_run(self) -> Mapping[str, Any] | None:

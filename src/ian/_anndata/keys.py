@@ -14,6 +14,8 @@ NEIGHBORS, DISTANCES, CONNECTIVITIES = "neighbors", "distances", "connectivities
 PREVIOUS = "ian_previous"
 #: Where scanpy keeps a PCA, by its `obsm` key: the loadings in `varm`.
 LOADINGS = {"X_pca": "PCs", "pca": "pca"}
+#: Where muon keeps the components of ATAC.
+LSI = "X_lsi"
 #: scanpy's root, and our note of which cell that was.
 ROOT, ROOT_NOTE = "iroot", "ian_root"
 
@@ -64,6 +66,11 @@ class Keys:
         """Where the cells go in `obsm`, once their batches are joined."""
         return f"X_{self['integrated']}"
 
+    @property
+    def joint(self) -> str:
+        """Where the cells go in `obsm`, once their views, or their surroundings, are combined."""
+        return f"X_{self['joint']}"
+
     def result(self, name: str) -> str:
         """Return where a result of `tl` goes by default."""
         return f"X_{self[name]}" if RESULTS[name] == "obsm" else self[name]
@@ -77,6 +84,11 @@ def record_of(output: str) -> str:
 def is_graph(entry: Any) -> bool:
     """Tell whether an entry of `uns` is the record of an IAN graph, of any version."""
     return isinstance(entry, Mapping) and "format_version" in entry and "distances_key" in entry
+
+
+def has_libraries(record: Mapping[str, Any]) -> bool:
+    """Tell whether each library has a graph of its own. In a tissue they share one."""
+    return "library_key" in record and "spatial_key" not in record
 
 
 def is_knn(entry: Any) -> bool:

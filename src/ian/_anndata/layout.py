@@ -45,7 +45,8 @@ def _default(adata: AnnData, stored: Stored | None) -> str:
     names = keys.Keys() if stored is None else stored.names
     ours = [names.result(name) for name in ("tsne", "isomap", "diffmap")]
     usual = [*keys.embeddings(adata.obsm), *ours, "spatial", *keys.LOADINGS]
-    for key in ["spatial", *usual] if stored is None else usual:
+    places = ["spatial"] if stored is None else stored.record.get("spatial_key", ())
+    for key in [*places, *usual]:
         if key in adata.obsm:
             return key
     if own or (has_x(adata) and not len(adata.obsm)):

@@ -18,7 +18,7 @@ from ..core.manifold import Manifold
 from ..core.pipeline import Settings
 from ..core.representation import Shrinkage
 from ..core.spaces import Space
-from . import digests, keys, repeat
+from . import digests, keys, repeat, views
 from .changes import check_annotated
 from .digests import Digest
 from .keys import Keys
@@ -41,13 +41,18 @@ class Stored(NamedTuple):
         return Source.from_record(self.record["input"])
 
     @property
+    def unjoined(self) -> Source:
+        """The coordinates before any batches were joined: the input, or its combined views."""
+        joint = self.record.get("joint")
+        return self.origin if joint is None else Source("obsm", str(joint["key"]))
+
+    @property
     def source(self) -> Source:
-        """What the graph's lengths are measured in: the input, or else its joined batches."""
+        """What the graph's lengths are measured in: those, or else their joined batches."""
         if "integrated" not in self.record:
-            return self.origin
-        return replace(
-            self.origin, slot="obsm", key=str(self.record["integrated"]["key"]), n_pcs=None
-        )
+            return self.unjoined
+        key = str(self.record["integrated"]["key"])
+        return replace(self.unjoined, slot="obsm", key=key, n_pcs=None)
 
     @property
     def small_groups(self) -> Array:
@@ -74,7 +79,7 @@ class Stored(NamedTuple):
             threshold=float(record["history"]["threshold"][-1]),
             seed=int(record["params"]["random_state"]),
             doubtful_cuts=int(record.get("n_doubtful_cuts", 0)),
-            libraries=0 if column is None or "library_key" not in record else column.nunique(),
+            libraries=0 if column is None or not keys.has_libraries(record) else column.nunique(),
         )
 
 
@@ -135,7 +140,7 @@ def input_space(stored: Stored) -> Space | None:
 def separated_space(stored: Stored) -> Space | None:
     """Read the graph's input, with its libraries moved apart: they may share coordinates."""
     space, column = input_space(stored), stored.names[keys.LIBRARY]
-    if space is None or "library_key" not in stored.record:
+    if space is None or not keys.has_libraries(stored.record):
         return space
     if column not in stored.adata.obs:
         raise _again(stored.adata, stored.names.key, f"obs[{column!r}] is gone")
@@ -143,13 +148,25 @@ def separated_space(stored: Stored) -> Space | None:
 
 
 def check_origin(stored: Stored) -> None:
-    """Refuse joined batches whose input has since changed."""
-    if "integrated" in stored.record and stored.source.exists(adata := stored.adata):
-        now = digests.fingerprint(stored.origin.read(adata), stored.source.read(adata))
-        if not np.isclose(now, stored.record["integrated"]["fingerprint"], rtol=1e-6, atol=0):
-            raise _again(
-                stored.adata, stored.names.key, f"{stored.origin} has changed since it was built"
-            )
+    """Refuse joined batches, or combined views, whose input has since changed."""
+    adata, record = stored.adata, stored.record
+    marks: list[tuple[Source, float, float]] = []
+    if "joint" in record and stored.unjoined.exists(adata):
+        now = views.fingerprints(
+            views.read_views(adata, stored.origin), stored.unjoined.read(adata)
+        )
+        marks += zip(
+            stored.origin.parts or [stored.origin],
+            now,
+            record["joint"]["fingerprints"],
+            strict=True,
+        )
+    if "integrated" in record and stored.source.exists(adata):
+        mark = digests.fingerprint(stored.unjoined.read(adata), stored.source.read(adata))
+        marks.append((stored.unjoined, mark, record["integrated"]["fingerprint"]))
+    for source, mark, then in marks:
+        if not np.isclose(mark, then, rtol=1e-6, atol=0):
+            raise _again(adata, stored.names.key, f"{source} has changed since it was built")
 
 
 def manifold(stored: Stored, *, separated: bool = True) -> Manifold:

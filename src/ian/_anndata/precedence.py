@@ -4,10 +4,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+from ..core.inputs import require_euclidean
 from . import keys, repeat
 from .holdings import Holdings
 from .recipe import check_version
-from .source import DEFAULT_MATRIX, EUCLIDEAN_ALONE, UNNAMED, UNSTORABLE, Source
+from .source import DEFAULT_MATRIX, EUCLIDEAN_ALONE, UNNAMED, UNSTORABLE, VIEWS, Source
+
+#: The keys of `obsm` whose columns are in order of their variance.
+_COMPONENTS = (*keys.LOADINGS, keys.LSI)
 
 
 class Rule(NamedTuple):
@@ -37,6 +41,10 @@ def choose(held: Holdings, named: Source, *, lazy: bool = False) -> tuple[Source
 def coordinates(held: Holdings, named: Source = UNNAMED) -> Source:
     """Apply scanpy's rule. The source that it returns may be a PCA that is still to compute."""
     named = replace(named, metric="euclidean") if named.metric is None else named
+    if named.parts or (named.slot == "obsm" and _modality(held, named.key)):
+        return _views(held, named, named.parts or (Source("obsm", named.key),))
+    if not named.slot and held.modalities and held.pca_key not in held.widths["obsm"]:
+        return _views(held, named, tuple(Source("obsm", name) for name in held.modalities))
     if not named.slot and named.metric != "precomputed" and held.prefers_pca:
         return replace(named, slot="obsm", key=held.pca_key)
     if named.slot == "obsm" and held.width(named) is not None:
@@ -49,6 +57,40 @@ def coordinates(held: Holdings, named: Source = UNNAMED) -> Source:
     if (width := held.width(source)) is not None:
         source.check_width(width)
     return replace(source, n_pcs=None)
+
+
+def _views(held: Holdings, named: Source, parts: tuple[Source, ...]) -> Source:
+    """Find the modalities among several views, and cut the principal components to `n_pcs`."""
+    require_euclidean(named.metric)
+    parts = tuple(_modality(held, part.key) or part for part in parts)
+    if named.n_pcs:
+        if not any(part.key in _COMPONENTS for part in parts):
+            msg = "`n_pcs` counts principal components, and no view is a PCA. Leave it out."
+            raise ValueError(msg)
+        parts = tuple(replace(p, n_pcs=named.n_pcs) if p.key in _COMPONENTS else p for p in parts)
+    return Source(VIEWS, n_pcs=named.n_pcs or None, parts=parts)
+
+
+def _modality(held: Holdings, name: str) -> Source | None:
+    """Read `"rna:key"` as that array of a modality, and `"rna"` as its own representation."""
+    modality, _, key = name.partition(":")
+    if name in held.modalities:
+        modality, key = name, ""
+    elif modality not in held.modalities or name in held.widths["obsm"]:
+        return None
+    own, n_pcs = held.modalities[modality], None
+    if not key:
+        # What its own graph is of, or else what muon or scanpy has computed for one.
+        params = own.records.get(keys.NEIGHBORS, {}).get("params", {})
+        usual = (str(params.get("use_rep")), keys.LSI, own.pca_key if own.prefers_pca else "X")
+        key = next((each for each in usual if each == "X" or each in own.widths["obsm"]), "X")
+        if params.get("n_pcs") and key != "X":
+            n_pcs = min(int(params["n_pcs"]), own.widths["obsm"][key])
+    return (
+        Source("X", modality=modality)
+        if key == "X"
+        else Source("obsm", key, n_pcs, modality=modality)
+    )
 
 
 def _named_matrix(held: Holdings, named: Source) -> Source | None:
@@ -80,7 +122,8 @@ def _last_input(held: Holdings, named: Source) -> Source | None:
     if (record := held.last_run) is None:
         return coordinates(held) if held.default_run else None
     check_version(record, keys.NEIGHBORS)
-    source = Source.from_record(record["input"])
+    if (source := Source.from_record(record["input"])).parts:
+        return source
     source = source.euclidean() if named == EUCLIDEAN_ALONE else source
     if source.metric == UNSTORABLE:
         again = repeat.spelled(repeat.input_of(record, by_name=True))
@@ -113,5 +156,5 @@ PRECEDENCE = (
     Rule(_last_input, bare=True),  # IAN made scanpy's default graph
     Rule(_scanpys_input, bare=True, foreign=True, unconfirmed=True),  # scanpy made it
     Rule(_default_matrix, bare=True, foreign=True),  # something else made it
-    Rule(coordinates, bare=True),  # there is none: `X`, or its PCA
+    Rule(coordinates, bare=True),  # there is none: `X`, its PCA, or every modality
 )

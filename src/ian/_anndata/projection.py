@@ -7,9 +7,14 @@ import pandas as pd
 from anndata import AnnData
 
 from ..core.arrays import Array
+from ..core.inputs import Named, Places
+from ..core.labels import Samples
+from ..core.pipeline import JointMap
 from ..core.validation import InputName, checks, messages
-from . import keys, pca
+from . import keys, pca, views
+from .cells import read_samples
 from .lazy import loaded
+from .load import Stored
 from .source import Source, has_x
 
 
@@ -20,6 +25,47 @@ class Query(NamedTuple):
     label: InputName
     #: All their scores, if they were projected through the reference's PCA.
     scores: Array | None = None
+    #: In a tissue, the slides that they lie on.
+    slides: Samples | None = None
+
+
+def in_coordinates(query: AnnData, stored: Stored, use_rep: str | None) -> Query:
+    """Return the query's cells as the reference's were before any batches were joined."""
+    reference, record = stored.adata, stored.record
+    if use_rep is not None or "joint" not in record:
+        return represent(query, reference, stored.unjoined, use_rep)
+    found = [_view(query, reference, part) for part in stored.origin.parts or [stored.origin]]
+    absent = " and ".join(str(view.label) for view in found if view.data is None)
+    if all(view.data is None for view in found):
+        msg = f"There is no {absent}. Give the query at least one of the reference's views."
+        raise ValueError(msg)
+    if absent:
+        messages.warn(
+            f"There is no {absent}, so the query is placed by its other views. Labels that differ "
+            "only in what it lacks are guesses, whatever their confidence. Add it if you have it."
+        )
+    places = slides = None
+    for key in record.get("spatial_key", ()):
+        columns = tuple(record.get("library_key", record.get("batch_key", ())))
+        slides = read_samples(query, "library_key", tuple(c for c in columns if c in query.obs))
+        places = Places(*views.read_places(query, key, "query."), slides)
+    points = JointMap.from_record(record["joint"]["map"]).apply(found, places)
+    return Query(points, InputName("the query", query.obs_names), slides=slides)
+
+
+def _view(query: AnnData, reference: AnnData, part: Source) -> Named:
+    """Return one view of the query, whose data are `None` if it lacks that."""
+    label = _label(query, part)
+    if part.modality and part.modality not in getattr(query, "mod", ()):
+        return Named(None, label)
+    (ours, plain), (theirs, _) = views.holder_of(query, part), views.holder_of(reference, part)
+    if not plain.exists(ours) and not (
+        part.slot == "obsm"
+        and has_x(ours)
+        and (pca.recorded(theirs, part.key) or pca.recovered(theirs, part.key))
+    ):
+        return Named(None, label)
+    return Named(views.aligned(query, part, represent(ours, theirs, plain, None).data), label)
 
 
 def represent(query: AnnData, reference: AnnData, source: Source, use_rep: str | None) -> Query:

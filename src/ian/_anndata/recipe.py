@@ -15,8 +15,8 @@ from . import keys
 from .keys import Keys
 from .source import UNSTORABLE, Source
 
-#: The arguments that name columns of `obs`.
-_COLUMNS = ("batch_key", "condition_key", "library_key", "clock_key", "trial_key")
+#: The arguments that name columns of `obs`, or in one case of `obsm`.
+_COLUMNS = ("spatial_key", "batch_key", "condition_key", "library_key", "clock_key", "trial_key")
 #: The options that `params` holds under their own names. There `n_neighbors` is what scanpy reads.
 _STORED = [
     f.name for f in fields(Options) if f.name not in ("n_neighbors", "seed", "transformer", "lazy")
@@ -40,6 +40,7 @@ class Recipe:
 
     source: Source
     options: Options
+    spatial_key: tuple[str, ...] = ()
     batch_key: tuple[str, ...] = ()
     condition_key: tuple[str, ...] = ()
     library_key: tuple[str, ...] = ()
@@ -65,6 +66,7 @@ class Recipe:
         distances: Any = None,
         metric: Any = None,
         metric_kwds: Mapping[str, Any] | None = None,
+        spatial_key: str | None = None,
         batch_key: str | Sequence[str] | None = None,
         condition_key: str | Sequence[str] | None = None,
         library_key: str | Sequence[str] | None = None,
@@ -107,15 +109,21 @@ class Recipe:
             )
         checked = Options(seed=Default.SEED.value if seed is None else seed, **options)
         local = {
+            "spatial_key": spatial_key,
+            "use_rep=[...]": source.parts or None,
             "library_key": library_key,
             "clock_key": clock_key,
             "distances": distances,
             "distances_key": distances_key,
         }
         checked.refuse_if_lazy({name: value is not None for name, value in local.items()})
+        if not isinstance(spatial_key, str | None):
+            msg = "`spatial_key` must be the name of an entry of `obsm`, such as 'spatial'."
+            raise TypeError(msg)
         return cls(
             source,
             checked,
+            spatial_key=() if spatial_key is None else (spatial_key,),
             batch_key=as_columns("batch_key", batch_key),
             condition_key=as_columns("condition_key", condition_key),
             library_key=as_columns("library_key", library_key),

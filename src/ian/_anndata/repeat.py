@@ -94,11 +94,17 @@ def _is_same(earlier: Mapping[str, Any], source: Source) -> bool:
     place = last.key == source.key or {last.key, source.key} <= set(keys.LOADINGS)
     # Format 1 has not told whether its width was asked for.
     width = earlier["input"].get("whole", True) or last.n_pcs == source.n_pcs
-    return place and bool(width) and (last.slot, last.metric) == (source.slot, source.metric)
+    return place and bool(width) and _kind(last) == _kind(source)
+
+
+def _kind(source: Source) -> tuple[Any, ...]:
+    return source.slot, source.metric, source.parts
 
 
 def _naming(source: Source) -> dict[str, Any]:
     """Return the argument that names a source's slot."""
+    if source.parts:
+        return {"use_rep": [part.name for part in source.parts]}
     if source.slot == "layers":
         return {"use": f"layers.{source.key}"}
     return {"distances_key" if source.slot == "obsp" else "use_rep": source.key or "X"}

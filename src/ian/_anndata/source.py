@@ -17,6 +17,8 @@ from .lazy import loaded
 
 #: Recorded in place of a metric that a file cannot hold.
 UNSTORABLE = "callable"
+#: The slot of a source that has parts.
+VIEWS = "views"
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class Source:
     """`adata.X`, or an entry of `layers`, `obsm` or `obsp`, with the metric to use on it.
 
     Until `precedence.choose` has settled it, the slot is `""` where a call names none, and the
-    metric may then be `None`.
+    metric may then be `None`. The slot `"views"` stands for several arrays, its `parts`.
     """
 
     slot: str
@@ -34,6 +36,9 @@ class Source:
     metric_kwds: Mapping[str, Any] = field(default_factory=dict)
     #: Whether `n_pcs` is only the width that the array happened to have.
     whole: bool = False
+    parts: tuple["Source", ...] = ()
+    #: For a part, the modality of a MuData that holds it.
+    modality: str = ""
 
     @classmethod
     def named(
@@ -57,7 +62,12 @@ class Source:
             return cls.matrix(distances_key)
         if n_pcs is not None:
             checks.whole_number("n_pcs", n_pcs, 0)
-        slot, key = _place("use_rep", use_rep) if use is None else _place("use", use)
+        argument, value = ("use_rep", use_rep) if use is None else ("use", use)
+        places = _places(argument, value)
+        if places[1:]:
+            parts = tuple(cls(*place) for place in places)
+            return cls(VIEWS, "", n_pcs and int(n_pcs), metric or "euclidean", parts=parts)
+        slot, key = places[0]
         if not slot and n_pcs == 0 and metric != "precomputed":
             # scanpy's way to ask for X.
             slot = "X"
@@ -75,7 +85,11 @@ class Source:
         n_pcs = int(record["n_pcs"]) if "n_pcs" in record else None
         slot, key, metric = (str(record[name]) for name in ("slot", "key", "metric"))
         keywords, whole = dict(record.get("metric_kwds", {})), bool(record.get("whole", False))
-        return cls(slot, key, n_pcs, metric, keywords, whole)
+        stored = record.get("parts", {})
+        parts = tuple(cls.from_record(stored[str(place)]) for place in range(len(stored)))
+        return cls(
+            slot, key, n_pcs, metric, keywords, whole, parts, str(record.get("modality", ""))
+        )
 
     def to_record(self) -> dict[str, Any]:
         """Describe this source in types that `uns` can store."""
@@ -85,6 +99,10 @@ class Source:
             record["metric"] = self.metric
             if values:
                 record["metric_kwds"] = {name: value[()] for name, value in values.items()}
+        if self.parts:
+            record["parts"] = {str(at): part.to_record() for at, part in enumerate(self.parts)}
+        if self.modality:
+            record["modality"] = self.modality
         return record if self.n_pcs is None else record | {"n_pcs": self.n_pcs, "whole": self.whole}
 
     def euclidean(self) -> Self:
@@ -94,7 +112,15 @@ class Source:
         return replace(self, metric="euclidean", metric_kwds={})
 
     def __str__(self) -> str:
-        return "X" if self.slot == "X" else f"{self.slot}[{self.key!r}]"
+        if self.parts:
+            return " with ".join(map(str, self.parts))
+        holder = f"mod[{self.modality!r}]." if self.modality else ""
+        return holder + ("X" if self.slot == "X" else f"{self.slot}[{self.key!r}]")
+
+    @property
+    def name(self) -> str:
+        """What `use_rep` calls one array of coordinates."""
+        return (f"{self.modality}:" if self.modality else "") + (self.key or "X")
 
     def label(self, adata: AnnData) -> InputName:
         """Return what to call this source, and its cells, in errors."""
@@ -102,6 +128,11 @@ class Source:
 
     def exists(self, adata: AnnData) -> bool:
         """Tell whether `read` has something to return."""
+        if self.parts:
+            return all(part.exists(adata) for part in self.parts)
+        if self.modality:
+            holder = getattr(adata, "mod", {}).get(self.modality)
+            return holder is not None and replace(self, modality="").exists(holder)
         return has_x(adata) if self.slot == "X" else self.key in getattr(adata, self.slot)
 
     def read(self, adata: AnnData) -> Any:
@@ -144,6 +175,20 @@ EUCLIDEAN_ALONE = Source("", metric="euclidean")
 DEFAULT_MATRIX = Source.matrix(keys.DISTANCES)
 
 
+def _places(argument: str, value: Any) -> list[tuple[str, str]]:
+    """Return the slot and the key of each array that is named."""
+    if not isinstance(value, list | tuple):
+        return [_place(argument, value)]
+    places = [_place(argument, each) for each in value]
+    if not places or len(set(places)) < len(places):
+        msg = f"`{argument}={value!r}` must name at least one array, and each only once."
+        raise ValueError(msg)
+    if places[1:] and not {slot for slot, _ in places} <= {"X", "obsm"}:
+        msg = f"Each view in `{argument}={value!r}` must be 'X' or in `obsm`. Put it there."
+        raise ValueError(msg)
+    return places
+
+
 def _place(argument: str, value: Any) -> tuple[str, str]:
     """Return the slot and the key that `use_rep`, or scanpy's `use`, names."""
     if value is None:
@@ -165,7 +210,7 @@ def _accessed(argument: str, value: Any) -> tuple[str, str]:
             return f"{value.dim}m", value.k
         if isinstance(value, LayerAcc):
             return ("layers", value.k) if value.k else ("X", "")
-    msg = f"`{argument}` must name one array, and is a {type(value).__name__}. Pass a single name."
+    msg = f"`{argument}` must hold names, and has a {type(value).__name__}. Pass a name or a list."
     raise ValueError(msg)
 
 

@@ -41,6 +41,10 @@ class IAN(NeighborsTransformer, Analyses):
         The small group that each point lies in, numbered from 0, or -1.
     shortcuts_ : numpy.ndarray
         Whether a point lies in a thin, straight bridge between distant parts of the graph.
+    joint_ : numpy.ndarray or None
+        The coordinates that were made of several views, or of the points' surroundings.
+    view_shares_ : numpy.ndarray or None
+        With several views, how much each (a column) says about each point beyond the others.
     integrated_ : numpy.ndarray or None
         The points after their batches were joined, if there were several.
     batch_match_ : numpy.ndarray or None

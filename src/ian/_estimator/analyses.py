@@ -114,14 +114,19 @@ class Analyses(GraphEstimator):
                 manifold.owner
             ]
 
-    def ingest(self, X: Any, *, new_batch: bool | None = None) -> Placement:
+    def ingest(self, X: Any, *, new_batch: bool | None = None, spatial: Any = None) -> Placement:
         """Place new points on the fitted manifold, like :func:`ian.tl.ingest`.
 
-        With `metric="precomputed"`, `X` holds their distances to the fitted points.
+        With `metric="precomputed"`, `X` holds their distances to the fitted points. After a fit on
+        several views it is a list, in which `None` stands for a view that the new points lack.
+        `spatial` holds their positions, on one slide.
         """
         with self._analysis(separated=False) as (manifold, _):
             if hasattr(X, "columns"):
                 validate_data(self, X, skip_check_array=True, reset=False)
-            if self.integrated_ is not None if new_batch is None else new_batch:
+            X = self._combined(X, spatial)
+            if new_batch is None:
+                new_batch = self.integrated_ is not None or spatial is not None
+            if new_batch:
                 X = as_new_batches(manifold, X, None, InputName())
             return place(manifold, X, InputName())

@@ -71,20 +71,31 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Gr
         library: Any = None,
         clock: Any = None,
         trial: Any = None,
+        spatial: Any = None,
     ) -> csr_matrix:
         """Fit, and return the lengths of the paths from each point to itself and its nearest."""
-        self.fit(X, batch=batch, condition=condition, library=library, clock=clock, trial=trial)
+        self.fit(
+            X,
+            batch=batch,
+            condition=condition,
+            library=library,
+            clock=clock,
+            trial=trial,
+            spatial=spatial,
+        )
         return self._nearest(None)
 
     def transform(self, X: Any) -> csr_matrix:
         """Return the lengths of the paths from new points (rows) to the nearest fitted ones.
 
         After a fit with `batch`, each point is first moved as the nearest fitted one was. To treat
-        the points together as a new batch, use :meth:`ingest`.
+        the points together as a new batch, or to give their positions, use :meth:`ingest`.
         """
         check_is_fitted(self)
-        X = validate_data(self, X, accept_sparse="csr", reset=False)
+        if self._joint_map is None:
+            X = validate_data(self, X, accept_sparse="csr", reset=False)
         with self._analysis(separated=False) as (manifold, _):
+            X = self._combined(X)
             if self._unmoved is not None and self.integrated_ is not None:
                 X = follow(
                     checks.as_table(X, InputName()), self.metric, self._unmoved, self.integrated_

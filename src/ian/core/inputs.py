@@ -1,8 +1,8 @@
 """From the user's array and metric to a checked `Space`."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.sparse import issparse
@@ -19,6 +19,21 @@ from .validation import InputName, checks, memory
 EXACT_LIMIT = 100_000
 
 
+class Named(NamedTuple):
+    """An array as the user gave it, and what to call it."""
+
+    data: Any
+    label: InputName
+
+
+class Places(NamedTuple):
+    """The cells' positions in a tissue, and the slide that each lies on."""
+
+    data: Any
+    label: InputName
+    slides: Samples | None
+
+
 @dataclass(frozen=True)
 class Cells:
     """The input of a run, as the user gave it."""
@@ -33,6 +48,24 @@ class Cells:
     conditions: Samples | None = None
     #: For each pair of batches, whether a larger study has shown that they share these cells.
     sharing: Array | None = None
+    #: The arrays that are yet to be combined into `data`, with the places if there are any.
+    views: Sequence[Named] = ()
+    places: Places | None = None
+
+    def in_tissue(self, positions: Named) -> Self:
+        """Return the same cells, to be compared by their surroundings.
+
+        Libraries then only bound the surroundings. They are joined as batches, unless those are
+        named.
+        """
+        require_euclidean(self.metric)
+        return replace(
+            self,
+            views=self.views or [Named(self.data, self.label)],
+            places=Places(*positions, self.libraries or self.batches),
+            batches=self.batches or self.libraries,
+            libraries=None,
+        )
 
     def space(self, options: Options) -> Space:
         """Check the input, starting with what takes no time."""
@@ -53,6 +86,16 @@ class Cells:
                 )
                 raise ValueError(msg)
         return as_space(data, self.metric, self.metric_kwds, self.label)
+
+
+def require_euclidean(metric: Any) -> None:
+    """Refuse another metric where coordinates are to be weighed."""
+    if metric != "euclidean":
+        msg = (
+            f"The metric {metric!r} cannot go with several views or with places, which give a "
+            "distance of their own. Pass coordinates, and leave `metric` out."
+        )
+        raise ValueError(msg)
 
 
 def _check_timed(sparse: bool, options: Options) -> None:

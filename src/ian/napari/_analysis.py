@@ -51,6 +51,7 @@ class Analysis:
         slides = (*choice.slides, SLIDE) if framed else choice.slides
         return {
             "use_rep": None if self.read.table is None else INPUT,
+            "spatial_key": choice.places,
             "batch_key": choice.batches or None,
             "library_key": slides or None,
         }
@@ -140,8 +141,10 @@ class Analysis:
         if table is None:
             origin = self.stored.origin
             used = f"{origin}"
-            if origin.slot != "obsp":
+            if origin.slot != "obsp" and not origin.parts:
                 used += f", {origin.n_pcs or self.own().n_vars} columns"
+            if choice.places:
+                used += f", around each cell's place in obsm[{choice.places!r}]"
         elif choice.source == POSITIONS:
             used = f"their {table.shape[1]}-D positions"
             if self.cells.lead:
@@ -154,7 +157,7 @@ class Analysis:
                 used += " (standardised)"
         if choice.batches:
             used += f", joining the batches of {', '.join(choice.batches)}"
-        if choice.slides:
+        if choice.slides and not choice.places:
             used += f", with each {', '.join(choice.slides)} apart"
         what = "cells" if self.cells.labels is None else "objects"
         return f"{len(self.cells):,} {what}, by {used}"

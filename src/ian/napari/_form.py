@@ -11,7 +11,7 @@ from qtpy.QtCore import QTimer
 from .._anndata import keys
 from .._anndata.source import Source, has_x
 from ._cells import FRAME, LABEL, POINTER, is_labels
-from ._inputs import ANNDATA, FEATURES, MEASURED, POSITIONS, Choice, default_data
+from ._inputs import ANNDATA, FEATURES, MEASURED, POSITIONS, TISSUE, Choice, default_data, places_in
 from ._job import Job
 from ._layers import DRAWN_FOR, INPUT, OUT_OF_DATE, categories_in, tables_in
 from ._panel import Panel, refill
@@ -79,15 +79,21 @@ class Form(Panel):
         rep, batch, image = (
             box.currentText() for box in (self.rep_box, self.batch_box, self.image_box)
         )
+        in_tissue = self.shown is not None and self.source_box.currentText() == TISSUE
         return Choice(
-            self.source_box.currentText(),
+            self._source(),
             self._data.get(rep) if self.rep_box.currentIndex() else None,
             tuple(item.text() for item in self.columns_list.selectedItems()),
             self.standardise_check.isChecked(),
             self.time_check.isChecked(),
             (batch,) if self.batch_box.currentIndex() > 0 else (),
             image=self.viewer.layers[image] if image in self._images() else None,
+            places=places_in(self.shown.work.sheet.adata) if self.shown and in_tissue else None,
         )
+
+    def _source(self) -> str:
+        text = self.source_box.currentText()
+        return ANNDATA if text == TISSUE else text
 
     def _choose(self, *_: object) -> None:
         if self.shown is not None:
@@ -121,7 +127,7 @@ class Form(Panel):
         refill(self.layer_box, names, shown.layer.name if shown else None)
         if shown is not None and idle:
             self._fill_inputs(shown)
-        source = self.source_box.currentText() if shown else ""
+        source = self._source() if shown else ""
         for field, visible in (
             (self.basis_box, shown is not None and self.basis_box.count() > 1),
             (self.rep_box, source == ANNDATA),
@@ -179,10 +185,15 @@ class Form(Panel):
         offered = {
             ANNDATA: adata is not None,
             POSITIONS: True,
+            TISSUE: places_in(adata) is not None,
             FEATURES: bool(columns),
             MEASURED: is_labels(layer),
         }
-        refill(self.source_box, [name for name in offered if offered[name]], choice.source)
+        refill(
+            self.source_box,
+            [name for name in offered if offered[name]],
+            TISSUE if choice.places else choice.source,
+        )
         groups = self._groups("features", features)
         if adata is not None:
             had = roster.ever_had if isinstance(roster, Points) else ()
@@ -209,11 +220,14 @@ class Form(Panel):
         adata, roster, self._data = shown.work.sheet.adata, shown.work.sheet.roster, {}
         bases: list[str] = []
         if adata is not None and isinstance(roster, Points):
-            joining, tables = self.batch_box.currentIndex() > 0, tables_in(adata)
+            joining = self.batch_box.currentIndex() > 0 or self.source_box.currentText() == TISSUE
+            tables = tables_in(adata)
             key = id(adata), tables, list(adata.obsp), joining
             usual = self._once("data", key, lambda: default_data(adata, joining=joining))
             name = "a new PCA of X" if not usual.exists(adata) else usual.key or "X"
-            if usual.n_pcs and usual.exists(adata):
+            if usual.parts:
+                name = " with ".join(part.name for part in usual.parts)
+            elif usual.n_pcs and usual.exists(adata):
                 name += f", {usual.n_pcs} columns"
             if usual.metric not in ("euclidean", "precomputed"):
                 name += f", {usual.metric}"
@@ -258,5 +272,7 @@ def _first_choice(shown: Shown) -> Choice:
     if shown.analysis is None:
         return Choice(timed=shown.timed)
     last = shown.analysis.read.choice
-    samples = last.slides if last.source == POSITIONS else last.batches
+    samples = (
+        last.slides if last.source == POSITIONS or (last.places and last.slides) else last.batches
+    )
     return replace(last, batches=samples)

@@ -22,6 +22,8 @@ from ._objects import Objects
 from ._sheet import Sheet
 
 ANNDATA, POSITIONS = "The AnnData's data", "Positions"
+#: What the Input box calls `ANNDATA` with `Choice.places`.
+TISSUE = "Data and positions (regions)"
 FEATURES, MEASURED = "Feature columns", "Size, shape and brightness"
 
 
@@ -40,6 +42,8 @@ class Choice:
     slides: tuple[str, ...] = ()
     #: The Image layer whose brightness is measured.
     image: Any = None
+    #: The key of `obsm` with the positions by which the AnnData's data are averaged.
+    places: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,9 +78,13 @@ class Input:
             raise ValueError(msg)
         else:
             cells, rows = cells[rows >= 0], rows[rows >= 0]
-            data = choice.data or default_data(adata, joining=bool(choice.batches))
+            data = choice.data or default_data(adata, joining=bool(choice.batches or choice.places))
             choice = replace(choice, data=data)
-            data_stamp = stamp(array_of(adata, data))
+            parts = [
+                *(data.parts or [data]),
+                *([Source("obsm", choice.places)] if choice.places else []),
+            ]
+            data_stamp = [stamp(array_of(adata, part)) for part in parts]
         samples = {name: sheet.column(name, cells) for name in (*choice.batches, *choice.slides)}
         if absent := [name for name, column in samples.items() if column is None]:
             msg = f"The layer has no column {absent[0]!r} any more. Choose another."
@@ -100,7 +108,8 @@ class Input:
                 return f"{name} has changed"
         if self.table is None or now.table is None:
             same = now.data_stamp == self.data_stamp and np.array_equal(now.rows[order], self.rows)
-            return None if same else f"the AnnData's {self.choice.data} has changed"
+            places = f" or obsm[{self.choice.places!r}]" if self.choice.places else ""
+            return None if same else f"the AnnData's {self.choice.data}{places} has changed"
         if self.choice.source == POSITIONS:
             same = same_groups(pd.Series(self.cells.frames), pd.Series(cells.frames[order]))
             same = same and _congruent(self.table.to_numpy(), now.table.to_numpy()[order])
@@ -128,6 +137,14 @@ def default_data(adata: AnnData, *, joining: bool) -> Source:
         if has_x(adata) and (picture or source.key == INPUT):
             return Source("obsm", PCA) if PCA in adata.obsm else coordinates(Holdings.of(adata))
     return source
+
+
+def places_in(adata: AnnData | None) -> str | None:
+    """Return the key of the cells' positions in a tissue, if the AnnData has them."""
+    if adata is None:
+        return None
+    used = adata.uns.get(keys.DEFAULT, {}).get("spatial_key", ())
+    return next((str(key) for key in (*used, "spatial") if key in adata.obsm), None)
 
 
 def array_of(adata: AnnData, source: Source) -> Any:

@@ -155,8 +155,9 @@ def _cell_types(obs: pd.DataFrame) -> str | None:
 
 def graph_columns(adata: AnnData) -> list[str]:
     """Return the columns of `obs` that belong to the graph."""
-    apart = "library_key" in adata.uns[keys.DEFAULT]
-    return [name for name in _ORDERED[: None if apart else -1] if name in adata.obs]
+    apart = keys.has_libraries(adata.uns[keys.DEFAULT])
+    shares = adata.uns[keys.DEFAULT].get("joint", {}).get("shares", ())
+    return [name for name in (*_ORDERED[: None if apart else -1], *shares) if name in adata.obs]
 
 
 def vectors(points: Array, pairs: Array) -> Array:

@@ -51,7 +51,8 @@ def _stored(work: Work) -> Analysis | None:
     recipe, notes, fault = Recipe.from_record(stored.record), adata.uns.get(NOTES, {}), None
     batches = tuple(name for name in recipe.batch_key if name in adata.obs)
     slides = tuple(name for name in recipe.library_key if name in adata.obs)
-    choice = Choice(ANNDATA, recipe.source, batches=batches, slides=slides)
+    places = next(iter(recipe.spatial_key), None)
+    choice = Choice(ANNDATA, recipe.source, batches=batches, slides=slides, places=places)
     if recipe.source.key == INPUT and "columns" in notes:
         columns = tuple(map(str, np.ravel(notes["columns"])))
         if set(columns) <= set(work.sheet.names()):

@@ -50,7 +50,9 @@ def batches(
     adata, names, record = load.find(adata, neighbors_key, whole=False)
     samples = None
     if "batches" in record and {names[keys.POPULATION], names[keys.MATCH]} <= set(adata.obs):
-        samples = read_samples(adata, "batch_key", Recipe.from_record(record).batch_key)
+        recipe = Recipe.from_record(record)
+        slides = recipe.library_key if recipe.spatial_key else ()
+        samples = read_samples(adata, "batch_key", recipe.batch_key or slides)
     if samples is None:
         msg = (
             "This graph has no record of joined batches. Run `ian.pp.neighbors` with a `batch_key` "

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from anndata import AnnData
 
-from .._anndata import load
+from .._anndata import keys, load
 from ..core.arrays import Array
 from ..core.validation import checks
 from ._canvas import finish, new_axes
@@ -142,7 +142,7 @@ def _in_words(record: Mapping[str, Any]) -> str:
             f"The run was stopped before it had finished, so false edges may remain. {done} Cells "
             f"still above the threshold: {left:,}. Run it again with a higher max_iter."
         )
-    grouped = record.get("n_small_groups") and "library_key" not in record
+    grouped = record.get("n_small_groups") and not keys.has_libraries(record)
     if not pruned:
         done = "No edge had to be pruned: the first graph is the final one."
     elif grouped and (first := history["n_pruned"][0]) > history["n_outliers"][0]:

@@ -103,7 +103,8 @@ def denoise(
     )
     changes, clock = Changes(), read_clock(adata, recipe, []) or load.clock(adata, keys.Keys())
     with _runtime.working(n_jobs) as progress:
-        source = settle(adata, recipe, graph=False).source
+        if (source := settle(adata, recipe, graph=False).source).parts:
+            source = _joint(adata, source, recipe)
         if (source.slot, source.key) == ("obsm", output):
             if earlier is None or use_rep is not None:
                 msg = f"The result would replace its own input, {source}. Pass another `key_added`."
@@ -120,3 +121,15 @@ def denoise(
     record = {"input": source.to_record(), "random_state": seed, "n_unresolved": unresolved}
     changes.put("uns", record_key, record)
     return changes.apply(target, copy)
+
+
+def _joint(adata: AnnData, views: Source, recipe: Recipe) -> Source:
+    """Return the coordinates that the last graph made of several views, if those were not named."""
+    joint = Source("obsm", keys.Keys().joint)
+    if recipe.source.slot or not joint.exists(adata):
+        msg = (
+            f"Denoising takes one array, and not {views}. Name one as `use_rep`, or combine them "
+            f"with `ian.pp.neighbors` and pass `use_rep={joint.key!r}`."
+        )
+        raise ValueError(msg)
+    return joint

@@ -24,8 +24,9 @@ def neighbors(
     n_neighbors: int | None = None,
     n_pcs: int | None = None,
     *,
-    use_rep: str | None = None,
+    use_rep: str | Sequence[str] | None = None,
     distances_key: str | None = None,
+    spatial_key: str | None = None,
     batch_key: str | Sequence[str] | None = None,
     condition_key: str | Sequence[str] | None = None,
     join: Literal["auto", "all"] | None = None,
@@ -64,8 +65,9 @@ def neighbors(
     The input is the first of: `distances_key`; coordinates, if `use_rep`, `n_pcs` or a `metric`
     other than the Euclidean is given; the input of the IAN run that holds the default slots;
     `obsp["distances"]`, or the coordinates of which that is scanpy's graph; `X` up to 50 variables,
-    and otherwise its PCA. A call that names no input warns of everything that it leaves out of the
-    last run. An option at `None` is not given, and has the default that is stated below.
+    and otherwise its PCA; or every modality of a MuData. A call that names no input warns of
+    everything that it leaves out of the last run. An option at `None` is not given, and has the
+    default that is stated below.
 
     Most analyses need only the first group of parameters. In the second, those from `mode` on are
     the paper's.
@@ -75,9 +77,15 @@ def neighbors(
     adata
         The cells.
     use_rep
-        `"X"`, or a key of `obsm`. It may hold a Dask array.
+        `"X"`, or a key of `obsm`. It may hold a Dask array. A list names several views of the
+        cells, such as RNA and protein, each of which counts as far as it holds signal. A cell that
+        lacks one has a row of NaN there. In a MuData, `"rna"` stands for that modality's own
+        representation, and `"rna:X_scVI"` for another.
     n_pcs
-        Use this many columns of the PCA, or of `use_rep`.
+        Use this many columns of the PCA, or of `use_rep`. Of several views, only a PCA is cut.
+    spatial_key
+        The key of `obsm` that holds the cells' positions in a tissue. Cells are then compared by
+        their surroundings, so that clusters are regions, such as layers, and not cell types.
     batch_key
         A column of `obs`, or several, that says which batch each cell is from. Each batch's effect
         is taken from its cells, so that the types that batches share are joined, and no others.
@@ -90,7 +98,9 @@ def neighbors(
         With `batch_key`: `"auto"`, the default, joins what the data bear out. `"all"` states that
         the batches hold the same cells, as replicates of one type do, and needs no evidence.
     library_key
-        The opposite of `batch_key`: each slide or time frame in it gets a graph of its own.
+        The opposite of `batch_key`: each slide or time frame in it gets a graph of its own. With
+        `spatial_key`, surroundings stay within a slide, and the slides are joined as batches
+        unless `batch_key` names others.
     clock_key
         For a recording: the column of `obs` that holds each row's time, as numbers in any unit,
         timedeltas or dates. Rows that share their noise because they are close in time are then no
@@ -185,6 +195,10 @@ def neighbors(
         `obs["ian_shortcut"]`
             Whether it lies in a thin, straight bridge between distant parts of the graph, as
             doublets do.
+        `obsm["X_ian_joint"]`
+            With several views or `spatial_key`: the coordinates that were made of them.
+        `obs["ian_share_<view>"]`
+            With several views: how much each says about the cell beyond the others. They sum to 1.
         `obsm["X_ian_integrated"]`, `obs["ian_batch_match"]`, `obs["ian_batch_population"]`
             With `batch_key`: the cells after their batches were joined, how well each is matched in
             the others, from 0 (its own batch alone has such cells) to 1 (fully mixed), and its
@@ -214,6 +228,7 @@ def neighbors(
         distances_key=distances_key,
         metric=metric,
         metric_kwds=metric_kwds,
+        spatial_key=spatial_key,
         batch_key=batch_key,
         condition_key=condition_key,
         join=join,

@@ -37,8 +37,9 @@ def ingest(
 
     If the reference's graph is of a PCA, the query's `X` (or the layer that the PCA was of) is
     projected through that, so it must be normalised and scaled as the reference's was. Any other
-    representation is read from the same place in the query. There is a warning if most of the
-    query lies off the reference.
+    representation is read from the same place in the query. Of several views, the query may lack
+    some. If the graph is of regions, the query needs its own positions. There is a warning if most
+    of the query lies off the reference.
 
     Parameters
     ----------
@@ -62,7 +63,7 @@ def ingest(
     new_batch
         Treat the query as another batch, and first move its populations onto their counterparts
         in the reference. A column of `query.obs` names several batches. The default is to do so
-        if the reference was built with `batch_key`, unless `use_rep` is given.
+        if the reference was built with `batch_key` or `spatial_key`, unless `use_rep` is given.
     neighbors_key
         The reference's graph.
     n_jobs
@@ -99,7 +100,9 @@ def ingest(
     bases = [keys.basis(reference.obsm, name, "reference.obsm") for name in _listed(embedding)]
 
     if new_batch is None:
-        new_batch = "integrated" in stored.record and use_rep is None
+        new_batch = use_rep is None and any(
+            k in stored.record for k in ("integrated", "spatial_key")
+        )
     named = () if isinstance(new_batch, bool) else as_columns("new_batch", new_batch)
     batches = read_samples(query, "new_batch", named)
 
@@ -107,10 +110,10 @@ def ingest(
     with _runtime.threads(n_jobs):
         if use_rep is None:
             load.check_origin(stored)
-        cells = projection.represent(query, reference, stored.origin, use_rep)
+        cells = projection.in_coordinates(query, stored, use_rep)
         manifold, data = load.manifold(stored, separated=False), cells.data
         if new_batch:
-            data = as_new_batches(manifold, data, batches, cells.label)
+            data = as_new_batches(manifold, data, batches or cells.slides, cells.label)
         placement = place(manifold, data, cells.label)
         changes.put("obs", keys.NOVELTY, placement.novelty)
         changes.put("obs", keys.INGEST_SCALE, placement.scales)
@@ -119,10 +122,11 @@ def ingest(
         if angles := [column for column, turn in periods.items() if turn == 2 * np.pi]:
             known = {*query.uns.get(keys.ANGLES, ()), *angles}
             changes.put("uns", keys.ANGLES, np.array(sorted(known), dtype=object))
+        inputs = [use_rep] if use_rep else [p.key for p in stored.origin.parts or [stored.origin]]
         for key in bases:
             if key == stored.origin.key and cells.scores is not None:
                 changes.put("obsm", key, cells.scores)
-            elif key != (use_rep or stored.origin.key):
+            elif key not in inputs:
                 changes.put("obsm", key, placement.embed(loaded(reference.obsm[key])))
     return changes.apply(target, copy)
 

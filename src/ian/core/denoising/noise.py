@@ -71,7 +71,7 @@ class Noise:
     @property
     def unsure(self) -> bool:
         """Whether `"auto"` found noise, but mostly no clear border between it and the signal."""
-        return self.removed and self._asked == "auto" and self.survey.probed.sure.mean() < 0.5
+        return self.removed and self._asked == "auto" and bool(self.survey.probed.sure.mean() < 0.5)
 
     @cached_property
     def remains(self) -> bool:

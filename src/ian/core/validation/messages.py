@@ -2,11 +2,28 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
+
+_silent = ContextVar("ian_silent", default=False)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Drop this thread's own warnings within. Python's filters would act on every thread."""
+    token = _silent.set(True)
+    try:
+        yield
+    finally:
+        _silent.reset(token)
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn from the first caller outside the library. The command and the plugin are callers."""
+    if _silent.get():
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None:

@@ -42,6 +42,6 @@ def _populations(cells: Array, labels: Array) -> Array:
     variances = means(along**2, labels) / squared
     # The narrower of the two counts, or a few scattered cells would bridge any gap.
     variances = np.minimum(variances, variances.T)
-    large = np.flatnonzero(sizes >= min(_SMALLEST, sizes.max()))
+    large = np.flatnonzero(sizes >= min(_SMALLEST, int(sizes.max())))
     joined = connected_components((squared <= _GAP**2 * variances)[np.ix_(large, large)])[1]
     return joined[squared[:, large].argmin(axis=1)]
