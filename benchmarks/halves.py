@@ -35,8 +35,8 @@ TUNING_STUDIES = {
     "Trapnell 2014": ["hsmm"],
 }
 
-#: The weights of several views, and the averaging over a tissue, were designed on these too.
-TUNING_VIEWS = ["multi_scicar_a549", "batch_starmap_mpfc"]
+#: The weights of several views were designed on these too.
+TUNING_VIEWS = ["multi_scicar_a549"]
 
 
 def half_of(name):

@@ -27,7 +27,7 @@ WEIGHT, NEAR = 0.8, 18
 
 def cases():
     yield Case("batch_starmap_mpfc", halves.TUNING, measured, ("batch_starmap_mpfc",))
-    yield Case("tissue_dlpfc_151510", halves.HELD_OUT, measured, ("tissue_dlpfc_151510",))
+    yield Case("tissue_dlpfc_151510", halves.TUNING, measured, ("tissue_dlpfc_151510",))
     for name in ("zeisel15", "pbmc_facs", "batch_panc8_500", "batch_packer_neurons", "pbmc3k"):
         yield Case(name, halves.half_of(name), planted, (name,))
 
@@ -93,7 +93,7 @@ def measured(methods, name):
 
 
 def planted(methods, name):
-    """Lay real cells in rings around three centres, on each of two slides with effects of their own.
+    """Lay real cells in rings around three centres, on two slides that each have an effect.
 
     Each of the five regions has its own mix of types.
     """

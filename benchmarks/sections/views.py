@@ -122,7 +122,7 @@ def gain(methods, views, labels):
 
 
 def unrelated(methods, name):
-    """Add the LSI of sparse peaks whose depth varies tenfold, and which know nothing of the types."""
+    """Add the LSI of sparse peaks whose depth varies tenfold, whatever the cell's type."""
     data, rng = labelled.sampled(name), np.random.default_rng(0)
     rates = rng.lognormal(0, 0.6, (len(data.X), 1)) * rng.lognormal(-3, 1, 3000)
     peaks = rng.poisson(rates) > 0

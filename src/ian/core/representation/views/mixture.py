@@ -12,10 +12,10 @@ import numpy as np
 
 from ... import search
 from ...arrays import Array
-from ...execution import pulse
+from ...execution import product, pulse
 
 #: The degrees of freedom of Student's distribution, and the rounds of EM.
-_FREEDOM, _ROUNDS = 10, 20
+_FREEDOM, _ROUNDS = 10, 50
 #: The least variance of the noise, as a share of a direction's whole variance.
 _RIDGE = 1e-3
 
@@ -36,7 +36,8 @@ class Mixture(NamedTuple):
         # These seeds fall on rare types more often than their share of the cells would.
         seeds = kmeans_plusplus(start, count, random_state=0)[0]
         homes = search.assign(start, search.find_centres(np.vstack([seeds, start]), count, 10))
-        posterior = np.eye(count)[homes][:, np.bincount(homes, minlength=count) > 0]
+        posterior = np.eye(count, dtype=np.float32)[np.unique(homes)][:, homes].T
+        views = [view.astype(np.float32) for view in views]
         squared: list[Array] = []
         for _ in range(_ROUNDS):
             pulse()
@@ -45,12 +46,13 @@ class Mixture(NamedTuple):
                 weights = posterior * present[:, [v]]
                 if squared:
                     weights *= (_FREEDOM + view.shape[1]) / (_FREEDOM + squared[v])
-                sizes = weights.sum(axis=0)[:, None] + 1e-9
-                means.append(mean := weights.T @ view / sizes)
-                scatter = (view.T * weights.sum(axis=1)) @ view - (mean * sizes).T @ mean
+                sizes = weights.sum(axis=0)[:, None] + np.float32(1e-9)
+                means.append(mean := product(weights.T, view) / sizes)
+                scaled = view * np.sqrt(weights.sum(axis=1))[:, None]
+                scatter = product(scaled.T, scaled) - product((mean * sizes).T, mean)
                 noise = scatter / present[:, v].sum() + _RIDGE * np.eye(len(scatter))
-                precisions.append(np.linalg.inv(np.linalg.cholesky(noise)).T)
-            mixture = cls(np.log(posterior.mean(axis=0) + 1e-12), means, precisions)
+                precisions.append(np.linalg.inv(np.linalg.cholesky(noise)).T.astype(np.float32))
+            mixture = cls(np.log(posterior.mean(axis=0) + np.float32(1e-12)), means, precisions)
             squared = mixture.squared(views)
             posterior = mixture.posterior(mixture._logs(squared, present))
         return mixture
@@ -59,9 +61,12 @@ class Mixture(NamedTuple):
         """Return the squared Mahalanobis distances from the cells to the states, in each view."""
         found = []
         for view, mean, precision in zip(views, self.means, self.precisions, strict=True):
-            cells, states = view @ precision, mean @ precision
-            squared = cells @ (-2 * states.T)
-            squared += (cells**2).sum(axis=1)[:, None]
+            cells, states = (
+                product(view.astype(np.float32, copy=False), precision),
+                product(mean, precision),
+            )
+            squared = product(cells, -2 * states.T)
+            squared += np.einsum("ij,ij->i", cells, cells)[:, None]
             squared += (states**2).sum(axis=1)
             found.append(squared.clip(0, out=squared))
         return found
@@ -72,7 +77,8 @@ class Mixture(NamedTuple):
 
     def _logs(self, squared: Sequence[Array], present: Array) -> list[Array]:
         return [
-            np.log(_FREEDOM + squared[v]) * (-(_FREEDOM + mean.shape[1]) / 2 * present[:, [v]])
+            np.log(_FREEDOM + squared[v])
+            * (np.float32(-(_FREEDOM + mean.shape[1]) / 2) * present[:, [v]])
             for v, mean in enumerate(self.means)
         ]
 
@@ -81,5 +87,5 @@ class Mixture(NamedTuple):
         logs = sum(evidence, self.log_sizes)
         logs -= logs.max(axis=1, keepdims=True)
         # Numbers below the normal range would slow every product.
-        odds = np.exp(logs.clip(-50, out=logs), out=logs)
+        odds = np.exp(logs.clip(-30, out=logs), out=logs)
         return odds / odds.sum(axis=1, keepdims=True)

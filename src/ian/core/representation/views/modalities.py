@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ...arrays import Array
-from ...execution import parallel
+from ...execution import parallel, product
 from ...spaces import Coordinates, duplicates
 from ...validation import InputName, messages
 from .mixture import Mixture
@@ -20,8 +20,11 @@ from .whitening import View, Whitening, sample
 _STATES, _CELLS = (64, 32, 16), 10
 #: The most cells that the fits learn from.
 _SAMPLE = 5000
-#: No direction is dropped outright: a rare type can hide in one that looks like noise.
-_LEAST_SHARE = 0.01
+#: The limits on a direction's share of signal. A rare type can hide in one that looks like noise,
+#: and one that is free of noise must not drown the rest.
+_SHARES = 0.01, 0.98
+#: The directions that are kept of all views, so that the graph costs what that of one view does.
+_WIDTH = 50
 
 
 class Modalities(NamedTuple):
@@ -66,10 +69,16 @@ class Modalities(NamedTuple):
         posteriors = [
             mixture.posterior(mixture.evidence(whitened, present)) for mixture in mixtures
         ]
-        weights = [
-            _weights([p[own] @ each.means[v] for p, each in zip(posteriors, mixtures, strict=True)])
+        signals = [
+            _signal(
+                [
+                    p[own] @ m.means[v].astype(float)
+                    for p, m in zip(posteriors, mixtures, strict=True)
+                ]
+            )
             for v, own in enumerate(present.T)
         ]
+        weights = _weights(signals)
         states = [_by_state(mixture, whitened, present, weights) for mixture in mixtures]
         return cls(whitenings, weights, mixtures, *map(np.vstack, zip(*states, strict=True)))
 
@@ -95,12 +104,12 @@ class Modalities(NamedTuple):
             posterior /= len(self.mixtures)
             trusts, parts = posterior @ self.trusts * present[span], []
             for v, z in enumerate(whitened):
-                expected = posterior @ np.vstack([mixture.means[v] for mixture in self.mixtures])
+                expected = product(posterior, np.vstack([each.means[v] for each in self.mixtures]))
                 parts.append((expected + trusts[:, [v]] * (z - expected)) @ self.weights[v])
             shares = (posterior @ self.influences + 1e-30) * present[span]
             return np.hstack([*parts, shares / shares.sum(axis=1, keepdims=True)])
 
-        width = sum(map(len, self.weights))
+        width = sum(weights.shape[1] for weights in self.weights)
         table = parallel.fill(
             np.empty((len(present), width + len(views)), np.float32), on_block, 1024
         )
@@ -139,7 +148,7 @@ class Modalities(NamedTuple):
 
         The expected values are free of noise, and would draw such cells together.
         """
-        ends = np.cumsum([0, *map(len, self.weights)])
+        ends = np.cumsum([0, *(weights.shape[1] for weights in self.weights)])
         for v, view in enumerate(views):
             if not view.present.all():
                 own, donors = slice(ends[v], ends[v + 1]), np.flatnonzero(view.present)
@@ -198,27 +207,30 @@ def _check(views: Sequence[View]) -> None:
 
 def _prior(whitening: Whitening) -> Array:
     """Weigh each component by the share of its variance that stands above the median one."""
-    lengths = np.linalg.norm(whitening.axes / np.abs(whitening.axes).max(), axis=0)
-    return (1 - np.median(lengths**-2.0) * lengths**2).clip(0.05)
+    variances = whitening.deviations**2
+    return (1 - np.median(variances) / variances).clip(0.05)
 
 
-def _weights(expected: Sequence[Array]) -> Array:
-    """Return the map that weighs each direction by what the fits agree on."""
+def _signal(expected: Sequence[Array]) -> Array:
+    """Return the covariance on which the fits agree, given what each expects of a view."""
     centred = [each - each.mean(axis=0) for each in expected]
     total, pairs = np.sum(centred, axis=0), len(centred) * (len(centred) - 1)
-    cross = total.T @ total - sum(each.T @ each for each in centred)
-    return by_signal(cross / (pairs * len(total)), _LEAST_SHARE)
+    return (total.T @ total - sum(each.T @ each for each in centred)) / (pairs * len(total))
 
 
-def by_signal(signal: Array, least: float) -> Array:
-    """Turn the covariance of the signal in whitened components into a map, strongest first.
+def _weights(signals: Sequence[Array]) -> list[Array]:
+    """Return each view's map to its strongest directions, of which it keeps at least one.
 
     A direction with a share `r` of signal gets the variance `r / sqrt(1 - r)`. That lies midway
     between the variance of its signal and its ratio of signal to noise.
     """
-    shares, axes = np.linalg.eigh(signal)
-    shares, axes = shares[::-1].clip(least, 0.98), axes[:, ::-1]
-    return axes * np.sqrt(shares / np.sqrt(1 - shares))
+    spectra, weights = [np.linalg.eigh(signal) for signal in signals], []
+    least = np.sort(np.concatenate([shares for shares, _ in spectra]))[-_WIDTH:][0]
+    for shares, axes in spectra:
+        kept = np.flatnonzero(shares >= min(least, shares[-1]))[::-1]
+        shares = shares[kept].clip(*_SHARES)
+        weights.append(axes[:, kept] * np.sqrt(shares / np.sqrt(1 - shares)))
+    return weights
 
 
 def _by_state(
@@ -228,12 +240,12 @@ def _by_state(
     evidence = mixture.evidence(views, present)
     posterior, trusts, moves = mixture.posterior(evidence), [], []
     for v, squared in enumerate(mixture.squared(views)):
-        own = posterior * present[:, [v]] + 1e-30
+        own = posterior.astype(float) * present[:, [v]] + 1e-30
         own /= own.sum(axis=0)
         # A view gives way in the states where it is noisier than in the typical cell.
         noise = np.log((posterior * squared).sum(axis=1) + 1e-30)
         trusts.append(np.exp((np.median(noise[present[:, v]]) - noise @ own).clip(max=0)))
         # How far it moves the cells from where the other views expect them.
         change = posterior - mixture.posterior(evidence[:v] + evidence[v + 1 :])
-        moves.append(np.sqrt(((change @ mixture.means[v] @ weights[v]) ** 2).sum(axis=1) @ own))
+        moves.append(np.sqrt(((change @ (mixture.means[v] @ weights[v])) ** 2).sum(axis=1) @ own))
     return np.column_stack(trusts), np.column_stack(moves)

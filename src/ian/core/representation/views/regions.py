@@ -1,8 +1,8 @@
 """Coordinates in which the cells of one region of a tissue are alike.
 
-Each direction of expression is weighed by how well a cell's surroundings predict it. It is then
-averaged over the graph of places, for as many steps as best predict cells that were left out. A
-second pass draws mostly on the cells that lie within a region, and so sharpens the borders.
+A Wiener filter keeps of each direction of expression the share that a cell's surroundings predict.
+That is averaged over the graph of places, for as many steps as best predict cells that were left
+out. A second pass draws mostly on the cells within a region, and so sharpens the borders.
 """
 
 from collections.abc import Mapping
@@ -14,13 +14,13 @@ from scipy.sparse import csr_matrix, diags, identity
 from ...arrays import Array
 from ...execution import parallel
 from ...validation import messages
-from .modalities import by_signal
 from .whitening import View, Whitening, sample
 
 _STEPS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
-#: The share of a cell's own expression. Without its noise, only cells that share their
-#: surroundings would be neighbours, and not those of like regions far apart.
-_OWN = 0.1
+#: The share of a cell's own expression after one step. It falls as the noise of the averages does.
+#: Without it only cells that share their surroundings would be neighbours, and not like regions.
+_OWN = 0.17
+#: No direction is dropped outright, so that the cells stay distinct.
 _LEAST_SHARE = 0.002
 #: The most cells from which the components are learnt.
 _SAMPLE = 20_000
@@ -47,13 +47,14 @@ class Regions(NamedTuple):
         signal = (signal + signal.T) / 2
         # Wigner's bound on the eigenvalues, if the cells were shuffled among the places.
         chance = np.sqrt(len(signal) * ((twice + twice.T).data ** 2).sum()) / len(slides)
-        if np.linalg.eigvalsh(signal)[-1] < 1.5 * chance:
+        shares, axes = np.linalg.eigh(signal)
+        if shares[-1] < 1.5 * chance:
             messages.warn(
                 f"Near cells are no more alike in {view.label} than by chance, so the clusters "
                 "will be arbitrary patches. Check that the positions are those of these cells, and "
                 "name the slides as `library_key`. For cell types, leave `spatial_key` out."
             )
-        weights = by_signal(signal, _LEAST_SHARE)
+        weights = (axes * shares.clip(_LEAST_SHARE)) @ axes.T * whitening.deviations
         steps = _best_steps(components @ weights, walk)
         return cls(Whitening(whitening.centre, whitening.axes @ weights), steps)
 
@@ -69,7 +70,7 @@ class Regions(NamedTuple):
         # At a border the averages change quickly from cell to cell.
         inward = _averaging(walk @ diags(1 / change.clip(1e-9 * change.mean() + 1e-300)))
         smooth = _spread(inward, smooth, self.steps)
-        return (_OWN * own + (1 - _OWN) * smooth).astype(np.float32)
+        return (smooth + _OWN / np.sqrt(self.steps) * (own - smooth)).astype(np.float32)
 
     def to_record(self) -> dict[str, Any]:
         """Describe it in types that a file can hold."""

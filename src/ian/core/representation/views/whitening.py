@@ -87,7 +87,15 @@ class Whitening(NamedTuple):
         rows = view.table[cells]
         if issparse(rows):
             return rows @ self.axes - self.centre @ self.axes
-        return np.where(view.present[cells, None], rows - self.centre, 0) @ self.axes
+        components = np.where(view.present[cells, None], rows - self.centre, 0) @ self.axes
+        # A value such as `np.nan_to_num` makes of infinity would overflow.
+        return np.nan_to_num(components).clip(-1e6, 1e6)
+
+    @property
+    def deviations(self) -> Array:
+        """The standard deviation of each component in the view, as a share of the largest."""
+        lengths = np.linalg.norm(self.axes / np.abs(self.axes).max(), axis=0)
+        return lengths.min() / lengths
 
     def check(self, view: View) -> None:
         """Refuse new cells with other columns."""
