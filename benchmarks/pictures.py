@@ -44,6 +44,12 @@ def cells(name):
         adata.obs["angle"] = data.angle
     if data.order is not None:
         adata.obs["time"] = data.order
+    more = labelled.shared(f"data/{name}.npz")
+    adata.obsm.update({key: more[key] for key in ("protein", "spatial") if key in more})
+    if "spatial" in more and data.batch is not None:
+        # Sections share their coordinates, and are drawn one above the other.
+        places, codes = more["spatial"].astype(float), adata.obs["sample"].cat.codes.to_numpy()
+        adata.obsm["spatial"] = places + np.outer(codes, [0, 1.1 * np.ptp(places[:, 1])])
     return adata
 
 
@@ -124,7 +130,7 @@ def components():
     save("components", 85)
 
 
-def pages():
+def pages(*names):
     """Run each block that follows `<!-- picture: name, data -->`, as it stands on its page.
 
     The data are a shared set, or the cells of a tutorial such as `1_pbmc`.
@@ -133,6 +139,8 @@ def pages():
     blocks = r"<!-- picture: (\w+), (\w+) -->\s*```python\n(.*?)```"
     for page in sorted(DOCS.glob("*.md")):
         for name, data, code in re.findall(blocks, page.read_text(), re.DOTALL):
+            if names and name not in names:
+                continue
             adata = tutorial(data) if data[0].isdigit() else cells(data)
             exec(code, {"adata": adata, "ian": ian, "np": np, "sc": sc})
             save(name)

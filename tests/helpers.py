@@ -215,3 +215,31 @@ def two_thin_routes(seed=0):
     points = np.vstack(parts)
     points += 0.03 * rng.normal(size=points.shape)
     return with_noise(points, 0.03, 30, seed), np.arange(len(points)) >= 1000
+
+
+def two_views(n=400, seed=0):
+    """Return cells of four types. The RNA tells which pair a type is of, and protein which one."""
+    rng = np.random.default_rng(seed)
+    kinds = rng.integers(4, size=n)
+    rna, protein = rng.normal(size=(n, 20)), rng.normal(size=(n, 10))
+    rna[:, :4] += 4 * (kinds[:, None] // 2)
+    protein[:, :4] += 4 * (kinds[:, None] % 2)
+    obs = pd.DataFrame({"type": pd.Categorical(kinds), "half": np.arange(n) % 2}).rename(index=str)
+    return ad.AnnData(rna, obs, obsm={"X_pca": rna, "protein": 1000 * protein + 50})
+
+
+def layered(side=30, seed=0):
+    """Return a tissue of three layers, whose outer two are alike. No one cell shows its layer."""
+    rng = np.random.default_rng(seed)
+    places = np.indices((side, side)).reshape(2, -1).T + rng.uniform(-0.3, 0.3, (side**2, 2))
+    middle = abs(places[:, 0] - (side - 1) / 2) < side / 6
+    X = rng.normal(size=(side**2, 12))
+    X[:, :3] += 0.9 * middle[:, None]
+    obs = pd.DataFrame({"layer": pd.Categorical(middle.astype(int))}).rename(index=str)
+    return ad.AnnData(X, obs, obsm={"spatial": places})
+
+
+def kept_within(adata, column, rows=slice(None)):
+    """Return the share of the weight of some rows that joins cells of the same label."""
+    labels, weights = np.asarray(adata.obs[column]), adata.obsp["connectivities"][rows].tocoo()
+    return np.average(labels[rows][weights.row] == labels[weights.col], weights=weights.data)

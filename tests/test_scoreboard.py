@@ -20,7 +20,7 @@ def rows(values, score="ari", method="IAN", half="tuning"):
 
 
 def cliques(*sizes):
-    return csr_matrix(block_diag([1 - np.eye(size) for size in sizes]))
+    return csr_matrix(block_diag([csr_matrix(1 - np.eye(size)) for size in sizes]))
 
 
 @pytest.mark.parametrize(

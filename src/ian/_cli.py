@@ -43,8 +43,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     run.set_defaults(command=_run, overwrite=False, verbose=False, n_jobs=-1)
     option = run.add_argument
-    option("input", type=Path, help="an .h5ad file or a .zarr store")
-    option("-o", "--output", type=Path, required=True, help="where to write: .h5ad or .zarr")
+    option("input", type=Path, help="an .h5ad or .h5mu file, or a .zarr store")
+    option("-o", "--output", type=Path, required=True, help="where to write: .h5ad, .zarr or .h5mu")
     option("--overwrite", action="store_true", help="replace the output if it exists")
     option("--use-rep", action="append", help="X, or a key of obsm; repeat it for several views")
     option("--n-pcs", type=int, help="how many columns of the representation to use")
@@ -179,14 +179,27 @@ def _run(
     memory_limit: str | None = None,
     **arguments: Any,
 ) -> None:
-    if output.suffix not in (".h5ad", ".zarr"):
+    lazy = (scheduler, workers, memory_limit) != (None, None, None)
+    if (modal := ".h5mu" in (input.suffix, output.suffix)) and (
+        lazy or input.suffix != output.suffix
+    ):
+        msg = "a MuData goes from an .h5mu file to another, without Dask. End both names in .h5mu."
+        raise ValueError(msg)
+    if output.suffix not in (".h5ad", ".zarr", ".h5mu"):
         msg = f"cannot tell the format of {output}. End its name in .h5ad or .zarr."
         raise ValueError(msg)
     if not input.exists():
         msg = f"{input} does not exist. Pass an .h5ad file or a .zarr store."
         raise FileNotFoundError(msg)
-    lazy = (scheduler, workers, memory_limit) != (None, None, None)
     recipe = Recipe.of(lazy=lazy, **arguments)
+    if modal:
+        from mudata import read_h5mu
+
+        with _files.replacing(output, overwrite) as scratch:
+            add_graph(mdata := read_h5mu(input), recipe, n_jobs=n_jobs)
+            mdata.write(scratch)
+        print(f"{summary(mdata, recipe.names.key)}\nwrote {output}")
+        return
     with _files.saving(output, overwrite, input) as writer:
         if not lazy:
             add_graph(adata := _files.read(input), recipe, n_jobs=n_jobs)

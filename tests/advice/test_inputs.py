@@ -336,12 +336,6 @@ def test_two_inputs():
     yield run(use="X")
 
 
-@says("must name one array")
-def test_several_representations():
-    yield run(use_rep=["X", "protein"])
-    yield run(use_rep="X")
-
-
 @says("or compute more components")
 def test_too_many_columns():
     sc.pp.pca(adata := ad.AnnData(WIDE), 4)

@@ -26,6 +26,7 @@ def cells(n=480, genes=200):
     }
     adata = ad.AnnData(np.log1p(layers["spliced"]), obs=obs, layers=layers)
     adata.obsm["spatial"] = np.column_stack([time, rng.random(n)])
+    adata.obsm["protein"] = np.log1p(layers["unspliced"][:, :10])
     sc.pp.pca(adata, 30)
     return adata
 

@@ -8,7 +8,7 @@ import scanpy as sc
 import zarr
 
 import ian
-from helpers import assert_same, blobs, cloud, contents, fitted, pairs
+from helpers import assert_same, blobs, cloud, contents, fitted, layered, pairs, two_views
 from napari_plugin.driving import MARKS, choose_columns, squares, stale
 
 # isort: split
@@ -78,7 +78,7 @@ def test_a_run_merges_its_results_and_keeps_the_users_columns(viewer, widget, pr
     assert shown(viewer, "s pruned") == pairs(ian.IAN().fit(SPIRAL).pruned_)
     assert layer.features["ian_scale"].tolist() == list(range(200))
     np.testing.assert_allclose(layer.features["ian_scale_new"], ian.IAN().fit(SPIRAL).scales_)
-    assert layer.features.shape[1] == 7
+    assert layer.features.shape[1] == 8
 
 
 def test_feature_columns_are_standardised(viewer, widget, press):
@@ -88,6 +88,25 @@ def test_feature_columns_are_standardised(viewer, widget, press):
     press(widget.run_button)
     assert shown(viewer, "p graph") == pairs(fitted(X / X.std(axis=0)))
     assert "a, b (standardised)" in widget.status.text()
+
+
+def test_data_and_positions_give_regions_and_a_saved_file_opens_so(opened, widget, press, save):
+    opened(layered(16), "tissue")
+    widget.source_box.setCurrentText("Data and positions (regions)")
+    press(widget.run_button)
+    assert "obsm['spatial']" in widget.status.text()
+    saved = save()
+    assert pairs(saved) == pairs(fitted(layered(16), spatial_key="spatial"))
+    opened(saved, "again")
+    assert widget.source_box.currentText() == "Data and positions (regions)"
+
+
+def test_a_files_graph_of_several_views_is_repeated(opened, widget, press, save):
+    layer = opened(adata := fitted(two_views(200), use_rep=["X_pca", "protein"]), "cite")
+    assert widget.rep_box.currentText() == "automatic: X_pca with protein"
+    press(widget.run_button)
+    assert pairs(save()) == pairs(adata)
+    np.testing.assert_allclose(layer.features["ian_share_protein"], adata.obs["ian_share_protein"])
 
 
 @pytest.fixture

@@ -22,6 +22,7 @@ CHOSEN = {
     "n_pcs": {"n_pcs": 4},
     "use_rep": {"use_rep": "latent"},
     "distances_key": {"distances_key": "D"},
+    "spatial_key": {"spatial_key": "spatial", "use_rep": ["X_pca", "latent"]},
     "batch_key": {"batch_key": ["half", "third"], "use_rep": "latent"},
     "condition_key": {"batch_key": "half", "condition_key": "third"},
     "join": {"batch_key": "half", "join": "all"},
@@ -61,7 +62,7 @@ def run_of(adata, key="ian"):
     """Return all that is recorded of a run's recipe, and its graph."""
     record = adata.uns[key]
     names = ("input", "params", "search", "batch_key", "library_key", "clock_key", "trial_key")
-    names += ("condition_key",)
+    names += ("condition_key", "spatial_key")
     return {name: record.get(name, "") for name in names} | {
         "edges": adata.obsp[f"{key}_distances"]
     }

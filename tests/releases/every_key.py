@@ -24,6 +24,7 @@ GRAPHS = {
         "solver": "greedy",
     },
     "joined": {"use_rep": "shifted", "batch_key": "batch", "condition_key": "trial", "join": "all"},
+    "views": {"use_rep": ["X_pca", "shifted"], "n_pcs": 2, "spatial_key": "place"},
 }
 
 
@@ -32,6 +33,7 @@ def every_key():
     adata.obs[["type", "batch"]] = types.obs
     adata.obsm["shifted"] = types.obsm["shifted"].astype("float32")
     adata.obsm["X_pca"] = adata.X.copy()
+    adata.obsm["place"] = adata.X[:, :2].copy()
     adata.uns["iroot"] = 5
     distances = cdist(adata.X, adata.X)
     near = csr_matrix(distances * (distances < 0.2))

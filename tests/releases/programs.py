@@ -376,3 +376,18 @@ def pseudotime_from_scanpys_root():
 def command_with_a_clock():
     status, written = ian_run(laps(), "--clock-key time --trial-key trial --clock-window 0.35")
     return {"status": status, "obs": dict(written.obs), "obsp": dict(written.obsp)}
+
+
+@since("0.4")
+def views_and_places():
+    adata = with_a_rare_type()
+    adata.obsm["first"], adata.obsm["second"] = adata.X[:, :15], adata.X[:, 15:]
+    ian.pp.neighbors(adata, use_rep=["first", "second"])
+    tissue, model = sheet(), ian.IAN().fit([adata.obsm["first"], adata.obsm["second"]])
+    status, written = ian_run(tissue, "--spatial-key flat")
+    return {
+        "the shares sum to one": np.allclose(adata.obs.filter(like="ian_share_").sum(axis=1), 1),
+        "shapes": [adata.obsm["X_ian_joint"].shape, model.joint_.shape, model.view_shares_.shape],
+        "status": status,
+        "in a tissue": written.obsm["X_ian_joint"].shape,
+    }

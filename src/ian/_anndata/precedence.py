@@ -62,7 +62,12 @@ def coordinates(held: Holdings, named: Source = UNNAMED) -> Source:
 def _views(held: Holdings, named: Source, parts: tuple[Source, ...]) -> Source:
     """Find the modalities among several views, and cut the principal components to `n_pcs`."""
     require_euclidean(named.metric)
-    parts = tuple(_modality(held, part.key) or part for part in parts)
+    parts = tuple(
+        Source("X")
+        if part.key == "X" and held.width(part) is None
+        else _modality(held, part.key) or part
+        for part in parts
+    )
     if named.n_pcs:
         if not any(part.key in _COMPONENTS for part in parts):
             msg = "`n_pcs` counts principal components, and no view is a PCA. Leave it out."

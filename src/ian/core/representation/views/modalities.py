@@ -12,7 +12,7 @@ import numpy as np
 from ...arrays import Array
 from ...execution import parallel, product
 from ...spaces import Coordinates, duplicates
-from ...validation import InputName, messages
+from ...validation import InputName, checks, messages
 from .mixture import Mixture
 from .whitening import View, Whitening, sample
 
@@ -189,8 +189,10 @@ def _present(views: Sequence[View]) -> Array:
 def _check(views: Sequence[View]) -> None:
     """Refuse views that no cell links, and warn of zeros that stand for a missing view."""
     present = _present(views)
+    for view in views:
+        checks.enough_cells(int(view.present.sum()), view.label, " with values")
     for v, view in enumerate(views):
-        if view.present.any() and not np.delete(present[view.present], v, axis=1).any():
+        if not np.delete(present[view.present], v, axis=1).any():
             msg = (
                 f"No cell of {view.label} has another view, so nothing links them. Match the "
                 "cells' names, or build a graph for each view."

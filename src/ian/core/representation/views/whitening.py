@@ -42,8 +42,11 @@ class View(NamedTuple):
             table = checks.as_table(data, label)
             present = ~np.isnan(table).all(axis=1)
             bad = present & ~np.isfinite(table).all(axis=1)
-        remedy = "Drop or impute them. For a cell that lacks this view, set its whole row to NaN."
-        label.refuse(bad, "NaN or infinity", remedy)
+        label.refuse(
+            bad,
+            "NaN or infinity",
+            "Impute them. For a cell that lacks this view, set its whole row to NaN.",
+        )
         return cls(table, present, label)
 
 
