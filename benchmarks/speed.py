@@ -33,6 +33,7 @@ from ian.core.execution import parallel
 from ian.core.inputs import as_space
 from ian.core.validation import InputName
 from report import machine, write_table, write_text
+from sections.views import wnn
 
 STAGES = ["duplicates", "regime", "search", "gabriel", "iterations", "kernel"]
 
@@ -303,6 +304,29 @@ def with_batches(n=100_000):
     write_table("batches_times", table.rename_axis("batches"), 2)
 
 
+def with_views(n=50_000):
+    """Time one view, two, and the regions of a tissue. WNN is timed where muon imports."""
+    rng = np.random.default_rng(0)
+    # These are the types of `mixture`.
+    protein = np.random.default_rng(1).normal(size=(20, 30))[rng.integers(20, size=n)]
+    obsm = {"rna": mixture(n), "protein": (protein + rng.normal(size=(n, 30))).astype("f4")}
+    obsm["spatial"] = rng.random((n, 2)) + [[0.3, 0]] * protein[:, :1]
+    calls = {
+        "one view": {"use_rep": "rna"},
+        "two views": {"use_rep": ["rna", "protein"]},
+        "`spatial_key`": {"use_rep": "rna", "spatial_key": "spatial"},
+    }
+    adata = ad.AnnData(shape=(n, 0), obsm=obsm)
+    rows = {
+        name: min(timed(ian.pp.neighbors, adata, **options) for _ in range(3))
+        for name, options in calls.items()
+    }
+    start = time.perf_counter()
+    if wnn([obsm["rna"], obsm["protein"]], None) is not None:
+        rows["muon's WNN"] = time.perf_counter() - start
+    write_table("speed_views", pd.DataFrame({"s": rows}).rename_axis(f"{n:,} cells"), 1)
+
+
 def with_noise():
     rng = np.random.default_rng(0)
     cases = {
@@ -370,6 +394,7 @@ def main():
         "first": first_calls,
         "tools": lambda: tools(arguments.cells),
         "batches": with_batches,
+        "views": with_views,
         "noise": with_noise,
         "recordings": with_a_clock,
     }

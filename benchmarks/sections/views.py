@@ -6,6 +6,7 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 import scanpy as sc
+from scipy.sparse import csr_matrix
 from sklearn.decomposition import PCA, TruncatedSVD
 
 import halves
@@ -56,7 +57,7 @@ def alone(methods, views):
     return [methods.ian(view).obsp["connectivities"] for view in views]
 
 
-def wnn(views):
+def wnn(views, transformer="sklearn"):
     """Return the weights of muon's graph, or `None` where muon does not import."""
     try:
         import muon
@@ -64,7 +65,9 @@ def wnn(views):
         return None
     modalities = {f"view {place}": ad.AnnData(view) for place, view in enumerate(views)}
     for each in modalities.values():
-        sc.pp.neighbors(each, use_rep="X", transformer="sklearn")
+        sc.pp.neighbors(each, use_rep="X", transformer=transformer)
+        # muon cannot read the rows of a sparse array.
+        each.obsp["distances"] = csr_matrix(each.obsp["distances"])
     muon.pp.neighbors(mdata := muon.MuData(modalities))
     return mdata.obsp["connectivities"]
 
