@@ -3,14 +3,18 @@
 import warnings
 from dataclasses import replace
 
+import anndata as ad
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import scanpy as sc
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial.distance import cdist
 from scipy.stats import kendalltau
 from sklearn.neighbors import NearestNeighbors
 
 import ian
+import kernels
 import labelled
 from ian._anndata import load
 from ian.core import weights
@@ -22,13 +26,57 @@ from report import PICTURES, write_table
 
 KS = (2, 4, 8, 16, 32, 64)
 COLUMNS = [f"k={k}" for k in KS] + ["IAN"]
-FLAT = ["spiral", "bent_plane"]
-SETS = [*FLAT, "cylinder", "stingray", "tiara", "spinning_top"]
+#: The shapes whose geodesics are known, and the embeddings that are drawn of them.
+FLAT = ["spiral", "bent_plane", "stingray", "swiss_cheese"]
+EMBEDDINGS = ("diffusion map", "variable bandwidth", "Isomap", "t-SNE", "UMAP")
+SETS = [*FLAT, "cylinder", "tiara", "spinning_top"]
+
+
+def true_geodesics(name, adata):
+    """Return a point at one end, and each point's distance from it along the shape."""
+    X = adata.X
+    if name == "stingray":
+        tail = np.flatnonzero(adata.obs["part"] == "tail")
+        along = np.linspace(0.65 * np.pi, 0, len(tail))
+        # The body is all but convex.
+        return tail[-1], np.append(along[0] + cdist(X[tail[:1]], X[: tail[0]]), along)
+    if name == "swiss_cheese":
+        source, holes = X.sum(axis=1).argmin(), adata.uns["holes"]
+        turn = np.exp(2j * np.pi * np.arange(64) / 64)
+        rims = (holes[:, :2] @ [1, 1j])[:, None] + 1.002 * holes[:, 2:] * turn
+        corners, points = np.append(X[source] @ [1, 1j], rims), X @ [1, 1j]
+        to_corners = dijkstra(lines_of_sight(corners, corners, holes), indices=0)
+        return source, (to_corners[:, None] + lines_of_sight(corners, points, holes)).min(axis=0)
+    flat = adata.obsm["intrinsic"]
+    return 0, np.linalg.norm(flat - flat[0], axis=1)
+
+
+def lines_of_sight(starts, ends, holes):
+    """Return the straight distances in the complex plane, or infinity across a hole."""
+    steps = ends - (starts := starts[:, None])
+    lengths = np.abs(steps)
+    for x, y, radius in holes:
+        centre = x + 1j * y - starts
+        share = ((centre * steps.conj()).real / np.abs(steps).clip(1e-12) ** 2).clip(0, 1)
+        lengths[np.abs(centre - share * steps) < radius] = np.inf
+    return lengths
+
+
+def umap(adata, k):
+    """Lay out IAN's weights, or else UMAP's own for `k` neighbours."""
+    bare = ad.AnnData(adata.X)
+    if k is None:
+        ian.pp.neighbors(bare, mode="paper")
+    else:
+        sc.pp.neighbors(bare, k + 1, transformer="sklearn")
+    sc.tl.umap(bare)
+    points = bare.obsm["X_umap"] - bare.obsm["X_umap"].mean(axis=0)
+    return points @ np.linalg.svd(points, full_matrices=False)[2].T
 
 
 def manifolds(adata):
     """Return IAN's graph, and kNN graphs with the self-tuning kernel, for the same analyses."""
-    ian.pp.neighbors(adata)
+    ian.pp.neighbors(adata, mode="paper")
     ours = load.manifold(load.find(adata, "ian"))
     index = NearestNeighbors().fit(adata.X[ours.cells])
     found = {}
@@ -64,7 +112,6 @@ def analyse(name, adata, manifold, k):
     scores |= {("dimension", method): error(views[method]) for method in ("NCD", "MLE")}
     if name not in (*FLAT, "cylinder"):
         return scores, views
-    flat = adata.obsm["intrinsic"]
     views["diffusion map"] = diffusion.diffusion_coordinates(manifold, 2, None, 1, False)[0][order]
     views["variable bandwidth"] = diffusion.diffusion_coordinates(manifold, 2, None, 1, True)[0][
         order
@@ -72,19 +119,24 @@ def analyse(name, adata, manifold, k):
     views["Isomap"] = paths.scale_paths(manifold, 2, None)[order]
     if name in FLAT:
         views["t-SNE"] = stochastic.tsne(manifold, 2, 500, 0)[order]
-        lengths = np.linalg.norm(flat - flat[0], axis=1)
+        views["UMAP"] = umap(adata, k)
+        source, lengths = true_geodesics(name, adata)
         for method in ("heat", "graph"):
             if method == "heat" and k is not None:
-                found = heat.heat(manifold, order[:1], None, truth[manifold.cells])
+                found = heat.heat(manifold, order[[source]], None, truth[manifold.cells])
             else:
-                found = geodesic(manifold, order[:1], method, None, False, Progress())
+                found = geodesic(manifold, order[[source]], method, None, False, Progress())
             views[method] = found[0][order]
             scores["geodesic", method] = (
                 100 * np.abs(views[method] - lengths).mean() / lengths.mean()
             )
-    for method in ("diffusion map", "variable bandwidth", "Isomap", "t-SNE"):
-        if method in views:
-            scores["embedding", method] = abs(kendalltau(views[method][:, 0], flat[:, 0])[0])
+    for method in (each for each in EMBEDDINGS if each in views):
+        if "intrinsic" in adata.obsm:
+            found, true = views[method][:, 0], adata.obsm["intrinsic"][:, 0]
+        else:
+            # These have no long axis. Distances from the source must keep their order.
+            found, true = np.linalg.norm(views[method] - views[method][source], axis=1), lengths
+        scores["embedding", method] = abs(kendalltau(found, true)[0])
     return scores, views
 
 
@@ -108,7 +160,7 @@ def figure(name, rows, size, colour):
 
 def pictures(data, views):
     def embedded(name, method):
-        along = data[name].obsm["intrinsic"][:, 0]
+        along = true_geodesics(name, data[name])[1]
         return f"{name}\n{method}", lambda c: (views[name, c][method], along, (None, None))
 
     def coloured(name, method, points, limits):
@@ -116,11 +168,12 @@ def pictures(data, views):
 
     figure(
         "embeddings",
-        [embedded(n, m) for n in FLAT for m in ("diffusion map", "Isomap", "t-SNE")],
+        [embedded(n, m) for n in FLAT for m in ("diffusion map", "Isomap", "UMAP")],
         4,
-        "true position",
+        "true distance",
     )
-    places = {"spiral": data["spiral"].X, "bent_plane": data["bent_plane"].obsm["intrinsic"]}
+    places = {name: data[name].X for name in FLAT}
+    places["bent_plane"] = data["bent_plane"].obsm["intrinsic"]
     rows = [
         coloured(name, method, places[name], (0, views[name, "IAN"]["heat"].max()))
         for name in FLAT
@@ -183,6 +236,7 @@ def main():
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("data, method")
         write_table(f"paper_{task}", table, {"embedding": 3, "geodesic": 1, "dimension": 2}[task])
     pictures(data, views)
+    kernels.compare()
     against_the_authors()
 
 

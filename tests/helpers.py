@@ -190,6 +190,14 @@ def ring(n=500, seed=0):
     return np.column_stack([np.cos(angle), np.sin(angle)]), angle
 
 
+def tuned(n=36, sharpness=8, turn=2, gain=0.0, noise=0.02, seed=0):
+    """Return the responses of 60 tuned neurons to `n` directions over `turn` π, and those."""
+    rng = np.random.default_rng(seed)
+    angle = np.arange(n) * turn * np.pi / n
+    rates = np.exp(sharpness * (np.cos(angle[:, None] - rng.uniform(0, 2 * np.pi, 60)) - 1))
+    return rates * rng.lognormal(0, gain, (n, 1)) + rng.normal(0, noise, rates.shape), angle
+
+
 def agreement(found, angle):
     """Return 1 if two angles are equal but for a turn and a mirror."""
     found, angle = np.asarray(found), np.asarray(angle)

@@ -40,6 +40,7 @@ def study(n=120):
         ian.pp.neighbors(adata, use_rep="X_latent", keep_connected=True)
         ian.tl.ncd(adata)
         ian.tl.geodesic(adata, 0)
+        ian.tl.phase(adata, force=True)
     return adata
 
 

@@ -59,7 +59,9 @@ def _parser() -> argparse.ArgumentParser:
     option("--clock-window", type=float, help="how long rows share their noise (default: measured)")
     option("--metric", help="a scikit-learn metric (default: the last graph's, or euclidean)")
     option(
-        "--mode", choices=["auto", "exact", "local"], help="the pairs to consider (default: auto)"
+        "--mode",
+        choices=["auto", "exact", "local", "paper"],
+        help="the pairs to consider (default: auto)",
     )
     option("--n-neighbors", type=int, help="the candidates of each cell, where they are limited")
     option("--solver", help="auto, greedy, or a cvxpy solver (default: auto)")

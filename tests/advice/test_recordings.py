@@ -91,6 +91,26 @@ def test_a_loop_that_is_not_there():
     yield phase(loop=0)
 
 
+@says("The loop does not pass through")
+def test_a_component_without_the_loop():
+    yield phase(np.vstack([RING, RING[ANGLE < 3] + 9]))
+    yield phase()
+
+
+@says("The loop barely stands out")
+def test_a_loop_that_may_be_chance():
+    with mock.patch("ian.core.loops.detection._SURE", 100):
+        yield phase()
+        yield phase(force=True)
+
+
+@says("holds no evidence of loops")
+def test_a_plot_of_loops_before_the_search():
+    yield (draw := partial(ian.pl.loops, adata := fitted(with_noise(RING)), show=False))
+    ian.tl.phase(adata)
+    yield draw
+
+
 @says("lie all round the loop")
 def test_a_zero_that_is_everywhere():
     yield phase(zero=ANGLE > 0)

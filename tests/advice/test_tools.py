@@ -48,7 +48,7 @@ def test_too_few_to_denoise():
 @says("noisy, and noise")
 def test_noise_that_remains():
     yield partial(ian.tl.ncd, adata := fitted(with_sparse(), distances_key="D"))
-    yield partial(ian.tl.ncd, fitted(adata, use_rep="X"), denoise="auto")
+    yield partial(ian.tl.ncd, fitted(adata, use_rep="X"), denoise=True)
 
 
 @says("so the distances among")
@@ -113,3 +113,24 @@ def test_an_order_across_a_gap():
 def test_an_order_without_a_source():
     yield partial(ian.tl.pseudotime, adata := fitted(SHEET))
     yield partial(ian.tl.pseudotime, adata, 0)
+
+
+@says("Pass fewer cells as `source` or `target`")
+def test_too_many_geodesics():
+    adata = fitted(SHEET)
+    with short_of_memory("geodesics"):
+        yield partial(ian.get.geodesics, adata)
+        yield partial(ian.get.geodesics, adata, [0, 1])
+
+
+@says("No path in the graph joins some of these cells")
+def test_geodesics_between_two_pieces():
+    yield partial(ian.get.geodesics, fitted(two_pieces()))
+    yield partial(ian.get.geodesics, fitted(two_pieces(), keep_connected=True))
+
+
+@says("The dimension by scale needs")
+def test_scales_of_a_sparse_matrix():
+    draw = partial(ian.pl.dimension, by_scale=True, show=False)
+    yield partial(draw, fitted(with_sparse(), distances_key="D"))
+    yield partial(draw, fitted(SHEET))

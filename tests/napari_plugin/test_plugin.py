@@ -6,9 +6,23 @@ import pandas as pd
 import pytest
 import scanpy as sc
 import zarr
+from scipy.spatial.distance import cdist
 
 import ian
-from helpers import assert_same, blobs, cloud, contents, fitted, layered, pairs, two_views
+from helpers import (
+    agreement,
+    assert_same,
+    blobs,
+    cloud,
+    contents,
+    fitted,
+    layered,
+    pairs,
+    recording,
+    ring,
+    two_views,
+    with_noise,
+)
 from napari_plugin.driving import MARKS, choose_columns, squares, stale
 
 # isort: split
@@ -348,3 +362,31 @@ def test_errors_become_notifications(viewer, widget, press, errors):
     expected = ["no Points or Labels", "three distinct cells", "Nothing is selected", "out of date"]
     assert all(words in error for words, error in zip(expected, errors, strict=True))
     errors.clear()
+
+
+def test_a_files_clock_is_kept_offered_and_gives_a_phase(widget, opened, press, save):
+    pytest.importorskip("ripser")
+    adata = recording(600)
+    adata.obs["trial"] = np.arange(600) // 300
+    layer = opened(fitted(adata, clock_key="time", trial_key="trial"))
+    assert widget.clock_box.currentText() == "time"
+    press(widget.run_button)
+    press(widget.phase_button)
+    saved = save()
+    assert pairs(saved) == pairs(adata)
+    assert list(saved.uns["ian"]["trial_key"]) == ["trial"]
+    assert agreement(saved.obs["ian_phase"], adata.obs["angle"]) > 0.9
+    assert widget.shown.colouring.colormap == "hsv"
+    layer.features = layer.features.assign(time=2 * layer.features["time"])
+    widget.shown.sync()
+    assert "ian_phase" in stale(layer)
+
+
+def test_a_file_that_holds_only_distances(widget, opened, press, save):
+    X = with_noise(ring(120)[0])
+    adata = ad.AnnData(obsp={"spikes": cdist(X, X), "other": cdist(X, X, "cityblock")})
+    opened(adata)
+    for key in adata.obsp:
+        widget.rep_box.setCurrentText(f"obsp: {key}")
+        press(widget.run_button)
+        assert pairs(save()) == pairs(fitted(adata.copy(), distances_key=key))

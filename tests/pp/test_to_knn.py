@@ -94,8 +94,6 @@ def test_a_mudata_with_a_joint_representation():
         part.var_names = name + part.var_names
     mdata = mudata.MuData(parts)
     mdata.obsm["X_joint"] = X
-    with pytest.raises(ValueError, match=r"Pass `use_rep`.*'X_joint'"):
-        ian.pp.neighbors(mdata)
     ian.pp.neighbors(mdata, use_rep="X_joint")
     assert pairs(mdata.obsp["distances"]) == pairs(fitted(X))
     assert "ian_dimension" in ian.tl.ncd(mdata, copy=True).obs

@@ -391,3 +391,16 @@ def views_and_places():
         "status": status,
         "in a tissue": written.obsm["X_ian_joint"].shape,
     }
+
+
+@since("0.4")
+def loops_geodesics_and_the_paper():
+    ian.pp.neighbors(adata := laps(), mode="paper")
+    ian.tl.phase(adata, force=True)
+    return {
+        "a loop": bool(adata.uns["ian_phase"]["strength"] > 1),
+        "evidence": ian.pl.loops(adata, "ian_phase", show=False),
+        "by scale": ian.pl.dimension(adata, by_scale=True, show=False),
+        "pairs": ian.get.geodesics(graph(), [3, 1], [5, 8, 0]),
+        "of arrays": ian.IAN().fit(sheet().X).geodesics([3, 1]).shape,
+    }

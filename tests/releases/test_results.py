@@ -35,7 +35,7 @@ FREE = re.compile(
 )
 #: Estimates, which a release may improve, and the share by which they may then move.
 ESTIMATES = re.compile(
-    "dimension|ncd|mle|groups|geodesic|pseudotime|isomap|diffmap|denoise|novelty"
+    "dimension|ncd|mle|groups|geodesic|pseudotime|isomap|diffmap|denoise|novelty|phase"
     "|clock.*connectivities"
 )
 IMPROVED, SAME = 0.2, 0.02
@@ -55,6 +55,8 @@ SETTLED |= {
         "keep_connected random_state",
         "pp.denoise": "metric",
         "IAN": "n_neighbors prune",
+        "tl.mle": "neighborhood",
+        "IAN.mle": "neighborhood",
     }.items()
     for option in options.split()
 }

@@ -169,7 +169,7 @@ def test_noise_that_remains_is_said_to_inflate():
     X = with_noise(bent_cube(500, 1)[0])
     dense, sparse = fitted(X), fitted(with_matrix(knn_matrix(X, 15)), distances_key="D")
     for call, pattern in [
-        (lambda: ian.tl.ncd(dense, denoise=False), "too high.*denoise='auto'"),
+        (lambda: ian.tl.ncd(dense, denoise=False), "too high.*denoise=True"),
         (lambda: ian.tl.mle(dense), "too high"),
         (lambda: ian.tl.ncd(sparse), "too high.*sparse matrix"),
         (lambda: ian.tl.geodesic(sparse, 0, denoise=True), "every length.*sparse matrix"),

@@ -80,6 +80,7 @@ class Stored(NamedTuple):
             seed=int(record["params"]["random_state"]),
             doubtful_cuts=int(record.get("n_doubtful_cuts", 0)),
             libraries=0 if column is None or not keys.has_libraries(record) else column.nunique(),
+            paper=record["params"].get("mode") == "paper",
         )
 
 

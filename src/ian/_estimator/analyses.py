@@ -40,7 +40,10 @@ class Analyses(GraphEstimator):
             return found.estimate.dimension[manifold.owner]
 
     def mle(
-        self, n_neighbors: int | None = None, *, neighborhood: Literal["ball", "edges"] = "ball"
+        self,
+        n_neighbors: int | None = None,
+        *,
+        neighborhood: Literal["ball", "edges"] | None = None,
     ) -> Array:
         """Return each point's dimension, like :func:`ian.tl.mle`."""
         with self._analysis() as (manifold, progress):
@@ -61,6 +64,20 @@ class Analyses(GraphEstimator):
                 manifold.owner
             ]
 
+    def geodesics(
+        self, source: Any = None, target: Any = None, *, denoise: bool | Literal["auto"] = "auto"
+    ) -> Array:
+        """Return the shortest paths between all points, or some, like :func:`ian.get.geodesics`."""
+        with self._analysis() as (manifold, progress):
+            owner = manifold.owner
+            rows, columns = (
+                owner
+                if cells is None
+                else owner[checks.cell_indices(name, cells, len(owner), ordered=True)]
+                for name, cells in (("source", source), ("target", target))
+            )
+            return lengths.between(manifold, rows, columns, denoise, progress)
+
     def pseudotime(self, source: Any = None) -> Array:
         """Return the order from an index, a list or a mask, like :func:`ian.tl.pseudotime`."""
         with self._analysis() as (manifold, progress):
@@ -68,7 +85,9 @@ class Analyses(GraphEstimator):
             found = lengths.pseudotime(manifold, sources, source is None, progress)
             return found.values[manifold.owner]
 
-    def phase(self, *, zero: Any = None, toward: Any = None, loop: int = 0) -> Array:
+    def phase(
+        self, *, zero: Any = None, toward: Any = None, loop: int = 0, force: bool = False
+    ) -> Array:
         """Return each point's angle around a loop, like :func:`ian.tl.phase`."""
         with self._analysis() as (manifold, progress):
             marks = [
@@ -77,7 +96,7 @@ class Analyses(GraphEstimator):
                 else manifold.owner[checks.cell_indices(name, cells, len(self.scales_))]
                 for name, cells in (("zero", zero), ("toward", toward))
             ]
-            angles = loops.phase(manifold, loop, progress).angles
+            angles = loops.phase(manifold, loop, force, progress).angles
             return loops.oriented(manifold, angles, *marks)[manifold.owner]
 
     def diffmap(

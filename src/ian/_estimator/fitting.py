@@ -39,7 +39,7 @@ class GraphEstimator(BaseEstimator):
         *,
         metric: str | Callable[..., float] = "euclidean",
         metric_kwds: Mapping[str, Any] | None = None,
-        mode: Literal["auto", "exact", "local"] = "auto",
+        mode: Literal["auto", "exact", "local", "paper"] = "auto",
         solver: str = "auto",
         objective: Literal["sum", "weighted"] = "sum",
         c: float | None = None,

@@ -77,12 +77,12 @@ class Cells:
             _check_timed(self.metric == "precomputed" and issparse(data), options)
             # A recording is small enough to load.
             data = data.compute() if is_dask(data) else data
-        if complete and options.mode == "exact":
+        if complete and options.all_pairs:
             n = data.shape[0] if self.libraries is None else np.bincount(self.libraries.codes).max()
             if n > EXACT_LIMIT:
                 msg = (
-                    f"`mode='exact'` compares all pairs, and is limited to {EXACT_LIMIT:,} cells; "
-                    f"there are {n:,}. Use `mode='auto'` or `mode='local'`."
+                    f"`mode={options.mode!r}` compares all pairs, and is limited to "
+                    f"{EXACT_LIMIT:,} cells; there are {n:,}. Use `mode='auto'` or `mode='local'`."
                 )
                 raise ValueError(msg)
         return as_space(data, self.metric, self.metric_kwds, self.label)

@@ -36,7 +36,7 @@ class Options:
     def __post_init__(self) -> None:
         if self.n_neighbors is not None:
             checks.whole_number("n_neighbors", self.n_neighbors, 2)
-        checks.one_of("mode", self.mode, ["auto", "exact", "local"])
+        checks.one_of("mode", self.mode, ["auto", "exact", "local", "paper"])
         checks.one_of("objective", self.objective, ["sum", "weighted"])
         checks.one_of("convergence", self.convergence, ["discrete", "multiscale"])
         checks.one_of("join", self.join, ["auto", "all"])
@@ -62,13 +62,18 @@ class Options:
         checks.flag("lazy", self.lazy)
         self.refuse_if_lazy(
             {
-                "mode='exact'": self.mode == "exact",
+                f"mode={self.mode!r}": self.all_pairs,
                 f"solver={self.solver!r}": self.solver != "auto",
                 "objective='weighted'": self.objective == "weighted",
                 "keep_connected=True": self.keep_connected,
                 "transformer": self.transformer is not None,
             }
         )
+
+    @property
+    def all_pairs(self) -> bool:
+        """Whether the mode asks that every pair of cells be considered."""
+        return self.mode in ("exact", "paper")
 
     def refuse_if_lazy(self, used: Mapping[str, bool]) -> None:
         """Refuse the options in use that need the whole graph, or all the cells, in one place."""

@@ -72,6 +72,7 @@ def dimension_by_group(
             )
             raise ValueError(msg)
         seed = _runtime.seed_of(random_state)
+        denoise = False if stored.settings.paper and str(denoise) == "auto" else denoise
         codes = groups.codes
         if (clock := load.clock(adata, stored.names)) is not None:
             codes = np.where(np.isin(np.arange(len(codes)), clock.independent()), codes, -1)

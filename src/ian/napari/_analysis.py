@@ -53,7 +53,12 @@ class Analysis:
             "use_rep": None if self.read.table is None else INPUT,
             "spatial_key": choice.places,
             "batch_key": choice.batches or None,
+            "condition_key": choice.conditions or None,
+            "join": choice.join,
             "library_key": slides or None,
+            "clock_key": choice.clock,
+            "trial_key": choice.trials or None,
+            "clock_window": choice.window,
         }
 
     def own(self) -> AnnData:
@@ -159,6 +164,8 @@ class Analysis:
             used += f", joining the batches of {', '.join(choice.batches)}"
         if choice.slides and not choice.places:
             used += f", with each {', '.join(choice.slides)} apart"
+        if choice.clock:
+            used += f", with {choice.clock} as the clock"
         what = "cells" if self.cells.labels is None else "objects"
         return f"{len(self.cells):,} {what}, by {used}"
 

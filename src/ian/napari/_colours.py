@@ -32,6 +32,7 @@ class Colouring:
     limits: tuple[float, float] = (0, 1)
     #: How many cells have no number.
     n_blank: int = 0
+    colormap: str = "viridis"
 
     @classmethod
     def of(cls, values: pd.Series, adata: AnnData | None) -> Self:
@@ -41,9 +42,16 @@ class Colouring:
             numbers = values.to_numpy(float, na_value=np.nan)
             low, high = robust_range(numbers, span=name.startswith(keys.Keys()["dimension"]))
             high = high if low < high else low + 1
-            colours = colormaps["viridis"]((numbers.clip(low, high) - low) / (high - low))
+            colormap = "viridis"
+            if name == keys.Keys()["phase"] or (
+                adata is not None and keys.is_angle(adata.uns, name)
+            ):
+                low, high, colormap = 0, 2 * np.pi, "hsv"
+            colours = colormaps[colormap]((numbers.clip(low, high) - low) / (high - low))
             colours[blank := ~np.isfinite(numbers)] = to_rgba_array(GREY)
-            return cls(name, colours, limits=(low, high), n_blank=int(blank.sum()))
+            return cls(
+                name, colours, limits=(low, high), n_blank=int(blank.sum()), colormap=colormap
+            )
         if values.dtype == object:
             values = values.astype(str).where(values.notna())
         groups = pd.Categorical(values)
@@ -57,7 +65,7 @@ class Colouring:
             style = {"color": "tab:red", "fontsize": 8, "fontweight": "bold"}
             figure.text(0.99, 0.98, "out of date", style, ha="right", va="top")
         if self.groups is None or self.swatches is None:
-            bar = ScalarMappable(Normalize(*self.limits), "viridis")
+            bar = ScalarMappable(Normalize(*self.limits), self.colormap)
             ax = figure.add_axes((0.06, 0.62, 0.88, 0.2))
             figure.colorbar(bar, ax, orientation="horizontal", label=self.name)
             if self.n_blank:

@@ -13,7 +13,7 @@ from .._anndata.source import Source, has_x
 from ._cells import FRAME, LABEL, POINTER, is_labels
 from ._inputs import ANNDATA, FEATURES, MEASURED, POSITIONS, TISSUE, Choice, default_data, places_in
 from ._job import Job
-from ._layers import DRAWN_FOR, INPUT, OUT_OF_DATE, categories_in, tables_in
+from ._layers import DRAWN_FOR, INPUT, OUT_OF_DATE, categories_in, matrices_in, tables_in
 from ._panel import Panel, refill
 from ._points import Points
 from ._scene import Scene
@@ -41,6 +41,7 @@ class Form(Panel):
         self.layer_box.activated.connect(self._activate)
         for signal in (
             *(box.currentTextChanged for box in (self.source_box, self.rep_box, self.batch_box)),
+            self.clock_box.currentTextChanged,
             self.columns_list.itemSelectionChanged,
             self.standardise_check.toggled,
             self.time_check.toggled,
@@ -65,7 +66,7 @@ class Form(Panel):
     def choice(self) -> Choice:
         """Return what the controls say to run on. What they hide is left out."""
         said = self._said()
-        return replace(
+        chosen = replace(
             said,
             data=self._data.get(self.rep_box.currentText()) if said.source == ANNDATA else None,
             columns=said.columns if said.source == FEATURES else (),
@@ -73,7 +74,10 @@ class Form(Panel):
             batches=() if said.source == POSITIONS else said.batches,
             slides=said.batches if said.source == POSITIONS else (),
             image=said.image if said.source == MEASURED else None,
+            clock=None if said.source == POSITIONS else said.clock,
         )
+        analysis = self.shown and self.shown.analysis
+        return chosen.keeping(analysis.read.choice) if analysis else chosen
 
     def _said(self) -> Choice:
         rep, batch, image = (
@@ -89,6 +93,7 @@ class Form(Panel):
             (batch,) if self.batch_box.currentIndex() > 0 else (),
             image=self.viewer.layers[image] if image in self._images() else None,
             places=places_in(self.shown.work.sheet.adata) if self.shown and in_tissue else None,
+            clock=self.clock_box.currentText() if self.clock_box.currentIndex() > 0 else None,
         )
 
     def _source(self) -> str:
@@ -136,6 +141,7 @@ class Form(Panel):
             (self.standardise_check, source in (FEATURES, MEASURED)),
             (self.time_check, bool(shown and shown.layer.ndim > 2) and source != ANNDATA),
             (self.batch_box, shown is not None),
+            (self.clock_box, source not in ("", POSITIONS) and self.clock_box.count() > 1),
         ):
             self.show_row(field, visible)
         self.name_batches(apart=source == POSITIONS)
@@ -200,6 +206,8 @@ class Form(Panel):
             groups = groups + self._groups("obs", adata.obs.drop(columns=[*had], errors="ignore"))
         batch = next((name for name in choice.batches if name in {*groups, *features}), NONE)
         refill(self.batch_box, list(dict.fromkeys([NONE, *groups, batch])), batch)
+        times = [str(name) for name in features.select_dtypes(["number", "datetime", "timedelta"])]
+        refill(self.clock_box, [NONE, *times], choice.clock or NONE)
         self._fill_data(shown, choice.data)
         image = NONE if shown.without_image else getattr(choice.image, "name", "")
         refill(self.image_box, [*self._images(), NONE], image)
@@ -234,6 +242,7 @@ class Form(Panel):
             self._data = {f"{AUTOMATIC}: {name}": usual}
             self._data |= {"X": Source("X")} if has_x(adata) else {}
             self._data |= {key: Source("obsm", key) for key in tables if key != INPUT}
+            self._data |= {f"obsp: {key}": Source.matrix(key) for key in matrices_in(adata)}
             wide = [key for key in tables if key != INPUT and adata.obsm[key].shape[1] > 1]
             bases = list(dict.fromkeys([*wide, *roster.bases()]))
         # A file's graph may have used an entry with a width or a metric, as "automatic" does.

@@ -17,7 +17,7 @@ from .._anndata.recipe import Recipe
 from .._anndata.source import Source, has_x
 from ..core.arrays import Array
 from ._cells import Cells, agree, lead_of, stamp
-from ._layers import INPUT, PCA
+from ._layers import INPUT, MDS, PCA, matrices_in
 from ._objects import Objects
 from ._sheet import Sheet
 
@@ -44,6 +44,29 @@ class Choice:
     image: Any = None
     #: The key of `obsm` with the positions by which the AnnData's data are averaged.
     places: str | None = None
+    #: The column that holds each row's time.
+    clock: str | None = None
+    #: What a file's graph was built with, and no control shows. It holds as long as the clock, or
+    #: the batches, that it goes with.
+    trials: tuple[str, ...] = ()
+    window: float | None = None
+    conditions: tuple[str, ...] = ()
+    join: str | None = None
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """The columns that say how the cells were sampled."""
+        clock = (self.clock,) if self.clock else ()
+        return *self.batches, *self.slides, *clock, *self.trials, *self.conditions
+
+    def keeping(self, last: Self) -> Self:
+        """Take over from an earlier choice what no control shows."""
+        kept = self
+        if self.clock and self.clock == last.clock:
+            kept = replace(kept, trials=last.trials, window=last.window)
+        if self.batches and self.batches[0] in last.batches[:1]:
+            kept = replace(kept, batches=last.batches, conditions=last.conditions, join=last.join)
+        return kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +77,7 @@ class Input:
     cells: Cells
     #: The numbers to run on, unless they are the AnnData's own.
     table: pd.DataFrame | None
-    #: The columns of `Choice.batches` and `Choice.slides`.
+    #: The columns of `Choice.keys`.
     samples: pd.DataFrame
     #: The cells' rows in the layer's AnnData, or -1, and a stamp of the part that is used.
     rows: Array
@@ -85,7 +108,7 @@ class Input:
                 *([Source("obsm", choice.places)] if choice.places else []),
             ]
             data_stamp = [stamp(array_of(adata, part)) for part in parts]
-        samples = {name: sheet.column(name, cells) for name in (*choice.batches, *choice.slides)}
+        samples = {name: sheet.column(name, cells) for name in choice.keys}
         if absent := [name for name, column in samples.items() if column is None]:
             msg = f"The layer has no column {absent[0]!r} any more. Choose another."
             raise ValueError(msg)
@@ -104,7 +127,9 @@ class Input:
         except ValueError:
             return "a column that the run used is gone"
         for name, column in self.samples.items():
-            if not same_groups(column, now.samples[name].iloc[order]):
+            new = now.samples[name].iloc[order]
+            timing = name == self.choice.clock
+            if not (agree(column, new).all() if timing else same_groups(column, new)):
                 return f"{name} has changed"
         if self.table is None or now.table is None:
             same = now.data_stamp == self.data_stamp and np.array_equal(now.rows[order], self.rows)
@@ -122,6 +147,8 @@ class Input:
 
 def default_data(adata: AnnData, *, joining: bool) -> Source:
     """Choose as `pp.neighbors` would, but never the picture that an earlier run was made on."""
+    if MDS in adata.obsm and keys.NEIGHBORS not in adata.uns and (known := matrices_in(adata)):
+        return Source.matrix(known[0])
     if PCA in adata.obsm and keys.NEIGHBORS not in adata.uns:
         return Source("obsm", PCA)
     try:

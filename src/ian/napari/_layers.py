@@ -12,7 +12,11 @@ from scipy.sparse import issparse
 from scipy.spatial import KDTree
 
 from .._anndata import keys, layout, load
+from .._anndata.source import Source
+from .._estimator import IAN
 from ..core.arrays import Array
+from ..core.inputs import as_space
+from ..core.spaces import classical_scaling
 from ._colours import Colouring
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -24,13 +28,15 @@ ADATA, BASIS, COLOUR = "adata", "ian_basis", "ian_colour"
 TOKEN, DRAWN_FOR = "ian_token", "ian_drawn_for"
 #: In `obsm`: the PCA for a file with nothing else to show, and an input that was the layer's.
 PCA, INPUT = "X_ian_pca", "X_ian_input"
+#: In `obsm`: a picture of a file that holds only distances.
+MDS = "X_ian_mds"
 #: In `obs`: our clusters, each cell's frame, and the names of the results that are out of date.
 CLUSTERS, SLIDE, OUT_OF_DATE = "ian_leiden", "ian_frame", "ian_out_of_date"
 #: In `uns`: what a saved file notes for its next opening, and the points that have no data.
 NOTES, ADDED = "ian_napari", "ian_added_points"
 #: The end of the name under which an edit is saved beside the original.
 EDITED = "_edited"
-_OPTIONAL = keys.SHORTCUT, keys.SMALL_GROUP, keys.MATCH, keys.POPULATION, keys.LIBRARY
+_OPTIONAL = keys.SHORTCUT, keys.SMALL_GROUP, keys.MATCH, keys.POPULATION, keys.CLOCK, keys.LIBRARY
 _ORDERED = [keys.Keys()[name] for name in (*keys.COLUMNS, *_OPTIONAL)]
 GRAPH_COLUMNS = frozenset(_ORDERED)
 MAX_EDGES = 500_000
@@ -73,9 +79,12 @@ def _places(adata: AnnData, stored: load.Stored | None) -> tuple[str, Array]:
             adata, "spatial" if "spatial" in adata.obsm else None, stored
         )
     except KeyError:
-        if adata.X is None or not adata.n_vars:
+        if adata.X is not None and adata.n_vars:
+            name = "X"
+        elif matrices_in(adata):
+            name, points = MDS, _add_scaling(adata, stored)
+        else:
             raise
-        name = "X"
     if name == "X" and adata.n_vars > 3:
         name, points = PCA, _add_pca(adata)[:, :2]
     if name + EDITED in adata.obsm:
@@ -107,6 +116,31 @@ def tables_in(adata: AnnData) -> list[str]:
     }
     numeric = (key for key in kinds if all(map(pd.api.types.is_numeric_dtype, kinds[key])))
     return [key for key in numeric if len(adata.obsm[key].shape) == 2]
+
+
+def matrices_in(adata: AnnData) -> list[str]:
+    """List the entries of `obsp` that may hold distances, and that are not a result of ours."""
+    ours = [keys.Keys(key) for key, entry in adata.uns.items() if keys.is_graph(entry)]
+    results = {names[name] for names in ours for name in (keys.DISTANCES, "pruned")}
+    if keys.is_graph(adata.uns.get(keys.NEIGHBORS)):
+        results.add(keys.DISTANCES)
+    return [key for key in adata.obsp if key not in results and keys.CONNECTIVITIES not in key]
+
+
+def _add_scaling(adata: AnnData, stored: load.Stored | None) -> Array:
+    """Lay the cells out by their distances, or by paths if some of those are unknown."""
+    source = Source.matrix(matrices_in(adata)[0])
+    source = stored.source if stored is not None and stored.source.slot == "obsp" else source
+    matrix = source.read(adata)
+    if issparse(matrix):
+        with warnings.catch_warnings(action="ignore"):
+            points = IAN(metric="precomputed").fit(matrix).isomap(denoise=False)
+    else:
+        space = as_space(matrix, "precomputed", None, source.label(adata))
+        points, unit, _ = classical_scaling(space, 1024)
+        points = np.pad(unit * points, [(0, 0), (0, 1)])[:, :2]
+    adata.obsm[MDS] = points
+    return points
 
 
 def _add_pca(adata: AnnData) -> Array:

@@ -53,6 +53,11 @@ def _stored(work: Work) -> Analysis | None:
     slides = tuple(name for name in recipe.library_key if name in adata.obs)
     places = next(iter(recipe.spatial_key), None)
     choice = Choice(ANNDATA, recipe.source, batches=batches, slides=slides, places=places)
+    if recipe.clock_key and {*recipe.clock_key, *recipe.trial_key} <= set(adata.obs):
+        window = recipe.options.clock_window
+        choice = replace(choice, clock=recipe.clock_key[0], trials=recipe.trial_key, window=window)
+    if batches and set(recipe.condition_key) <= set(adata.obs):
+        choice = replace(choice, conditions=recipe.condition_key, join=recipe.options.join)
     if recipe.source.key == INPUT and "columns" in notes:
         columns = tuple(map(str, np.ravel(notes["columns"])))
         if set(columns) <= set(work.sheet.names()):

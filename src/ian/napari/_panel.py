@@ -72,6 +72,7 @@ class Panel(QWidget):
             QCheckBox("First axis is time"), "Treat each frame or slide apart, and not as depth"
         )
         self.batch_box = _box(_JOIN)
+        self.clock_box = _box("In a smoothed recording, the column that holds each row's time")
         self.form = QFormLayout()
         self.form.setContentsMargins(0, 0, 0, 0)
         for title, field in (
@@ -84,6 +85,7 @@ class Panel(QWidget):
             (" ", self.standardise_check),
             (" ", self.time_check),
             ("Batches", self.batch_box),
+            ("Clock", self.clock_box),
         ):
             self.form.addRow(title, field)
         return self.form
@@ -101,19 +103,20 @@ class Panel(QWidget):
             "Pseudotime", "Order the cells from the start, from 0 to 1"
         )
         self.geodesic_button = _button("Distance", "Measure the way from the start along the graph")
+        self.phase_button = _button("Phase", "Find a loop, and give each cell its angle on it")
         self.save_button = _button("Save as h5ad…", "Write all the data, with the results")
         form = QFormLayout()
         form.addRow("Colour by", self.colour_box)
         form.addRow(self.legend)
         form.addRow(_row(self.cluster_button, self.resolution_spin, self.dimension_button))
         form.addRow("Start from", self.start_box)
-        form.addRow(_row(self.pseudotime_button, self.geodesic_button))
+        form.addRow(_row(self.pseudotime_button, self.geodesic_button, self.phase_button))
         form.addRow(self.save_button)
         return form
 
     def _pruning(self) -> QFormLayout:
-        self.mode_box = _box("Which pairs to consider: auto chooses, exact takes all, local 20")
-        self.mode_box.addItems(["auto", "exact", "local"])
+        self.mode_box = _box("Pairs to consider: auto chooses, exact and paper take all, local 20")
+        self.mode_box.addItems(["auto", "exact", "local", "paper"])
         self.stds_spin = _spin(4.5, 0.5, "A lower value prunes more edges")
         self.connected_check = _tip(QCheckBox("Keep connected"), "Never split the graph in two")
         self.canvas = _canvas(170, "Cells beyond the line lose an edge. Click to move it")

@@ -17,7 +17,10 @@ from ._points import Points
 from ._work import Work
 
 #: The columns that the tools read as part of the graph.
-_NEEDED = [keys.Keys()[name] for name in ("scale", keys.LIBRARY, keys.SMALL_GROUP, keys.SHORTCUT)]
+_NEEDED = [
+    keys.Keys()[name]
+    for name in ("scale", keys.LIBRARY, keys.SMALL_GROUP, keys.SHORTCUT, keys.CLOCK)
+]
 
 
 def save(work: Work, timed: bool, path: Path, overwrite: bool) -> list[str]:

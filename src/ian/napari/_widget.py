@@ -49,6 +49,7 @@ class IanWidget(Form):
             (self.dimension_button.clicked, self.dimension),
             (self.pseudotime_button.clicked, partial(self._from_start, "pseudotime")),
             (self.geodesic_button.clicked, partial(self._from_start, "geodesic")),
+            (self.phase_button.clicked, self.phase),
             (self.save_button.clicked, self.save),
         ):
             signal.connect(partial(_notifying, action))
@@ -246,6 +247,10 @@ class IanWidget(Form):
     def dimension(self) -> None:
         """Estimate the dimension at each cell."""
         self._compute(_NAMES["dimension"], lambda analysis: tl.ncd(analysis.own()))
+
+    def phase(self) -> None:
+        """Find a loop, and the angle around it."""
+        self._compute(_NAMES["phase"], lambda analysis: tl.phase(analysis.own()))
 
     def _from_start(self, name: str) -> None:
         shown, analysis = self._analysis()

@@ -3,6 +3,16 @@
 from ._batches import batches
 from ._diagnostics import convergence, volume_ratios
 from ._dimension import dimension
+from ._loops import loops
 from ._maps import geodesic, graph, scales
 
-__all__ = ["batches", "convergence", "dimension", "geodesic", "graph", "scales", "volume_ratios"]
+__all__ = [
+    "batches",
+    "convergence",
+    "dimension",
+    "geodesic",
+    "graph",
+    "loops",
+    "scales",
+    "volume_ratios",
+]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -127,3 +128,18 @@ def robust_limits(values: pd.Series, style: dict[str, Any], span: float = 0) -> 
         "vmin": lambda shown: robust_range(shown, span)[0],
         "vmax": lambda shown: robust_range(shown, span)[1],
     } | style
+
+
+def wrapped(ax: Axes, text: str, size: float) -> str:
+    """Break a text into lines that are about as wide as the axes."""
+    width = 72 * ax.get_window_extent().width / ax.figure.dpi
+    return textwrap.fill(text, max(20, int(width / (0.5 * size))))
+
+
+def caption(ax: Axes, text: str) -> None:
+    """Write a few sentences below the axes."""
+    place: dict[str, Any] = {
+        "xycoords": (ax.transAxes, ax.xaxis.label),
+        "textcoords": "offset points",
+    }
+    ax.annotate(wrapped(ax, text, 9), (0, 0), (0, -6), fontsize=9, va="top", color="0.25", **place)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +11,7 @@ from anndata import AnnData
 from .._anndata import keys, load
 from ..core.arrays import Array
 from ..core.validation import checks
-from ._canvas import finish, new_axes
+from ._canvas import caption, finish, new_axes, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,7 +37,7 @@ def volume_ratios(
     ratios = adata.obs[names["volume_ratio"]].to_numpy()
     ax = new_axes(ax, (5.2, 4))
     histogram(ax, ratios, record["history"]["threshold"][-1], bins)
-    _caption(ax, f"A high ratio marks a cell with an edge across a gap. {_in_words(record)}")
+    caption(ax, f"A high ratio marks a cell with an edge across a gap. {_in_words(record)}")
     return finish(ax, show, "ian_volume_ratios", save, title)
 
 
@@ -103,7 +102,7 @@ def convergence(
             f"{history['median_ratio'][0]:.2f}, and the coverage C {history['c'][0]:.2f}."
         )
         words = f"There was one iteration, so there is no curve. {_in_words(record)} {numbers}"
-        axes[0].text(0, 1, _wrapped(axes[0], words, 10), fontsize=10, va="top")
+        axes[0].text(0, 1, wrapped(axes[0], words, 10), fontsize=10, va="top")
         return finish(axes, show, "ian_convergence", save, title)
     panels: dict[str, dict[str, str | None]] = {
         "coverage, C": {"c": None},
@@ -128,7 +127,7 @@ def convergence(
     counts.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     most = max(1, history["n_outliers"].max(), history["n_pruned"].max())
     counts.set(xlabel="iteration", ylim=(-0.2, 8 * most**1.3))
-    _caption(counts, _in_words(record))
+    caption(counts, _in_words(record))
     return finish(axes, show, "ian_convergence", save, title)
 
 
@@ -156,17 +155,3 @@ def _in_words(record: Mapping[str, Any]) -> str:
         f"{done} Cells that stay above the threshold, as {why}: {left:,}. Colour a plot by the "
         "volume ratio to see whether they join groups that should be apart."
     )
-
-
-def _wrapped(ax: Axes, text: str, size: float) -> str:
-    """Break a text into lines that are about as wide as the axes."""
-    width = 72 * ax.get_window_extent().width / ax.figure.dpi
-    return textwrap.fill(text, max(20, int(width / (0.5 * size))))
-
-
-def _caption(ax: Axes, text: str) -> None:
-    place: dict[str, Any] = {
-        "xycoords": (ax.transAxes, ax.xaxis.label),
-        "textcoords": "offset points",
-    }
-    ax.annotate(_wrapped(ax, text, 9), (0, 0), (0, -6), fontsize=9, va="top", color="0.25", **place)

@@ -10,6 +10,8 @@ import pandas as pd
 from anndata import AnnData
 
 from .._anndata import load
+from ..core.dimension import by_scale as slopes_by_scale
+from ..core.validation import checks
 from ..get import dimension_by_group
 from ._canvas import (
     finish,
@@ -31,6 +33,7 @@ def dimension(
     *,
     groupby: str | None = None,
     n_cells: int | None = None,
+    by_scale: bool = False,
     color: str | Sequence[str] | None = None,
     neighbors_key: str | None = "ian",
     ax: Axes | None = None,
@@ -41,12 +44,19 @@ def dimension(
 
     Unresolved cells are grey. The comparison is that of :func:`ian.get.dimension_by_group`, with
     `n_cells` from each group. `color` names another column to draw, such as `"ian_dimension_mle"`;
-    with `groupby`, it draws that column as violins. The other parameters are those of
-    :func:`graph`.
+    with `groupby`, it draws that column as violins.
+
+    With `by_scale`, it draws the dimension against the scale at which the cells are looked at, for
+    all of them or for each group: the median and the quartiles of the slope that the paper's
+    estimate takes the peak of. A noisy ring is thick up close, and reads 1 from afar. This needs
+    no call of :func:`ian.tl.ncd`. The other parameters are those of :func:`graph`.
     """
     stored = load.find(adata, neighbors_key, whole=False)
     adata = stored.adata
     last = show, "ian_dimension", style.get("save"), style.get("title")
+    checks.flag("by_scale", by_scale)
+    if by_scale:
+        return finish(_against_scale(stored, groupby, ax, style.get("palette")), *last)
     if groupby is not None and color is None and _comparable(stored):
         table = dimension_by_group(adata, groupby, n_cells=n_cells, neighbors_key=neighbors_key)
         return finish(_intervals(adata, table, ax, style.get("palette")), *last)
@@ -77,6 +87,33 @@ def dimension(
 def _comparable(stored: load.Stored) -> bool:
     space = load.input_space(stored)
     return space is not None and space.complete
+
+
+def _against_scale(stored: load.Stored, groupby: str | None, ax: Axes | None, chosen: Any) -> Axes:
+    adata, space = stored.adata, load.separated_space(stored)
+    if space is None or not space.complete:
+        msg = (
+            "The dimension by scale needs the distance of every pair of cells. Run "
+            "`ian.pp.neighbors` on coordinates with a named metric, or on a dense matrix."
+        )
+        raise ValueError(msg)
+    groups, colours = pd.Categorical(np.zeros(adata.n_obs)), ["tab:blue"]
+    if groupby is not None:
+        groups = pd.Categorical(values_of(adata, groupby))
+        colours = palette(adata, groupby, len(groups.categories), chosen)
+    ax, clock = new_axes(ax, (5.6, 3.8)), load.clock(adata, stored.names)
+    for code, (name, colour) in enumerate(zip(groups.categories, colours, strict=True)):
+        if len(cells := np.flatnonzero(groups.codes == code)) > 1:
+            scales, (low, middle, high) = slopes_by_scale(space, cells, clock)
+            ax.fill_between(scales, low, high, color=colour, alpha=0.2, linewidth=0)
+            ax.plot(scales, middle, color=colour, label=f"{name} ({len(cells):,})")
+    ax.set(xscale="log", xlabel="scale, in the input's units", ylabel="dimension", ylim=(0, None))
+    ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    ax.grid(axis="y", color="0.9")
+    ax.spines[["top", "right"]].set_visible(False)
+    if groupby is not None:
+        ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
 
 
 def _intervals(adata: AnnData, table: pd.DataFrame, ax: Axes | None, chosen: Any) -> Axes:

@@ -37,7 +37,7 @@ def neighbors(
     metric: str | Callable[..., float] | None = None,
     metric_kwds: Mapping[str, Any] | None = None,
     transformer: Any = None,
-    mode: Literal["auto", "exact", "local"] | None = None,
+    mode: Literal["auto", "exact", "local", "paper"] | None = None,
     solver: str | None = None,
     objective: Literal["sum", "weighted"] | None = None,
     c: float | None = None,
@@ -153,7 +153,8 @@ def neighbors(
     mode
         `"exact"` considers all pairs of cells, as the paper does, and `"local"` the
         `n_neighbors` nearest. `"auto"`, the default, chooses from the data's size and dimension,
-        and is local if `transformer` is an object.
+        and is local if `transformer` is an object. `"paper"` is exact, and every tool then follows
+        the paper too: none removes noise or sets outliers aside, and `mle` reads the edges.
     solver
         `"auto"`, the default, solves the paper's linear program to a certified duality gap under
         0.1%. `"greedy"` is its appendix's greedy splitting. Any other name is a cvxpy solver.

@@ -37,6 +37,8 @@ def ncd(
     of :func:`ian.pp.denoise`, checked against the distances between near cells. `denoise=False`
     gives the paper's uncorrected value.
 
+    Cells that lie in single file read 1, however their curve bends.
+
     More cells show fainter directions. To compare groups, use :func:`ian.get.dimension_by_group`.
 
     Parameters
@@ -97,7 +99,7 @@ def mle(
     adata: AnnData,
     n_neighbors: int | None = None,
     *,
-    neighborhood: Literal["ball", "edges"] = "ball",
+    neighborhood: Literal["ball", "edges"] | None = None,
     neighbors_key: str | None = "ian",
     key_added: str | None = None,
     n_jobs: int | None = None,
@@ -119,7 +121,8 @@ def mle(
         stored distances count.
     neighborhood
         The `"ball"` of the 16 nearest cells among those that edges lead to, or the cell's own
-        `"edges"`, as in the paper. The second reads far too low above two dimensions.
+        `"edges"`, as in the paper. The second reads far too low above two dimensions, and is the
+        default only after `mode="paper"`.
     {common}
 
     Returns
@@ -132,7 +135,9 @@ def mle(
         values = dimension.mle(run.manifold, n_neighbors, neighborhood, run.progress)
         options = {
             "n_neighbors": n_neighbors,
-            "neighborhood": None if n_neighbors else neighborhood,
+            "neighborhood": None
+            if n_neighbors
+            else dimension.neighborhood_of(run.manifold, neighborhood),
         }
         return run.write(values, _summary(values) | options)
 

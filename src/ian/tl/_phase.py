@@ -2,11 +2,14 @@
 
 from typing import Any
 
+import numpy as np
 from anndata import AnnData
 
+from .._anndata import keys
+from .._anndata.positions import positions
 from ..core import loops
-from ._sources import positions
-from ._tool import documented, tool
+from ..core.labels import Samples
+from ._tool import Tool, documented, tool
 
 
 @documented
@@ -16,6 +19,7 @@ def phase(
     zero: Any = None,
     toward: Any = None,
     loop: int = 0,
+    force: bool = False,
     neighbors_key: str | None = "ian",
     key_added: str | None = None,
     n_jobs: int | None = None,
@@ -23,10 +27,11 @@ def phase(
 ) -> AnnData | None:
     """Find a loop, such as head direction or the cell cycle, and give each cell its angle on it.
 
-    Persistent cohomology finds the holes among the cells, once those are averaged over their
-    neighbours. One turn around a hole is then spread over the graph (de Silva et al. 2011). Where
-    no loop stands out from chance, there is a warning, and every phase is NaN. It needs the `phase`
-    extra (ripser).
+    Persistent cohomology finds the holes among the cells: as they are, averaged over their
+    neighbours, and with each row's gain removed. One turn around a hole is then spread over the
+    graph (de Silva et al. 2011). Where no loop stands out from chance, there is a warning, and
+    every phase is NaN. :func:`ian.pl.loops` shows the evidence. It needs the `phase` extra
+    (ripser).
 
     The angle is in the right order, but it need not advance evenly with the true one. Our plots
     colour it cyclically, and :func:`ingest` transfers it as an angle.
@@ -43,6 +48,9 @@ def phase(
         grows with the clock, or else with the order of the rows, as far as it follows either.
     loop
         Which loop to take where there are several, as on a torus: 0 is the clearest.
+    force
+        Measure the angle even around a hole that chance could have left. Its `strength` is then
+        below 1, and you should check the angle against something that you know.
     {common}
 
     Returns
@@ -54,8 +62,9 @@ def phase(
             The angle in radians, from 0 to 2π. It is NaN for cells that lie apart from the loop.
         `uns["ian_phase"]`
             `n_loops`, and the `persistence` of each: the width of its hole over the widest gap in
-            its rim. Chance gives up to 2 or 3, and a clear ring 5 or more. `best_persistence` is
-            that of the best hole, even if it is no loop.
+            its rim. `holes` has that of the best few holes, loops or not, and `chance` what each
+            had to exceed. `strength` is their ratio for the chosen one, and is above 1 for a loop.
+            `best_persistence` is that of the best hole.
 
     Examples
     --------
@@ -72,12 +81,28 @@ def phase(
             None if cells is None else run.manifold.owner[positions(run.adata, cells, name)]
             for name, cells in (("zero", zero), ("toward", toward))
         ]
-        found = loops.phase(run.manifold, loop, run.progress)
+        found = loops.phase(run.manifold, loop, force, run.progress, _slides(run))
+        strengths = found.persistence / found.chance
         summary = {
             "angle": True,
             "loop": loop,
-            "n_loops": len(found.persistence),
-            "persistence": found.persistence,
-            "best_persistence": found.best,
+            "n_loops": found.n_loops,
+            "persistence": found.persistence[: found.n_loops],
+            "best_persistence": float(found.persistence.max(initial=1)),
+            "holes": found.persistence,
+            "chance": found.chance,
+            "strength": float(strengths[loop]) if loop < len(strengths) else 0.0,
         }
         return run.write(loops.oriented(run.manifold, found.angles, *marks), summary)
+
+
+def _slides(run: Tool) -> Samples | None:
+    """Return the libraries under the user's names, if each has a graph of its own."""
+    record = run.adata.uns[run.graph_key]
+    if not keys.has_libraries(record):
+        return None
+    codes = np.asarray(run.adata.obs[keys.Keys(run.graph_key)[keys.LIBRARY]], np.int64)
+    _, firsts, codes = np.unique(codes, return_index=True, return_inverse=True)
+    columns = [key for key in np.atleast_1d(record["library_key"]) if key in run.adata.obs]
+    rows = run.adata.obs[columns].iloc[firsts].astype(str).to_numpy()
+    return Samples(codes, [", ".join(row) or str(code) for code, row in enumerate(rows)])

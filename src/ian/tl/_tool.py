@@ -19,7 +19,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 _DENOISE = """\
 denoise
         Work on the manifold under the noise, as :func:`ian.pp.denoise` finds it. `"auto"` does so
-        if the cells are noisy. `False` is the paper's method."""
+        if the cells are noisy, except after `mode="paper"`. `False` is the paper's method."""
 _COMMON = """\
 neighbors_key
         The graph to use: the `key_added` of :func:`ian.pp.neighbors`. It replaces `ian` in the

@@ -20,6 +20,10 @@ _FADED = 0.1
 _LONGEST = 1 / 20
 #: The steps along a clean curve, such as a coil, turn in no more directions than this.
 _CURVE = 2.5
+#: The share of a row's likeness to others that may lie at other times, on a single pass.
+_RETURNS = 0.02
+#: The squared cosine of two directions that are in line.
+_IN_LINE = 0.9
 
 
 def with_window(space: Space, clock: Clock) -> Clock:
@@ -32,6 +36,8 @@ def with_window(space: Space, clock: Clock) -> Clock:
     if not np.isnan(clock.window):
         return clock
     longest = max(2, int(_LONGEST * space.n))
+    if _passes_once(space, clock.order) or _retraced(space, clock, longest):
+        return replace(clock, window=0.0)
     near = np.median(np.quantile(_to_other_times(space, clock.order, longest), _NEAR, axis=1))
     weak, shared = _weakest_axes(space), 0
     for lag in np.unique(np.geomspace(1, longest, 48).round().astype(int)):
@@ -67,12 +73,48 @@ def note_if_in_time(space: Space) -> None:
     )
     # A step to a copy has no direction.
     products /= np.sqrt(np.outer(*[np.where(steps > 0, steps, np.inf)] * 2))
-    if np.trace(products) ** 2 > _CURVE * (products**2).sum():
+    if np.trace(products) ** 2 > _CURVE * (products**2).sum() and not _passes_once(space, order):
         messages.warn(
             "Successive rows are each other's nearest, as in a recording that was smoothed over "
             "time. The graph then follows time, and its embeddings and dimension may show nothing "
             "else. Pass the column that holds each row's time as `clock_key`."
         )
+
+
+def _passes_once(space: Space, order: Array) -> bool:
+    """Tell whether the rows follow a curve that never comes back, except to close.
+
+    No other visit could then stand in for a row's successors, and time is the only order there is.
+    """
+    if not (space.complete and space.in_memory):
+        return False
+    rows = _spread(order, _ROWS)
+    squared = space.to_each(rows, rows) ** (1 / space.power)
+    centred = squared - squared.mean(axis=0)
+    alike = (centred.mean(axis=1, keepdims=True) - centred).clip(0)
+    # Each row's likeness to the others by their lag, around the end. It should have one peak.
+    places = np.arange(len(rows))
+    by_lag = alike[places[:, None], (places[:, None] + places) % len(rows)]
+    ahead, behind = (np.cumprod(by_lag[:, ::way] > 0, axis=1)[:, ::way] for way in (1, -1))
+    elsewhere = (by_lag * (1 - np.maximum(ahead, behind))).sum(axis=1)
+    return bool(np.median(elsewhere) <= _RETURNS * np.median(by_lag.sum(axis=1)))
+
+
+def _retraced(space: Space, clock: Clock, longest: int) -> bool:
+    """Tell whether other visits follow the very path of a row, as they do only without noise."""
+    if not len(places := _spread(np.arange(space.n - 1), _ROWS)) or not space.complete:
+        return False
+    rows, later = clock.order[places], clock.order[places + 1]
+    others = _spread(np.arange(space.n), _OTHERS)
+    squared = space.to_each(rows, clock.order[others])
+    squared[np.abs(places[:, None] - others) <= longest] = np.inf
+    visits = clock.order[others[squared.argmin(axis=1)]]
+    a, b, c = (
+        space.apart(*pair) ** (1 / space.power)
+        for pair in ((rows, visits), (rows, later), (later, visits))
+    )
+    # By the law of cosines, the visit lies in line with the step.
+    return bool(np.mean((a * b > 0) & ((a + b - c) ** 2 > _IN_LINE * 4 * a * b)) > 0.75)
 
 
 def _spread(rows: Array, count: int) -> Array:

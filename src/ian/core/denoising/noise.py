@@ -43,6 +43,7 @@ class Noise:
     def of(cls, manifold: Manifold, denoise: Any, progress: Progress) -> Self:
         """Look at the cells of a graph. A horizon that limits the degrees is a sign of noise."""
         settings = manifold.settings
+        denoise = False if settings.paper and str(denoise) == "auto" else denoise
         return cls(
             manifold.space, denoise, settings.seed, progress, settings.limited, manifold.clock
         )
@@ -86,7 +87,7 @@ class Noise:
         """Warn, if noise remains, of the `harm` that it does."""
         if not self.remains:
             return
-        remedy = "Use `ian.tl.ncd`, `geodesic` or `isomap` with `denoise='auto'` to remove it."
+        remedy = "Use `ian.tl.ncd`, `geodesic` or `isomap` with `denoise=True` to remove it."
         if self._obstacle:
             remedy = (
                 f"It cannot be removed, as {self._obstacle}. Run `ian.pp.neighbors` on "

@@ -50,7 +50,8 @@ def ncd(manifold: Manifold, hops: int, max_cells: int | None) -> Correlation:
         lead = np.minimum(rows.block(span).sizes + 1, min(_CENTRES, max_cells))
         return CellGroups.plain(indptr, cells, lead)
 
-    raw = measurable(manifold).map_groups(_estimate, make, manifold.n, *_slope_tables())
+    space = measurable(manifold)
+    raw = space.power * space.map_groups(_estimate, make, manifold.n, *_slope_tables())
     smoothed = local_mean(manifold.lengths, raw)
     from_degree = from_degrees(manifold)
     dimension = np.maximum(smoothed, from_degree)

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..denoising import Noise
 from ..execution import Progress
-from ..manifold import Manifold, fragments
+from ..manifold import Curves, Manifold, fragments
 from ..validation import messages
 from . import spectral
 from .correlation import Correlation, check_reach, from_degrees, ncd
@@ -48,7 +48,7 @@ def estimate_dimension(
             else by_row(noise, manifold.clock, manifold.settings.seed, progress)
         )
         estimate = Correlation(values, nearest, values, from_degrees(manifold), low)
-        return _with_marks(manifold, estimate, high, True, marked)
+        return _with_marks(manifold, *_along_curves(manifold, estimate, high), True, marked)
     progress.advance("dimension", 0)
     estimate = ncd(manifold, hops, max_cells)
     if noise.remains:
@@ -64,9 +64,22 @@ def estimate_dimension(
         low = np.where(many, found.low, low & (values > spectral.MANY))
     else:
         low = low & (values > spectral.MANY)
-    return _with_marks(
-        manifold, estimate._replace(dimension=values, too_few=low), high, False, marked
-    )
+    estimate = estimate._replace(dimension=values, too_few=low)
+    if noise.surveyed:
+        estimate, high = _along_curves(manifold, estimate, high)
+    return _with_marks(manifold, estimate, high, False, marked)
+
+
+def _along_curves(
+    manifold: Manifold, estimate: Correlation, high: Array
+) -> tuple[Correlation, Array]:
+    """Give 1 to cells in single file, whose bend has been taken for further directions."""
+    curves = Curves.of(manifold)
+    values = np.where(curves.single & (np.abs(estimate.dimension - 1) > 0.2), 1, estimate.dimension)
+    # Two lines side by side span no more than a sheet.
+    bent = curves.lined & (values > 2.5)
+    low = estimate.too_few & ~curves.single & ~bent
+    return estimate._replace(dimension=values, too_few=low), (high & ~curves.single) | bent
 
 
 def _with_marks(
@@ -103,9 +116,14 @@ def _with_marks(
 
 
 def mle(
-    manifold: Manifold, n_neighbors: int | None, neighborhood: str, progress: Progress
+    manifold: Manifold, n_neighbors: int | None, neighborhood: str | None, progress: Progress
 ) -> Array:
     """Estimate the dimension by maximum likelihood, which takes no account of noise."""
-    values = most_likely(manifold, n_neighbors, neighborhood)
+    values = most_likely(manifold, n_neighbors, neighborhood_of(manifold, neighborhood))
     Noise.of(manifold, False, progress).note(_HARM)
     return values
+
+
+def neighborhood_of(manifold: Manifold, given: str | None) -> str:
+    """Return the neighbourhood for `mle`: as given, or else as the graph's mode implies."""
+    return given if given is not None else "edges" if manifold.settings.paper else "ball"

@@ -47,6 +47,7 @@ def most_likely(manifold: Manifold, n_neighbors: int | None, neighborhood: str) 
         inverses = np.where(rows.sizes > 1, sums / (rows.sizes - 1).clip(1), np.nan)
     total = local_mean(pattern, np.nan_to_num(inverses))
     share = local_mean(pattern, np.isfinite(inverses).astype(float))
+    share *= 1 if manifold.space is None else manifold.space.power
     return np.divide(share, total, out=np.zeros(manifold.n), where=total > 1e-6)
 
 

@@ -15,7 +15,8 @@ def diffmap(
     manifold: Manifold, n_comps: int | None, alpha: float | None, t: float, variable_bandwidth: bool
 ) -> tuple[Array, dict[str, Any]]:
     """Return the diffusion map with strays and fragments set aside, and a record of it."""
-    rest, place = set_aside(manifold, find_strays(manifold, diffusing=True) | fragments(manifold))
+    loose = fragments(manifold) & (not manifold.settings.paper)
+    rest, place = set_aside(manifold, find_strays(manifold, diffusing=True) | loose)
     points, eigenvalues = diffusion_coordinates(rest, n_comps, alpha, t, variable_bandwidth)
     note_pieces(manifold)
     _note_if_taken(rest, points)

@@ -10,7 +10,7 @@ from ..denoising import Noise
 from ..dimension import ncd
 from ..execution import Progress
 from ..manifold import Manifold, fragments, how_to_join, note_cuts
-from ..validation import checks, messages
+from ..validation import checks, memory, messages
 from .heat import heat
 
 
@@ -49,6 +49,33 @@ def geodesic(
         "t": None if np.isnan(time) and not automatic else time,
         "denoised": noise.removed,
     }
+
+
+def between(
+    manifold: Manifold, rows: Array, columns: Array, denoise: Any, progress: Progress
+) -> Array:
+    """Return the shortest path from each of the distinct cells `rows` to each of `columns`."""
+    if len(columns) < len(rows):
+        return between(manifold, columns, rows, denoise, progress).T
+    memory.require(
+        8.0 * len(rows) * len(columns),
+        f"A matrix of {len(rows):,} by {len(columns):,} geodesics",
+        "Pass fewer cells as `source` or `target`.",
+    )
+    measured = Noise.of(manifold, denoise, progress).under(manifold)
+    found, step = np.empty((len(rows), len(columns))), max(1, 2**22 // manifold.n)
+    for start in range(0, len(rows), step):
+        progress.advance("geodesics", start / len(rows))
+        block = slice(start, start + step)
+        found[block] = dijkstra(measured.lengths, indices=rows[block])[:, columns]
+    if len(np.unique(measured.components[np.append(rows, columns)])) > 1:
+        messages.warn(
+            "No path in the graph joins some of these cells, so their distance is infinite. That "
+            f"is right for separate populations. If they belong together, {how_to_join(manifold)}."
+        )
+    else:
+        note_cuts(measured)
+    return found
 
 
 def extreme_cell(manifold: Manifold) -> int:

@@ -1,68 +1,85 @@
 """From a hole among the cells to each cell's phase."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.sparse import csr_matrix, diags
 
+from .. import search
 from ..arrays import Array
-from ..denoising import Frame
-from ..embeddings import scale_paths
-from ..execution import Progress
 from ..manifold import Manifold, laplacian
-from ..validation import checks, messages
 from .holes import Holes
 
-#: Noisy cells are averaged over their neighbours this often.
-_STEPS = 3
-#: Even the gaps in a lattice persist this much: a square's diagonal over its side, rounded up.
-_LATTICE = 1.5
-#: Chance holes come in crowds. A clear loop outlasts the fourth hole by this factor.
-_CLEAR = 1.6
-#: A fainter hole is a loop if most cells go round it, as on a tube, and not only those at its rim.
-_FAINT, _MOST = 1.8, 0.72
-#: The holes that are looked at.
-_HOLES = 6
+#: The most stretches in which the loop's length is measured.
+_STRETCHES = 36
+#: A squared step between two stretches must be this many times its sampling error.
+_CLEAR = 2
+#: Among more cells than this, the edges across a hole are too few to matter.
+_FEW = 5000
 
 
-class Phase(NamedTuple):
-    """Each cell's angle around the chosen loop, and how clearly each loop stands out."""
+class Turn(NamedTuple):
+    """One turn around a hole, spread smoothly over the graph."""
 
+    points: Array
     angles: Array
-    persistence: Array
-    #: That of the most persistent hole, whether or not it is a loop.
-    best: float
+    #: How fast the angle changes at each cell.
+    speeds: Array
+    #: A distance within which cells lie on the same side of the hole.
+    radius: float
+
+    @classmethod
+    def around(cls, manifold: Manifold, points: Array, holes: Holes, hole: int) -> Self:
+        """Start from the angles of the landmarks."""
+        weights, first = manifold.weights.astype(np.float64), holes.angles(hole, points)
+        density = diags(1 / np.asarray(weights.sum(axis=1)).ravel().clip(1e-30))
+        kernel = csr_matrix(density @ weights @ density)
+        if manifold.n < _FEW:
+            heads = np.repeat(np.arange(len(first)), np.diff(kernel.indptr))
+            kernel.data *= np.linalg.norm(
+                points[heads] - points[kernel.indices], axis=1
+            ) < holes.radius(hole)
+        return cls(points, *_spread(kernel, first), holes.radius(hole))
+
+    def evened(self) -> Array:
+        """Return angles halfway between even steps along the loop and an even filling with cells.
+
+        The first is too fast where the cells change quickly, and the second where they are many.
+        Cells at which the angle stands still, as on a tail, do not count, and far out get none.
+        """
+        known = np.isfinite(self.angles)
+        moving = known & (self.speeds >= 0.01 * np.quantile(self.speeds[known], 0.9))
+        order = np.flatnonzero(moving)[np.argsort(self.angles[moving], kind="stable")]
+        count = min(_STRETCHES, max(3, len(order) // 2))
+        starts = np.arange(count) * len(order) // count
+        sizes = np.diff(starts, append=len(order))
+        curve = np.add.reduceat(self.points[order], starts) / sizes[:, None]
+        steps = np.linalg.norm(curve - np.roll(curve, 1, axis=0), axis=1)
+        ranks = (np.arange(len(order)) + 0.5) / len(order)
+        filled = np.interp(self.angles, self.angles[order], ranks)
+        scatter = ((self.points[order] - np.repeat(curve, sizes, axis=0)) ** 2).sum(axis=1).mean()
+        if np.median(steps) ** 2 > _CLEAR * 2 * scatter / sizes.mean():
+            middles, along = (starts + sizes / 2) / len(order), np.cumsum(steps) / steps.sum()
+            places = np.r_[middles[-1] - 1, middles, middles[0] + 1]
+            along = np.interp(filled, places, np.r_[0, along, along[0] + 1])
+        else:
+            # As on a tube, the steps are mostly chance. The smooth turn follows length too.
+            along = self.angles / (2 * np.pi)
+        angles = np.pi * (along + filled)
+        if len(still := np.flatnonzero(known & ~moving)):
+            near = curve[search.assign(self.points[still], curve)]
+            angles[still[np.linalg.norm(self.points[still] - near, axis=1) > self.radius]] = np.nan
+        return angles
 
 
-def phase(manifold: Manifold, loop: int, progress: Progress) -> Phase:
-    """Find the loops, and measure the angle around one of them."""
-    checks.whole_number("loop", loop, 0)
-    progress.advance("looking for loops", 0)
-    points, weights = _points(manifold), manifold.weights.astype(np.float64)
-    holes = Holes.among(points, manifold.settings.seed)
-    density = diags(1 / np.asarray(weights.sum(axis=1)).ravel().clip(1e-30))
-    kernel, angles = csr_matrix(density @ weights @ density), np.full(manifold.n, np.nan)
-    chance = holes.persistence[3:].max(initial=_LATTICE)
-    loops: list[float] = []
-    for hole in np.flatnonzero(holes.persistence[:_HOLES] > _FAINT).tolist():
-        progress.advance("measuring angles", hole / _HOLES)
-        clear, wanted = holes.persistence[hole] > _CLEAR * chance, len(loops) == loop
-        if wanted or not clear:
-            found, speeds = _spread(kernel, holes.angles(hole, points))
-            if not clear and speeds.mean() ** 2 <= _MOST * (speeds**2).mean():
-                break
-            angles = _evened(found, speeds) if wanted else angles
-        loops.append(holes.persistence[hole])
-    if not loops:
-        messages.warn(
-            "No loop stands out from chance, so every phase is NaN. A loop may be hidden by other "
-            "variation: keep to the genes or neurons that follow the cycle, or to one population."
-        )
-    elif loop >= len(loops):
-        messages.warn(
-            f"There is no `loop={loop}`, so every phase is NaN. Pass one up to {len(loops) - 1}."
-        )
-    return Phase(angles, np.array(loops), float(holes.persistence.max(initial=1)))
+def completed(manifold: Manifold, angles: Array) -> Array:
+    """Give a cell that only its noise has put off the loop the angle of its neighbours."""
+    sums = np.asarray(manifold.weights.sum(axis=1)).ravel()
+    for _ in range(2):
+        means = manifold.weights @ np.nan_to_num(np.exp(1j * angles))
+        among = np.isnan(angles) & (np.abs(means) > sums / 4)
+        angles = np.where(among, np.angle(means) % (2 * np.pi), angles)
+    return angles
 
 
 def oriented(manifold: Manifold, angles: Array, zero: Array | None, toward: Array | None) -> Array:
@@ -96,18 +113,6 @@ def _mean(name: str, angles: Array) -> float:
     return float(np.angle(directions.mean()))
 
 
-def _points(manifold: Manifold) -> Array:
-    """Return coordinates in which a loop's hole is empty of noise."""
-    space = manifold.space
-    if space is None or not space.complete:
-        return scale_paths(manifold, min(6, manifold.n - 1), None)
-    points = Frame.of(space, manifold.settings.seed).points.astype(np.float32)
-    sums = np.asarray(manifold.weights.sum(axis=1))
-    for _ in range(_STEPS * manifold.settings.limited):
-        points = (manifold.weights @ points + 1e-6 * points) / (sums + 1e-6)
-    return points.astype(np.float64)
-
-
 def _spread(kernel: csr_matrix, first: Array) -> tuple[Array, Array]:
     """Spread a turn smoothly over the graph. Also return how fast it goes at each cell."""
     heads, tails = np.repeat(np.arange(len(first)), np.diff(kernel.indptr)), kernel.indices
@@ -135,17 +140,3 @@ def _spread(kernel: csr_matrix, first: Array) -> tuple[Array, Array]:
         angles = start
     speeds = np.sqrt(np.bincount(heads, weights * steps(angles) ** 2, len(first)) / masses)
     return np.where(known, angles % (2 * np.pi), np.nan), speeds
-
-
-def _evened(angles: Array, speeds: Array) -> Array:
-    """Go halfway to angles that are evenly filled.
-
-    The graph turns too fast where cells are few, and an even filling too fast where they are many.
-    Cells at which the angle stands still, as on a tail, do not count.
-    """
-    order, moving = np.argsort(angles), np.empty(len(angles))
-    moving[order] = np.cumsum(
-        (speeds > 0.01 * np.quantile(speeds[np.isfinite(angles)], 0.9))[order]
-    )
-    shifts = np.exp(1j * (2 * np.pi * moving / moving.max() - angles))
-    return angles + np.angle(shifts / np.nanmean(shifts)) / 2

@@ -31,7 +31,7 @@ class Holes:
 
     @classmethod
     def among(cls, points: Array, seed: int) -> Self:
-        """Find the holes among the means of small sets of near points."""
+        """Find the holes among the means of small sets of near points, or among a few points."""
         try:
             from ripser import ripser
         except ImportError as error:
@@ -40,9 +40,12 @@ class Holes:
         # The order of the cells plays no part.
         order = np.argsort(((points - points.mean(axis=0)) ** 2).sum(axis=1), kind="stable")
         sample = points[np.random.default_rng(seed).permutation(order)[:_SAMPLE]]
-        centres = search.find_centres(sample, min(_LANDMARKS, (len(sample) + 1) // 2))
-        counts = np.bincount(search.assign(sample, centres), minlength=len(centres))
-        landmarks = np.unique(centres[counts >= _STRAY * counts.mean()], axis=0).astype(float)
+        if len(sample) > _LANDMARKS / 2:
+            count = int(np.clip(len(sample) / 2, _LANDMARKS / 2, _LANDMARKS))
+            centres = search.find_centres(sample, count)
+            counts = np.bincount(search.assign(sample, centres), minlength=len(centres))
+            sample = centres[counts >= _STRAY * counts.mean()]
+        landmarks = np.unique(sample, axis=0).astype(float)
         lengths = cdist(landmarks, landmarks)
         found = ripser(lengths, distance_matrix=True, coeff=_PRIME, do_cocycles=True)
         births, deaths = found["dgms"][1].T
@@ -56,18 +59,24 @@ class Holes:
         """Each hole's width over the widest gap in its rim, roughly."""
         return self.deaths / self.births
 
+    @property
+    def widths(self) -> Array:
+        """For how long each hole lasts, as a share of the radius of all the landmarks."""
+        return (self.deaths - self.births) / np.sqrt(self.landmarks.var(axis=0).sum())
+
+    def radius(self, hole: int) -> float:
+        """Return a length of link at which a hole is enclosed, and far from filled."""
+        return float(np.sqrt(self.births[hole] * self.deaths[hole]))
+
     def angles(self, hole: int, points: Array) -> Array:
-        """Return each point's angle around a hole, or NaN if it lies a hole's width away."""
-        radius = np.sqrt(self.births[hole] * self.deaths[hole])
-        heads, tails, values = self.cocycles[hole].T
-        links = cdist(self.landmarks, self.landmarks) < radius
-        turns = np.zeros(links.shape)
-        turns[heads, tails] = (values + _PRIME // 2) % _PRIME - _PRIME // 2
-        turns = (turns - turns.T) * links
-        found = np.linalg.lstsq(np.diag(links.sum(axis=1)) - links, turns.sum(axis=1), rcond=None)
-        parts = connected_components(links)[1]
-        held = np.isin(parts, parts[turns.any(axis=1)])
-        landmarks, angles = self.landmarks[held], 2 * np.pi * found[0][held]
+        """Return each point's angle around a hole, or NaN if it lies apart from the rim."""
+        radius = self.radius(hole)
+        lengths = cdist(self.landmarks, self.landmarks)
+        found, _, parts = self._unwound(hole, lengths < radius)
+        # The hole is that of the ring which encloses it first. Others may join that one later.
+        winding = self._unwound(hole, lengths <= self.births[hole] * (1 + 1e-5))[1]
+        held = parts == parts[winding.argmax()]
+        landmarks, angles = self.landmarks[held], 2 * np.pi * found[held]
         norms = (landmarks**2).sum(axis=1)
 
         def blend(span: slice) -> Array:
@@ -76,6 +85,18 @@ class Holes:
             nearest = lengths.min(axis=1)
             weights = (nearest[:, None] + radius / 2 - lengths).clip(0)
             blended = np.arctan2(weights @ np.sin(angles), weights @ np.cos(angles))
-            return np.where(nearest < self.deaths[hole], blended, np.nan)
+            own = held[search.assign(points[span], self.landmarks)]
+            return np.where(own & (nearest < self.deaths[hole]), blended, np.nan)
 
         return parallel.over(blend, len(points), 2048)
+
+    def _unwound(self, hole: int, links: Array) -> tuple[Array, Array, Array]:
+        """Spread the turn over some links. Return each landmark's share of it, speed and part."""
+        heads, tails, values = self.cocycles[hole].T
+        turns = np.zeros(links.shape)
+        turns[heads, tails] = (values + _PRIME // 2) % _PRIME - _PRIME // 2
+        turns = (turns - turns.T) * links
+        laplacian = np.diag(links.sum(axis=1)) - links
+        found = np.linalg.lstsq(laplacian, turns.sum(axis=1), rcond=None)[0]
+        speeds = np.abs((turns - found[:, None] + found) * links).sum(axis=1)
+        return found, speeds, connected_components(links)[1]

@@ -146,6 +146,7 @@ class Manifold:
         now = np.sqrt(self.space.along(self.lengths.indptr, self.lengths.indices))
         # A merged cell may stand a little off its representative.
         slack = 32 * np.repeat(self.space.rounding, self.degrees) + 1e-4 * np.median(stored[::97])
+        now, stored, slack = (each ** (1 / self.space.power) for each in (now, stored, slack))
         return bool((np.abs(now - stored) <= slack + 1e-4 * stored).all())
 
     def require_space(self, job: str) -> Space:

@@ -23,8 +23,9 @@ def find_strays(manifold: Manifold, *, diffusing: bool = False) -> Array:
     """Mark the cells that lie far from their neighbours, and hold nothing together.
 
     If `diffusing`, small groups count too: their weak ties would give each a component of its own.
+    The paper sets nothing aside.
     """
-    if not (lengths := manifold.lengths).nnz:
+    if not (lengths := manifold.lengths).nnz or manifold.settings.paper:
         return np.zeros(manifold.n, bool)
     rows = NeighborLists.from_matrix(lengths)
     around = rows._replace(cells=rows.cells.copy(), squared=_medians(rows)[rows.cells])

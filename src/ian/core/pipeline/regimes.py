@@ -42,7 +42,7 @@ def choose(space: Space, options: Options, clock: Clock | None = None) -> Regime
         return Regime("given", size, "only the entries of a sparse matrix can be neighbours")
     if options.mode == "local":
         return Regime("local", k or DEFAULT_NEIGHBORS, "as asked")
-    if options.mode == "exact":
+    if options.all_pairs:
         edges = space.n * np.median(sampled_edges(space, 16, space.n).sum(axis=1)) / 2
         memory.require(
             200 * edges, f"Exact mode, with about {edges:,.0f} edges,", "Use `mode='auto'`."

@@ -26,6 +26,8 @@ class Settings:
     doubtful_cuts: int
     #: How many libraries were kept apart, or 0 if none were named.
     libraries: int = 0
+    #: Whether the analyses keep to the paper: no denoising, and no cell set aside.
+    paper: bool = False
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """The four stages, in order."""
 
 from collections.abc import Generator
+from dataclasses import replace
 
 import numpy as np
 
@@ -82,6 +83,7 @@ def fit(
     distances, connectivities, pruned = assembly.matrices(weighing, owner)
 
     threshold = solution.history["threshold"][-1]
+    settings = Settings(regime, shrinkage, limited, solution.c, threshold, options.seed, cuts)
     return Result(
         distances=distances,
         connectivities=connectivities,
@@ -92,7 +94,7 @@ def fit(
         components=largest_first(components[owner]),
         small_groups=(small_groups.none(graph.n) if groups is None else groups)[owner],
         shortcuts=(np.zeros(graph.n, bool) if shortcuts is None else shortcuts.marked)[owner],
-        settings=Settings(regime, shrinkage, limited, solution.c, threshold, options.seed, cuts),
+        settings=replace(settings, paper=options.mode == "paper"),
         duality_gap=solution.duality_gap,
         converged=solution.converged,
         history=solution.history,

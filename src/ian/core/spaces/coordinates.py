@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..execution import lean_summing_kernel, parallel
 from ..lists import NeighborLists
 from ..search import Partition
-from .distances import EUCLIDEAN, MINKOWSKI, DistanceData
+from .distances import EUCLIDEAN, MINKOWSKI, SQUARED, DistanceData
 from .metrics import NativeMetric
 from .space import Space
 
@@ -46,6 +46,11 @@ class Coordinates(Space):
     def indexed(self) -> bool:
         """Whether `nearest` takes less than quadratic time."""
         return self.metric.kind != MINKOWSKI
+
+    @property
+    def power(self) -> int:
+        """The power of a length that the distances are: 2 for a cosine or a correlation."""
+        return 2 if self.metric.kind == SQUARED else 1
 
     def each(self, function: Callable[..., Array], *arguments: Any) -> Array:
         """Apply a function that gives one result for each row of points."""

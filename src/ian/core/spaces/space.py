@@ -57,6 +57,11 @@ class Space(ABC):
         return False
 
     @property
+    def power(self) -> int:
+        """The power of a length that the distances are: 2 for a cosine or a correlation."""
+        return 1
+
+    @property
     def n(self) -> int:
         """The number of cells."""
         return len(self.rounding)

@@ -141,8 +141,11 @@ def flag(name: str, value: Any) -> None:
         raise ValueError(msg)
 
 
-def cell_indices(name: str, cells: Any, n: int) -> Array:
-    """Return the positions that an index, a list of them or a mask stands for."""
+def cell_indices(name: str, cells: Any, n: int, *, ordered: bool = False) -> Array:
+    """Return the positions that an index, a list or a mask stands for.
+
+    Where their order matters, a list may well name every cell.
+    """
     if isinstance(cells, tuple) and len(cells) == 1:
         # As from `np.where`.
         cells = cells[0]
@@ -152,7 +155,8 @@ def cell_indices(name: str, cells: Any, n: int) -> Array:
     given = np.atleast_1d(np.asarray(sorted(cells) if isinstance(cells, set) else cells))
     if given.dtype == object:
         given = np.array(given.tolist())
-    if given.shape == (n,) and given.dtype != bool:
+    listed = ordered and given.dtype.kind in "iu" and given.max(initial=0) > 1
+    if given.shape == (n,) and given.dtype != bool and not listed:
         # One number for each cell is a column, and no list of positions.
         if given.dtype.kind not in "iuf" or not np.isin(given, (0, 1)).all():
             msg = (
