@@ -41,6 +41,7 @@ def study(n=120):
         ian.tl.ncd(adata)
         ian.tl.geodesic(adata, 0)
         ian.tl.phase(adata, force=True)
+        ian.tl.borders(adata, "side")
     return adata
 
 
@@ -57,6 +58,8 @@ OPTIONS = {
     "pp.denoise": {"use_rep": "X_latent"},
     "tl.geodesic": {"source": "cell7"},
     "tl.pseudotime": {"source": "cell7"},
+    "tl.borders": {"groupby": "side"},
+    "pl.borders": _DRAW,
     "tl.diffmap": {"n_comps": 2},
     "tl.tsne": {"n_iter": 0},
     "get.dimension_by_group": {"groupby": "side", "n_draws": 3},

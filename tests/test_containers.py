@@ -122,6 +122,8 @@ def numbers(result):
             (s, key) for s, slot in slots.items() for key in slot if key not in ("rna", "protein")
         ]
         return {(s, key): numbers(slots[s][key]) for s, key in ours}
+    if isinstance(result, pd.DataFrame):
+        result = result.select_dtypes("number")
     result = result.compute() if hasattr(result, "compute") else result
     if sp.issparse(result):
         return result.toarray()

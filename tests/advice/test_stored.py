@@ -173,7 +173,7 @@ def test_a_heat_method_that_fails():
         yield partial(ian.tl.geodesic, cells(), 0, **advised(text, "Use"))
 
 
-@says("Comparing groups needs the distance")
+@says(" needs the distance of every pair of cells. Run")
 def test_groups_of_a_sparse_matrix():
     adata = cells()
     adata.obsp["sparse"], adata.obsp["dense"] = knn_matrix(adata.X, 8), cdist(adata.X, adata.X)

@@ -129,8 +129,39 @@ def test_geodesics_between_two_pieces():
     yield partial(ian.get.geodesics, fitted(two_pieces(), keep_connected=True))
 
 
-@says("The dimension by scale needs")
-def test_scales_of_a_sparse_matrix():
-    draw = partial(ian.pl.dimension, by_scale=True, show=False)
-    yield partial(draw, fitted(with_sparse(), distances_key="D"))
-    yield partial(draw, fitted(SHEET))
+@says("so it does not hold clusters")
+def test_borders_of_a_measurement():
+    adata = fitted(ian.datasets.stingray())
+    yield partial(ian.tl.borders, adata, "ian_scale")
+    yield partial(ian.tl.borders, adata, "part")
+
+
+@says("of the borders may be technical")
+def test_a_border_between_batches():
+    half = np.arange(400) % 2
+    adata = ad.AnnData(cloud(400, 20) + 1.2 * half[:, None], {"batch": half, "leiden": half})
+    yield (judge := partial(ian.tl.borders, fitted(adata)))
+    yield partial(judge, covariates=[])
+    yield partial(ian.tl.borders, fitted(adata, use_rep="X", batch_key="batch", join="all"))
+
+
+@says("was not tested")
+def test_the_histograms_of_clusters_that_do_not_touch():
+    adata = fitted(ian.datasets.bent_plane(300))
+    adata.obs["leiden"] = np.digitize(adata.obsm["intrinsic"][:, 0], [-0.5, 0.5])
+    ian.tl.borders(adata)
+    yield partial(ian.pl.borders, adata, pair=(0, 5), show=False)
+    yield partial(ian.pl.borders, adata, pair=(0, 1), show=False)
+
+
+@says("Run `sc.tl.leiden` first")
+def test_borders_without_clusters():
+    yield partial(ian.tl.borders, adata := fitted(ian.datasets.stingray()))
+    yield partial(ian.tl.borders, adata, "part")
+
+
+@says("Pass columns as `covariates`")
+def test_an_unknown_covariate():
+    judge = partial(ian.tl.borders, fitted(ian.datasets.stingray()), "part")
+    yield partial(judge, covariates="depth")
+    yield partial(judge, covariates="ian_scale")

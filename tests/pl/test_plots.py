@@ -24,7 +24,7 @@ def drawn(ax, kind):
     return [artist for artist in ax.collections if isinstance(artist, kind)]
 
 
-@pytest.mark.parametrize("name", sorted(set(ian.pl.__all__) - {"batches", "loops"}))
+@pytest.mark.parametrize("name", sorted(set(ian.pl.__all__) - {"batches", "borders", "loops"}))
 def test_each_plot_needs_only_adata_and_changes_nothing(ray, name, monkeypatch):
     shown, before = [], contents(ray)
     monkeypatch.setattr(plt, "show", lambda: shown.append(plt.gcf().canvas.draw()))

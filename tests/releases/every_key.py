@@ -54,6 +54,7 @@ def every_key():
         tool(adata)
     ian.tl.geodesic(adata, 0)
     ian.tl.phase(adata, zero=3, toward=8)
+    ian.tl.borders(adata, "type")
     ian.tl.diffmap(adata, 2)
     ian.tl.tsne(adata, n_iter=0)
 

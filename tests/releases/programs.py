@@ -404,3 +404,16 @@ def loops_geodesics_and_the_paper():
         "pairs": ian.get.geodesics(graph(), [3, 1], [5, 8, 0]),
         "of arrays": ian.IAN().fit(sheet().X).geodesics([3, 1]).shape,
     }
+
+
+@since("0.4")
+def borders():
+    ian.pp.neighbors(adata := with_a_rare_type())
+    adata.obs["leiden"] = 2 * adata.obs["type"].astype(int) + adata.obs["batch"].astype(int)
+    ian.tl.borders(adata, "leiden", covariates="batch", alpha=0.01, key_added="x")
+    return {
+        "states": list(adata.obs["x_states"].cat.categories),
+        "columns": list(ian.get.borders(adata, "x")),
+        "map": ian.pl.borders(adata, "X", key="x", show=False),
+        "pair": ian.pl.borders(adata, pair=(0, 1), key="x", show=False),
+    }

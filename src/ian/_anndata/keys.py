@@ -38,6 +38,18 @@ EMBEDDINGS = ("X_umap", "umap", "X_tsne", "tsne", "X_diffmap", "diffmap")
 #: scanpy's diffusion maps, which start with the trivial component.
 DIFFMAPS = ("X_diffmap", "diffmap")
 
+#: The table of `tl.borders`, which is stored as one array for each of these.
+BORDER_COLUMNS: tuple[str, ...] = (
+    "first",
+    "second",
+    "verdict",
+    "separation",
+    "thinning",
+    "p_value",
+    "contact",
+)
+BORDER_COLUMNS += ("follows", "left", "right")
+
 #: The results of `tl`, by their name after the graph's key, and the slot that each goes to.
 RESULTS = {
     "dimension": "obs",

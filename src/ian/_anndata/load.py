@@ -17,7 +17,7 @@ from ..core.inputs import as_space
 from ..core.manifold import Manifold
 from ..core.pipeline import Settings
 from ..core.representation import Shrinkage
-from ..core.spaces import Space
+from ..core.spaces import Space, duplicates
 from . import digests, keys, repeat, views
 from .changes import check_annotated
 from .digests import Digest
@@ -136,6 +136,38 @@ def input_space(stored: Stored) -> Space | None:
         raise _again(
             stored.adata, stored.names.key, f"its input has changed ({str(error).split('. ')[0]})"
         ) from error
+
+
+def complete_space(stored: Stored, job: str) -> Space:
+    """Read the graph's input, for a `job` that cannot do with the graph alone."""
+    if (space := input_space(stored)) is None or not space.complete:
+        msg = (
+            f"{job} needs the distance of every pair of cells. Run `ian.pp.neighbors` on "
+            "coordinates with a named metric, or on a dense matrix."
+        )
+        raise ValueError(msg)
+    return space
+
+
+def check_lengths(stored: Stored, space: Space) -> None:
+    """Refuse an input that has changed, from a few edges and without reading the whole graph."""
+    lengths = csr_matrix(stored.adata.obsp[stored.names[keys.DISTANCES]])
+    entries = np.flatnonzero(lengths.data[:: (step := 1 + lengths.nnz // 1000)] > duplicates.LINK)
+    heads = np.searchsorted(lengths.indptr, entries := step * entries, "right") - 1
+    now = np.sqrt(space.apart(heads, lengths.indices[entries])) * space.unit
+    if len(now) and np.isclose(now, lengths.data[entries], rtol=1e-3, atol=0).mean() < 0.9:
+        reason = f"{stored.source} has changed since it was built"
+        raise _again(stored.adata, stored.names.key, reason)
+
+
+def borders(adata: AnnData, key: str | None, prefix: str | None) -> Mapping[str, Any]:
+    """Return the record of `tl.borders`, with its table as a data frame."""
+    stored = find(adata, key, whole=False)
+    name = Keys(prefix or stored.names.key)["borders"]
+    if not keys.is_result(record := stored.adata.uns.get(name)):
+        raise keys.missing("uns", name, stored.adata.uns, "Run `ian.tl.borders` first.")
+    table = pd.DataFrame({name: record["table"][name] for name in keys.BORDER_COLUMNS}, copy=True)
+    return {**record, "table": table}
 
 
 def separated_space(stored: Stored) -> Space | None:

@@ -85,10 +85,11 @@ def put_result(
     slot: str,
     outputs: Mapping[str, Any],
     summary: Mapping[str, Any],
+    key: str | None = None,
 ) -> Changes:
-    """Plan to write a result of `tl`, with a record of its graph under the first output's name."""
+    """Plan to write a result of `tl`, with a record under `key`, or the first output's name."""
     changes = Changes()
-    key = keys.record_of(next(iter(outputs)))
+    key = key or keys.record_of(next(iter(outputs)))
     if keys.is_result(old := adata.uns.get(key)):
         for output in old["outputs"]:
             changes.drop(old["slot"], output)

@@ -64,13 +64,7 @@ def dimension_by_group(
         raise keys.missing("obs", groupby, adata.obs.columns, "Pass one as `groupby`.")
     groups = pd.Categorical(adata.obs[groupby]).remove_unused_categories()
     with _runtime.working(n_jobs) as progress:
-        space = load.input_space(stored)
-        if space is None or not space.complete:
-            msg = (
-                "Comparing groups needs the distance of every pair of cells. Run "
-                "`ian.pp.neighbors` on coordinates with a named metric, or on a dense matrix."
-            )
-            raise ValueError(msg)
+        space = load.complete_space(stored, "Comparing groups")
         seed = _runtime.seed_of(random_state)
         denoise = False if stored.settings.paper and str(denoise) == "auto" else denoise
         codes = groups.codes

@@ -90,13 +90,7 @@ def _comparable(stored: load.Stored) -> bool:
 
 
 def _against_scale(stored: load.Stored, groupby: str | None, ax: Axes | None, chosen: Any) -> Axes:
-    adata, space = stored.adata, load.separated_space(stored)
-    if space is None or not space.complete:
-        msg = (
-            "The dimension by scale needs the distance of every pair of cells. Run "
-            "`ian.pp.neighbors` on coordinates with a named metric, or on a dense matrix."
-        )
-        raise ValueError(msg)
+    adata, space = stored.adata, load.complete_space(stored, "The dimension by scale")
     groups, colours = pd.Categorical(np.zeros(adata.n_obs)), ["tab:blue"]
     if groupby is not None:
         groups = pd.Categorical(values_of(adata, groupby))
