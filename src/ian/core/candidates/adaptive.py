@@ -77,7 +77,7 @@ def least_gaps(near: NeighborLists) -> Array:
 
 def _limits(pool: NeighborLists, sqdist: Array, kept: int) -> Limits:
     cells, squared = pool.cells.reshape(pool.n, -1), pool.squared.reshape(pool.n, -1)
-    last_kept, last_mutual = np.minimum([kept, 8 * kept // 3], cells.shape[1]) - 1
+    last_kept, last_mutual = np.minimum([kept, 2 * kept], cells.shape[1]) - 1
 
     def on_block(span: slice) -> Limits:
         scores = np.sort(_scores(squared[span], sqdist[cells[span]]))

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Array
+from ..execution import parallel
 from ..spaces import MINKOWSKI, Coordinates, Space, classical_scaling
 from ..validation import memory
 
@@ -53,7 +54,9 @@ class Frame:
         least = max(1e-9 * len(points) * np.median(squared), 1e-14 * variances[0])
         real = int((variances > least).sum())
         axes = np.ascontiguousarray(axes[:, : max(1, min(real, WIDEST))])
-        reduced = points @ axes
+        # In place where the width stays: at a million cells each copy counts.
+        reduced = points if axes.shape[1] == len(mean) else np.empty((len(points), axes.shape[1]))
+        parallel.fill(reduced, lambda span: points[span] @ axes, 8192)
         if real < len(variances):
             width = real
         dropped = (squared - np.einsum("ij,ij->i", reduced, reduced)).clip(0) * (width > WIDEST)

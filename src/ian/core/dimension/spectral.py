@@ -47,7 +47,7 @@ def by_cell(survey: Survey, progress: Progress) -> Spectral:
     patches, surfaces = survey.covering(progress)
     progress.advance("dimension", 0.8)
     moved, weights = project(surfaces, survey.points)
-    moved = moved[survey.read]
+    moved = moved if len(survey.read) == len(moved) else moved[survey.read]
     around = nearest_patches(patches.centres, patches.centres, OVERLAP)[0]
     # Without a sure gap a reading is partly chance, so the patches of a population vote.
     votes = np.ma.median(np.ma.masked_equal(surfaces.dimensions[around], 0), axis=1).filled(0)

@@ -5,10 +5,11 @@ between diffusion coordinates. Where a few of those describe noisy cells, the st
 (Haghverdi et al. 2016). Elsewhere the shortest path does, which follows every bend.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_matrix, diags
+from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
@@ -23,6 +24,7 @@ from ..manifold import (
     laplacian,
     masked,
     note_cuts,
+    scaled,
     set_aside,
     shortest_crossings,
 )
@@ -84,7 +86,9 @@ def pseudotime(manifold: Manifold, sources: Array, guessed: bool, progress: Prog
 def _by_diffusion(manifold: Manifold, progress: Progress) -> tuple[Array, csr_matrix, Array]:
     """Return the diffusion coordinates, each edge's cost, and the cells of short components."""
     inside = manifold.within_components()
-    weights, costs = masked(manifold.weights, inside), masked(manifold.spans, inside)
+    weights = manifold.weights if inside.all() else masked(manifold.weights, inside)
+    # On a copy of the manifold, which then does not keep its spans.
+    costs = replace(manifold, weights=weights).spans
     costs.data /= np.median(manifold.scales)
     # Each small group may take a mode for itself.
     count = _COMPONENTS + min(int(manifold.small_groups.max()) + 1, 2 * _COMPONENTS)
@@ -99,19 +103,21 @@ def _by_diffusion(manifold: Manifold, progress: Progress) -> tuple[Array, csr_ma
             short[cells] = enough and np.median(manifold.degrees[cells]) > CLEAN_DEGREE
             # scanpy's dpt weighs each cell so.
             points[cells, : modes.shape[1]] = modes * np.sqrt(masses)[:, None]
-            entries = np.repeat(weights.indptr[cells] - part.indptr[:-1], np.diff(part.indptr))
-            entries = entries + np.arange(part.nnz)
+            entries: slice | Array = slice(None)
+            if part is not weights:
+                entries = np.repeat(weights.indptr[cells] - part.indptr[:-1], np.diff(part.indptr))
+                entries += np.arange(part.nnz, dtype=entries.dtype)
             # The total cost stays the total length, to compare with the gaps between components.
             steps = _steps(part, modes)
-            costs.data[entries] = (steps / steps.mean()).clip(1e-12) * costs.data[entries].mean()
+            steps /= steps.mean()
+            costs.data[entries] = steps.clip(1e-12, out=steps) * costs.data[entries].mean()
     return points, costs, short
 
 
 def _coordinates(weights: csr_matrix, count: int) -> tuple[Array, Array, bool]:
     """Return the slowest modes, each as long as it lasts, the masses, and whether they suffice."""
     # Without this a dense population holds the walk, and so seems far from all others.
-    density = diags(1 / np.asarray(weights.sum(axis=1, dtype=np.float64)).ravel())
-    kernel = csr_matrix(density @ weights @ density)
+    kernel = scaled(weights, 1 / (weights @ np.ones(weights.shape[0], np.float32)).astype(float))
     masses = np.asarray(kernel.sum(axis=1)).ravel()
     rates, modes = laplacian.rough_modes(kernel, masses, count)
     return modes * ((1 - rates).clip(1e-3) / rates.clip(1e-15)), masses, rates[-1] > _LONG
@@ -119,7 +125,7 @@ def _coordinates(weights: csr_matrix, count: int) -> tuple[Array, Array, bool]:
 
 def _steps(edges: csr_matrix, points: Array) -> Array:
     """Return the cost of each edge between the points."""
-    heads = np.repeat(np.arange(len(points)), np.diff(edges.indptr))
+    heads = np.repeat(np.arange(len(points), dtype=np.int32), np.diff(edges.indptr))
 
     def measure(span: slice) -> Array:
         steps = points[heads[span]] - points[edges.indices[span]]

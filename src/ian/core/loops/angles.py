@@ -7,11 +7,14 @@ from scipy.sparse import csr_matrix, diags
 
 from .. import search
 from ..arrays import Array
-from ..manifold import Manifold, laplacian
+from ..execution import parallel
+from ..manifold import Manifold, laplacian, scaled
 from .holes import Holes
 
 #: The most stretches in which the loop's length is measured.
 _STRETCHES = 36
+#: The most cells that measure it.
+_SAMPLE = 20_000
 #: A squared step between two stretches must be this many times its sampling error.
 _CLEAR = 2
 #: Among more cells than this, the edges across a hole are too few to matter.
@@ -31,9 +34,8 @@ class Turn(NamedTuple):
     @classmethod
     def around(cls, manifold: Manifold, points: Array, holes: Holes, hole: int) -> Self:
         """Start from the angles of the landmarks."""
-        weights, first = manifold.weights.astype(np.float64), holes.angles(hole, points)
-        density = diags(1 / np.asarray(weights.sum(axis=1)).ravel().clip(1e-30))
-        kernel = csr_matrix(density @ weights @ density)
+        first, sums = holes.angles(hole, points), manifold.weights @ np.ones(manifold.n, np.float32)
+        kernel = scaled(manifold.weights, np.isfinite(first) / sums.astype(float).clip(1e-30))
         if manifold.n < _FEW:
             heads = np.repeat(np.arange(len(first)), np.diff(kernel.indptr))
             kernel.data *= np.linalg.norm(
@@ -50,6 +52,7 @@ class Turn(NamedTuple):
         known = np.isfinite(self.angles)
         moving = known & (self.speeds >= 0.01 * np.quantile(self.speeds[known], 0.9))
         order = np.flatnonzero(moving)[np.argsort(self.angles[moving], kind="stable")]
+        order = order[:: 1 + len(order) // _SAMPLE]
         count = min(_STRETCHES, max(3, len(order) // 2))
         starts = np.arange(count) * len(order) // count
         sizes = np.diff(starts, append=len(order))
@@ -76,7 +79,10 @@ def completed(manifold: Manifold, angles: Array) -> Array:
     """Give a cell that only its noise has put off the loop the angle of its neighbours."""
     sums = np.asarray(manifold.weights.sum(axis=1)).ravel()
     for _ in range(2):
-        means = manifold.weights @ np.nan_to_num(np.exp(1j * angles))
+        cos, sin = (
+            manifold.weights @ np.nan_to_num(f(angles)).astype("f4") for f in (np.cos, np.sin)
+        )
+        means = cos + 1j * sin.astype(float)
         among = np.isnan(angles) & (np.abs(means) > sums / 4)
         angles = np.where(among, np.angle(means) % (2 * np.pi), angles)
     return angles
@@ -115,28 +121,29 @@ def _mean(name: str, angles: Array) -> float:
 
 def _spread(kernel: csr_matrix, first: Array) -> tuple[Array, Array]:
     """Spread a turn smoothly over the graph. Also return how fast it goes at each cell."""
-    heads, tails = np.repeat(np.arange(len(first)), np.diff(kernel.indptr)), kernel.indices
-    known = np.isfinite(first)
-    weights = kernel.data * (known[heads] & known[tails])
-    masses = np.bincount(heads, weights, len(first)) + 1e-12
-    matrix = csr_matrix(
-        diags(masses * (1 + 1e-9)) - csr_matrix((weights, tails, kernel.indptr), kernel.shape)
-    )
+    masses = kernel @ np.ones(len(first)) + 1e-12
+    matrix = csr_matrix(diags(masses * (1 + 1e-9)) - kernel)
 
-    def steps(angles: Array) -> Array:
-        return (angles[heads] - angles[tails] + np.pi) % (2 * np.pi) - np.pi
+    def summed(angles: Array, power: int) -> Array:
+        """Sum each cell's weighted steps to its neighbours, raised to a power."""
+
+        def on_block(span: slice) -> Array:
+            rows = kernel[span].tocoo()
+            steps = (angles[span][rows.row] - angles[rows.col] + np.pi) % (2 * np.pi) - np.pi
+            return np.bincount(rows.row, rows.data * steps**power, rows.shape[0]).astype(float)
+
+        return parallel.over(on_block, len(first), 8192)
 
     angles = start = np.nan_to_num(first)
     # An edge across the hole may wind the other way once its ends have moved.
     settled = 0.0
     for _ in range(2):
-        pulls = np.bincount(heads, weights * steps(angles), len(first))
-        if (size := float(np.linalg.norm(pulls))) <= settled:
+        if (size := float(np.linalg.norm(pulls := summed(angles, 1)))) <= settled:
             break
         settled = 1e-5 * size
         angles = angles - laplacian.solve(matrix, pulls, np.zeros(len(first)))
     # Where the graph is cut open, the whole turn has gone into the cut.
-    if weights @ steps(angles) ** 2 < 1e-3 * (weights @ steps(start) ** 2):
+    if summed(angles, 2).sum() < 1e-3 * summed(start, 2).sum():
         angles = start
-    speeds = np.sqrt(np.bincount(heads, weights * steps(angles) ** 2, len(first)) / masses)
-    return np.where(known, angles % (2 * np.pi), np.nan), speeds
+    speeds = np.sqrt(summed(angles, 2) / masses)
+    return np.where(np.isfinite(first), angles % (2 * np.pi), np.nan), speeds

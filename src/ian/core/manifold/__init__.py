@@ -7,7 +7,7 @@ other forms are here too: each cell's `nearest` along it, and its `uncut` kernel
 from . import laplacian
 from .breaks import how_to_join, note_cuts, note_pieces
 from .curves import Curves
-from .graph import Manifold, crossings, masked, shortest_crossings
+from .graph import Manifold, crossings, masked, scaled, shortest_crossings
 from .nearest import fuzzy_weights, nearest_along
 from .strays import find_strays, fragments, set_aside
 from .uncut import full_kernel
@@ -26,6 +26,7 @@ __all__ = [
     "nearest_along",
     "note_cuts",
     "note_pieces",
+    "scaled",
     "set_aside",
     "shortest_crossings",
 ]

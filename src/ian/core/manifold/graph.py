@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components, minimum_spanning_tree, re
 
 from ..arrays import Array
 from ..clock import Clock
+from ..execution import parallel
 from ..lists import grouped
 from ..pipeline import Settings
 from ..spaces import Space, duplicates
@@ -56,8 +57,8 @@ class Manifold:
         distinct = distances if len(cells) == len(owner) else distances[cells][:, cells]
         order = reverse_cuthill_mckee(distinct, symmetric_mode=True)
         cells, owner = cells[order], np.argsort(order)[owner]
-        lengths = distances[cells][:, cells].astype(np.float64, copy=False)
-        weights = connectivities[cells][:, cells]
+        lengths = _among(distances, cells).astype(np.float64, copy=False)
+        weights = _among(connectivities, cells)
         weights.eliminate_zeros()
         # SciPy sorts in place when it needs to, which would part entries from their partners.
         lengths.sort_indices()
@@ -122,10 +123,12 @@ class Manifold:
 
         The tie of a fragment comes out one scale long.
         """
-        weights, roots = self.weights, np.sqrt(self.scales)
+        weights = self.weights
         lengths = np.sqrt((-np.log(weights.data, dtype=np.float64)).clip(1e-14))
-        lengths *= np.repeat(roots, np.diff(weights.indptr)) * roots[weights.indices]
-        return csr_matrix((lengths, weights.indices, weights.indptr), weights.shape)
+        return scaled(
+            csr_matrix((lengths, weights.indices, weights.indptr), weights.shape),
+            np.sqrt(self.scales),
+        )
 
     def within_components(self) -> Array:
         """Mark the entries of `weights` whose two cells G* connects."""
@@ -142,10 +145,14 @@ class Manifold:
         """Tell whether the input still gives every edge its stored length."""
         if self.space is None or not self.lengths.nnz:
             return True
-        stored = self.lengths.data / self.space.unit
-        now = np.sqrt(self.space.along(self.lengths.indptr, self.lengths.indices))
+        # A cell that has moved shows that on any edge, so two of each are enough.
+        sizes = self.degrees.clip(None, 2)
+        indptr = np.append(0, np.cumsum(sizes))
+        entries = np.repeat(self.lengths.indptr[:-1] - indptr[:-1], sizes) + np.arange(indptr[-1])
+        stored = self.lengths.data[entries] / self.space.unit
+        now = np.sqrt(self.space.along(indptr, self.lengths.indices[entries]))
         # A merged cell may stand a little off its representative.
-        slack = 32 * np.repeat(self.space.rounding, self.degrees) + 1e-4 * np.median(stored[::97])
+        slack = 32 * np.repeat(self.space.rounding, sizes) + 1e-4 * np.median(stored)
         now, stored, slack = (each ** (1 / self.space.power) for each in (now, stored, slack))
         return bool((np.abs(now - stored) <= slack + 1e-4 * stored).all())
 
@@ -160,11 +167,30 @@ class Manifold:
         return self.space
 
 
+def _among(matrix: csr_matrix, cells: Array) -> csr_matrix:
+    """Return the rows and the columns of `cells`, with one copy where they are all."""
+    rows = matrix[cells]
+    if len(cells) < matrix.shape[0]:
+        return rows[:, cells]
+    places = np.argsort(cells).astype(rows.indices.dtype)
+    return csr_matrix((rows.data, places[rows.indices], rows.indptr), matrix.shape)
+
+
 def masked(matrix: csr_matrix, keep: Array) -> csr_matrix:
     """Return the entries of a matrix that `keep` marks."""
+    if keep.all():
+        return matrix.copy()
     kept = np.flatnonzero(keep)
     indptr = np.searchsorted(kept, matrix.indptr)
     return csr_matrix((matrix.data[kept], matrix.indices[kept], indptr), matrix.shape)
+
+
+def scaled(matrix: csr_matrix, factors: Array) -> csr_matrix:
+    """Multiply the rows and the columns by `factors`. The result shares the matrix's pattern."""
+    values = np.repeat(factors, np.diff(matrix.indptr))
+    for span in parallel.spans(len(values), 2**18):
+        values[span] *= matrix.data[span] * factors[matrix.indices[span]]
+    return csr_matrix((values, matrix.indices, matrix.indptr), matrix.shape)
 
 
 def crossings(labels: Array, lengths: csr_matrix) -> csr_matrix:

@@ -109,13 +109,13 @@ def rough_modes(weights: csr_matrix, masses: Array, count: int) -> tuple[Array, 
     coarse = csr_matrix(coarse - diags(coarse.diagonal()))
     modes = merge.T @ rough_modes(coarse, merge @ masses, count + 6)[1]
     # A lazy walk smooths out the steps between the merged groups.
-    matrix = laplacian(weights)
-    walk = csr_matrix(diags(np.ones(n)) - diags(0.8 / matrix.diagonal()) @ matrix)
+    sums = (weights @ np.ones(n))[:, None]
     for _ in range(12):
         pulse()
-        modes = walk @ modes
+        modes *= 0.2
+        modes += (weights @ modes) * (4 / sums)
     modes -= masses @ modes / masses.sum()
-    rates, turn = eigh(modes.T @ (matrix @ modes), modes.T * masses @ modes)
+    rates, turn = eigh(modes.T @ (sums * modes - weights @ modes), modes.T * masses @ modes)
     return rates[:count].clip(0), modes @ turn[:, :count] * np.sqrt(masses.sum())
 
 

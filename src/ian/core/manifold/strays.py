@@ -28,16 +28,19 @@ def find_strays(manifold: Manifold, *, diffusing: bool = False) -> Array:
     if not (lengths := manifold.lengths).nnz or manifold.settings.paper:
         return np.zeros(manifold.n, bool)
     rows = NeighborLists.from_matrix(lengths)
-    around = rows._replace(cells=rows.cells.copy(), squared=_medians(rows)[rows.cells])
-    around.sort()
-    spacing = _medians(around)
+    (rows := rows._replace(squared=_medians(rows)[rows.cells])).sort()
+    spacing = _medians(rows)
+    del rows
     if manifold.settings.limited:
         limits = _FACTOR_IN_MANY * spacing
     else:
         limits = _FACTOR_IN_FEW * np.maximum(spacing, np.median(lengths.data))
-    heads, tails = rows.owners(), lengths.indices
+    heads, tails = (
+        np.repeat(np.arange(manifold.n, dtype=np.int32), manifold.degrees),
+        lengths.indices,
+    )
     # Without the long edges, an outlier is alone, or with the few others of its kind.
-    short = masked(lengths, lengths.data <= np.minimum(limits[heads], limits[tails]))
+    short = masked(lengths, (lengths.data <= limits[heads]) & (lengths.data <= limits[tails]))
     clumps = connected_components(short, connection="strong")[1]
     strays = (np.bincount(clumps)[clumps] < fragment_limit(manifold.n)) & ~fragments(manifold)
     if diffusing:

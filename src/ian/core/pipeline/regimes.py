@@ -12,6 +12,10 @@ from ..validation import memory
 
 #: Above this median Gabriel degree, the geometry no longer limits a neighbourhood.
 DEGREE_LIMIT = 48
+#: The distance to this neighbour is a cell's spacing.
+_SPACED = 16
+#: Beyond three dimensions, cells whose spacing varies more than this are noisy clouds.
+_UNEVEN = 0.16
 #: Up to this many cells, `auto` considers all pairs.
 FEW = 1200
 #: The share of the Gabriel edges that the wide regime's lists hold, as seen from one end.
@@ -24,11 +28,21 @@ _NOISY_C = 0.7
 _PAPERS_ITERATIONS = 30
 
 
-def sampled_edges(space: Space, sample: int = 128, k: int = 512) -> Array:
-    """Mark the Gabriel neighbours among the `k` nearest of each of a sample of cells."""
+def sampled_edges(space: Space, sample: int = 128, k: int = 512) -> tuple[Array, Array]:
+    """Mark the Gabriel neighbours among the `k` nearest of each of a sample of cells.
+
+    Also returns the squared distances to those.
+    """
     cells = space.sample(sample)
     near = space.nearest(k, cells)
-    return unblocked(space, near, space.rounding[cells]).reshape(len(cells), -1)
+    passed = unblocked(space, near, space.rounding[cells])
+    return passed.reshape(len(cells), -1), near.squared.reshape(len(cells), -1)
+
+
+def unevenness(squared: Array, power: int) -> float:
+    """Return how widely the cells' spacing varies: the deviation of its logarithm, robustly."""
+    spacing = np.log(squared[:, :_SPACED][:, -1]) / (2 * power)
+    return float(np.subtract(*np.quantile(spacing, [0.93, 0.07])) / 3)
 
 
 def choose(space: Space, options: Options, clock: Clock | None = None) -> Regime:
@@ -43,19 +57,21 @@ def choose(space: Space, options: Options, clock: Clock | None = None) -> Regime
     if options.mode == "local":
         return Regime("local", k or DEFAULT_NEIGHBORS, "as asked")
     if options.all_pairs:
-        edges = space.n * np.median(sampled_edges(space, 16, space.n).sum(axis=1)) / 2
+        edges = space.n * np.median(sampled_edges(space, 16, space.n)[0].sum(axis=1)) / 2
         memory.require(
             200 * edges, f"Exact mode, with about {edges:,.0f} edges,", "Use `mode='auto'`."
         )
         return Regime("exact", 128, "as asked")
     # Under noise nearly all pass, which a short list shows sooner.
-    passed = sampled_edges(space, k=DEGREE_LIMIT + 16)
-    if np.median(passed.sum(axis=1)) <= DEGREE_LIMIT:
-        passed = sampled_edges(space)
+    passed, squared = sampled_edges(space, k=DEGREE_LIMIT + 16)
     degree = np.median(passed.sum(axis=1))
+    cloud = degree > CLEAN_DEGREE and unevenness(squared, space.power) > _UNEVEN
+    if not cloud and degree <= DEGREE_LIMIT:
+        passed = sampled_edges(space)[0]
+        degree = np.median(passed.sum(axis=1))
     reason = f"a typical cell is adjacent to {degree:.0f} others"
-    if degree > DEGREE_LIMIT:
-        reason += " or more, as in noise"
+    if cloud or degree > DEGREE_LIMIT:
+        reason += " or more, " + ("and the density varies " * bool(cloud)) + "as in noise"
         return Regime("adaptive", k or adaptive.DEFAULT_KEPT, reason, shortcuts=True)
     shortcuts = bool(degree > CLEAN_DEGREE)
     if space.n <= FEW:

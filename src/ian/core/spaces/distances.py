@@ -141,9 +141,15 @@ def block(data: DistanceData, rows: Array, columns: Array) -> Array:
 
 def local_points(data: DistanceData, cells: Array) -> Array:
     """Return Euclidean coordinates for a few cells: their own if few, or else by scaling."""
-    if data.kind in (EUCLIDEAN, SQUARED) and data.table.shape[1] <= len(cells):
-        return data.table[cells]
-    squared = block(data._replace(kind=EUCLIDEAN) if data.kind == SQUARED else data, cells, cells)
+    if data.kind in (EUCLIDEAN, SQUARED):
+        if (points := data.table[cells]).shape[1] <= len(cells):
+            return points
+        points -= points.mean(axis=0)
+        products = points @ points.T
+        return np.linalg.cholesky(
+            products + (1e-13 * products.trace() + 1e-300) * np.eye(len(cells))
+        )
+    squared = block(data, cells, cells)
     means = squared.mean(axis=0)
     values, vectors = np.linalg.eigh((means + means[:, None] - squared - means.mean()) / 2)
     return vectors * np.sqrt(values.clip(0))

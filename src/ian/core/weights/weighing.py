@@ -14,6 +14,8 @@ from .ties import fragment_ties
 
 #: The most pairs that a cell keeps, beside its edges.
 _STRONGEST = 64
+#: Among noisy cells the edges are many already, and further pairs only slow UMAP and Leiden.
+_STRONGEST_IN_NOISE = 8
 
 
 class Weighing(NamedTuple):
@@ -42,7 +44,7 @@ class Weighing(NamedTuple):
         """Settle them for G*, given the paper's scales."""
         scales, kept = positive_scales(scales, candidates), _STRONGEST
         if regime.noisy:
-            scales = widened(scales, graph, candidates)
+            scales, kept = widened(scales, graph, candidates), _STRONGEST_IN_NOISE
         if regime.name == "wide":
             # Where the edges are many, further pairs would only slow UMAP and Leiden.
             kept = int(np.clip(4 * kept / max(np.median(graph.degrees), 1), kept // 4, kept))
