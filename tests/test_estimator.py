@@ -1,5 +1,6 @@
 import json
 import pickle
+import sys
 
 import anndata as ad
 import numpy as np
@@ -15,6 +16,7 @@ from helpers import assert_same, cloud, fitted, pairs
 from ian._anndata.recipe import chosen_in
 from ian._cli import main
 from ian._run import Run
+from ian.core.execution import blas
 from ian.core.options import Options
 
 
@@ -119,3 +121,9 @@ def test_none_survives_cloning_under_a_subclasss_other_default():
             super().__init__(n_neighbors)
 
     assert clone(Mine(None)).n_neighbors is None
+
+
+def test_the_thread_limit_finds_a_blas():
+    if sys.platform == "darwin":
+        pytest.skip("Accelerate has no thread limit")
+    assert blas._controller().lib_controllers

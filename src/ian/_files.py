@@ -3,13 +3,13 @@
 import io
 import os
 import shutil
-import tempfile
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
+from uuid import uuid4
 
 import anndata as ad
 import h5py
@@ -261,7 +261,9 @@ def replacing(path: Path, overwrite: bool, *, directory: bool = False) -> Iterat
     ):
         msg = f"{path} is write-protected. Choose another output."
         raise PermissionError(msg)
-    folder = Path(tempfile.mkdtemp(prefix=".ian-", dir=target.parent))
+    # On Windows, a file would inherit from a private folder that only its owner may read it.
+    folder = target.parent / f".ian-{uuid4().hex[:12]}"
+    folder.mkdir(0o777 if os.name == "nt" else 0o700)
     new, old = folder / f"new{path.suffix}", folder / "old"
     done = False
     try:

@@ -6,6 +6,8 @@ from unittest import mock
 
 import anndata as ad
 import numpy as np
+import pytest
+import scanpy as sc
 
 import ian
 from advice.cases import says, short_of_memory, two_pieces
@@ -165,3 +167,78 @@ def test_an_unknown_covariate():
     judge = partial(ian.tl.borders, fitted(ian.datasets.stingray()), "part")
     yield partial(judge, covariates="depth")
     yield partial(judge, covariates="ian_scale")
+
+
+@says("Ask for fewer with `n_neighbors`")
+def test_too_many_neighbours_to_list():
+    adata = fitted(SHEET)
+    with short_of_memory("Listing"):
+        yield partial(ian.pp.to_knn, adata, 50)
+        yield partial(ian.pp.to_knn, adata, 10)
+
+
+@says("Pass a smaller `n_neighbors`, or none")
+def test_too_many_neighbours_for_the_likelihood():
+    adata = fitted(SHEET)
+    with short_of_memory("An estimate from"):
+        yield partial(ian.tl.mle, adata, 50)
+        yield partial(ian.tl.mle, adata, 10)
+        yield partial(ian.tl.mle, adata)
+
+
+@says("Ask for fewer with `n_comps`")
+def test_too_many_coordinates():
+    adata = fitted(SHEET)
+    with short_of_memory("An embedding"):
+        yield partial(ian.tl.diffmap, adata, 50)
+        yield partial(ian.tl.diffmap, adata, 5)
+
+
+@says("a value that dwarfs all others")
+def test_what_is_left_of_infinity():
+    X = np.vstack([SHEET, np.nan_to_num(np.full(20, np.inf))])
+    yield partial(fitted, X)
+    yield partial(fitted, X[:-1])
+
+
+@says("No other cell shares the library")
+def test_a_library_of_one_cell():
+    def run(first):
+        slides = np.append(first, np.arange(199) % 2)
+        return partial(fitted, ad.AnnData(SHEET, {"slide": slides}), library_key="slide")
+
+    yield run(2)
+    yield run(0)
+
+
+@says("is no gene, nor in `obs`")
+def test_an_accessor_of_something_else():
+    A = pytest.importorskip("anndata.acc").A
+    adata = fitted(ian.datasets.stingray())
+    yield partial(ian.pl.graph, adata, color=A.var["name"], show=False)
+    yield partial(ian.pl.graph, adata, color=A.obs["part"], show=False)
+
+
+def genes(scaled=True):
+    """Return a reference with a PCA and a graph, and more of its cells as they were."""
+    cells = ad.AnnData(np.exp(with_noise(bent_cube(300, 2)[0], columns=60)))
+    reference = cells[:200].copy()
+    sc.pp.scale(reference)
+    sc.pp.pca(reference, 10)
+    if not scaled:
+        del reference.var["mean"]
+    return fitted(reference), cells[200:].copy()
+
+
+@says("is centred and the query's has no negative")
+def test_a_query_that_was_not_scaled():
+    reference, query = genes(scaled=False)
+    yield partial(ian.tl.ingest, query, reference)
+    yield partial(ian.tl.ingest, sc.pp.scale(query, copy=True), reference)
+
+
+@says("The reference's mean stands in for")
+def test_a_query_that_lacks_a_few_genes():
+    reference, query = genes()
+    yield partial(ian.tl.ingest, query[:, 2:].copy(), reference)
+    yield partial(ian.tl.ingest, query, reference)

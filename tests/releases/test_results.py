@@ -43,7 +43,7 @@ IMPROVED, SAME = 0.2, 0.02
 SETTLED = {
     "/uns/neighbors/params/use_rep is gone": "as in scanpy and 0.2; `uns['ian']` still has it",
     "/uns/pca/params/use_highly_variable is gone": "scanpy's own record, which 1.13 shortened",
-    "/obs/side was text [200], and is category [200]": "as in scanpy and 0.1",
+    "/obs/side was category [200], and is text [200]": "strings stay strings, as in 0.2",
     "/ncd/uns/ian_dimension/outputs was text [4], and is text [5]": "0.2 added a column",
     "tl.geodesic has another default for `method`": "`'auto'` is `'heat'` but under noise",
     "IAN.geodesic has another default for `method`": "the same",

@@ -19,12 +19,7 @@ def coordinates(
     adata: AnnData, basis: str | None, stored: Stored | None = None, chosen: list[int] | None = None
 ) -> tuple[str, Array]:
     """Return the name of a basis, and the `chosen` columns: or else two, or three of three."""
-    name = _default(adata, stored) if basis is None else basis
-    source = Source("X") if name == "X" else Source("obsm", name := keys.basis(adata.obsm, name))
-    data = source.read(adata)
-    # scanpy's diffusion map starts with the trivial component.
-    record = adata.uns.get(name)
-    first = int(name in keys.DIFFMAPS or (isinstance(record, Mapping) and "evals" in record))
+    name, source, data, first = _read(adata, basis, stored)
     columns: Any = slice(first, first + (3 if data.shape[1] == 3 and not first else 2))
     if chosen is not None and not 0 <= min(chosen) <= max(chosen) < data.shape[1] - first:
         msg = f"{source} has only {data.shape[1] - first} components to draw. Choose among those."
@@ -33,6 +28,22 @@ def coordinates(
     data = data.iloc[:, columns] if hasattr(data, "iloc") else data[:, columns]
     points = checks.as_table(loaded(data), source.label(adata)).astype(np.float64)
     return name, np.pad(points, [(0, 0), (0, max(0, 2 - points.shape[1]))])
+
+
+def width(adata: AnnData, basis: str | None, stored: Stored | None) -> int:
+    """Count the components of a basis."""
+    *_, data, first = _read(adata, basis, stored)
+    return int(data.shape[1]) - first
+
+
+def _read(adata: AnnData, basis: str | None, stored: Stored | None) -> tuple[str, Source, Any, int]:
+    """Return the name of a basis, its place, its array and the first column that counts."""
+    name = _default(adata, stored) if basis is None else basis
+    source = Source("X") if name == "X" else Source("obsm", name := keys.basis(adata.obsm, name))
+    # scanpy's diffusion map starts with the trivial component.
+    record = adata.uns.get(name)
+    first = int(name in keys.DIFFMAPS or (isinstance(record, Mapping) and "evals" in record))
+    return name, source, source.read(adata), first
 
 
 def _default(adata: AnnData, stored: Stored | None) -> str:

@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 
 from ..core.arrays import Array
@@ -13,6 +12,7 @@ from ..core.pipeline import JointMap
 from ..core.validation import InputName, checks, messages
 from . import keys, pca, views
 from .cells import read_samples
+from .expression import like_reference
 from .lazy import loaded
 from .load import Stored
 from .source import Source, has_x
@@ -81,8 +81,7 @@ def represent(query: AnnData, reference: AnnData, source: Source, use_rep: str |
         )
         raise ValueError(msg)
     if source.slot != "obsm":
-        columns = _columns(query, reference.var_names)
-        return Query(_expression(query, source, columns), _label(query, source))
+        return Query(like_reference(query, reference, source), _label(query, source))
     found = pca.recorded(reference, source.key)
     if found is None:
         doubt = _doubt(query, reference, source) if source.exists(query) else "is absent"
@@ -113,7 +112,9 @@ def _doubt(query: AnnData, reference: AnnData, source: Source) -> str:
     )
     if ours.shape[1:] != theirs.shape[1:] or not np.isfinite(ours).all():
         return ""
-    if pca.is_own_pca(ours) and not (len(ours) == len(theirs) and np.isin(ours, theirs).all()):
+    if np.isin(ours[:, 0], theirs[:, 0]).mean() > 0.5:
+        return ""
+    if pca.is_own_pca(ours):
         return _OWN_PCA
     if not (has_x(query) and has_x(reference)) or min(len(ours), len(theirs)) < 50:
         return ""
@@ -126,20 +127,23 @@ def _doubt(query: AnnData, reference: AnnData, source: Source) -> str:
     for each, points in ((reference, theirs), (query, ours)):
         cells = np.unique(np.linspace(0, each.n_obs - 1, 1000).astype(int))
         rows = Source("X").read_rows(each, cells)[:, each.var_names.get_indexer(genes)]
-        samples.append((rows, points[cells] - points[cells].mean(axis=0)))
+        samples.append((rows, points[cells] - theirs.mean(axis=0)))
     (rows, points), other = samples
     half = np.random.default_rng(0).random(len(points)) < 0.5
     slopes = np.asarray(rows[half].T @ (points[half] - points[half].mean(axis=0)))
 
-    def agreement(rows: Any, points: Array) -> float:
+    def agreement(rows: Any, points: Array, origin: Array | None = None) -> float:
+        """Measure from the cells' own means, or else from the reference's."""
         guess = np.asarray(rows @ slopes)
-        guess = guess - guess.mean(axis=0)
+        guess = guess - (guess.mean(axis=0) if origin is None else origin)
+        points = points - points.mean(axis=0) * (origin is None)
         guess /= np.linalg.norm(guess, axis=0).clip(1e-300)
         norms = np.linalg.norm(points, axis=0)
         return float((guess * points).sum(axis=0) @ norms / max(norms @ norms, 1e-300))
 
-    usual = agreement(rows[~half], points[~half])
-    unlike = usual > 0.5 and agreement(*other) < 0.6 * usual
+    usual, origin = agreement(rows[~half], points[~half]), np.asarray(rows @ slopes).mean(axis=0)
+    # The cells of one type agree only in where they lie as a whole.
+    unlike = usual > 0.5 and max(agreement(*other), agreement(*other, origin)) < 0.6 * usual
     return "does not follow the genes as the reference's does" if unlike else ""
 
 
@@ -177,36 +181,8 @@ def _project(query: AnnData, reference: AnnData, key: str, found: pca.PCA) -> Ar
             msg = f"`query.{found.source}` must have {len(loadings)} columns, as the reference's."
             raise ValueError(msg)
         return np.asarray(data @ loadings) - shift
-    used = np.flatnonzero(loadings.any(axis=1))
-    data = _expression(query, found.source, _columns(query, reference.var_names, used))
-    return np.asarray(data @ loadings[used]) - shift
+    return like_reference(query, reference, found.source, loadings) - shift
 
 
 def _label(query: AnnData, source: Source) -> InputName:
     return InputName(f"query.{source}", query.obs_names)
-
-
-def _expression(query: AnnData, source: Source, columns: Array) -> Any:
-    data = loaded(source.read(query))
-    return (data.tocsr() if hasattr(data, "tocsr") else data)[:, columns]
-
-
-def _columns(query: AnnData, genes: pd.Index, used: Array | None = None) -> Array:
-    """Find the reference's genes, or those that are `used`, in the query."""
-    used = np.arange(len(genes)) if used is None else used
-    if query.var_names.equals(genes):
-        return used
-    if not query.var_names.is_unique or not genes.is_unique:
-        msg = (
-            "The genes cannot be matched, as names repeat. Call `var_names_make_unique()` on both."
-        )
-        raise ValueError(msg)
-    columns = query.var_names.get_indexer(genes[used])
-    if len(absent := genes[used][columns < 0]):
-        msg = (
-            f"The query lacks {len(absent):,} of the {len(used):,} genes that the reference uses "
-            f"({', '.join(map(repr, absent[:3]))}). Subset both to their shared genes, then run "
-            "the PCA and `ian.pp.neighbors` on the reference again."
-        )
-        raise ValueError(msg)
-    return columns

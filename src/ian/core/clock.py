@@ -102,7 +102,9 @@ def as_clock(
     label.refuse(~np.isfinite(times), "no time", "Give them one, or drop those rows.")
     trial = np.zeros(n, np.int64)
     for each in filter(None, [trials, *samples]):
-        trial = pd.factorize(trial * len(each.names) + each.codes)[0]
+        # By their names, so that the order of the rows plays no part.
+        ranks = np.argsort(np.lexsort((each.names, [len(name) for name in each.names])))
+        trial = np.unique(trial * len(ranks) + ranks[each.codes], return_inverse=True)[1]
     times = times - pd.Series(times).groupby(trial).transform("min").to_numpy()
     times += 3 * max(times.max(), window or 0, 1e-300) * trial
     if 2 * (shared := int(pd.Series(times).duplicated(keep=False).sum())) > n:

@@ -4,8 +4,10 @@ import pandas as pd
 from anndata import AnnData
 
 from .._anndata import load
+from .._anndata.accessors import takes_accessors
 
 
+@takes_accessors
 def borders(
     adata: AnnData, key: str | None = None, *, neighbors_key: str | None = "ian"
 ) -> pd.DataFrame:

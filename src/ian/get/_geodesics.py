@@ -7,11 +7,13 @@ from anndata import AnnData
 
 from .. import _runtime
 from .._anndata import load
+from .._anndata.accessors import takes_accessors
 from .._anndata.positions import positions
 from ..core import lengths
 from ..core.arrays import Array
 
 
+@takes_accessors
 def geodesics(
     adata: AnnData,
     source: Any = None,

@@ -8,9 +8,11 @@ from anndata import AnnData
 
 from .. import _runtime
 from .._anndata import keys, load
+from .._anndata.accessors import takes_accessors
 from ..core.dimension import compare_groups
 
 
+@takes_accessors
 def dimension_by_group(
     adata: AnnData,
     groupby: str,

@@ -5,9 +5,11 @@ from scipy.sparse import csr_matrix
 
 from .. import _runtime
 from .._anndata import load
+from .._anndata.accessors import takes_accessors
 from ..core.manifold import full_kernel
 
 
+@takes_accessors
 def kernel(
     adata: AnnData,
     min_weight: float = 1e-4,

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -16,10 +16,11 @@ from ..core.arrays import Array
 from ..core.pipeline import Step
 from ..pp._neighbors import add_graph
 from ._cells import Cells
-from ._inputs import MEASURED, POSITIONS, Input
+from ._inputs import MEASURED, POSITIONS, Choice, Input
 from ._layers import CLUSTERS, INPUT, MAX_EDGES, SLIDE, graph_columns
 from ._ledger import Result
 from ._objects import object_names
+from ._sheet import Sheet
 
 _NAMES = keys.Keys()
 
@@ -37,6 +38,13 @@ class Analysis:
     def __post_init__(self) -> None:
         self._adata: AnnData | None = None
         self._given: dict[tuple[str, str], Any] = {}
+
+    @classmethod
+    def of(cls, layer: Any, choice: Choice, sheet: Sheet | None = None) -> Self:
+        """Read a layer, by the `sheet` that has followed its edits if there is one."""
+        sheet = sheet or Sheet(layer)
+        read = Input.read(sheet, choice)
+        return cls(read, sheet.adata if (read.rows >= 0).all() else None)
 
     @property
     def cells(self) -> Cells:

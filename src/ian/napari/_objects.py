@@ -161,6 +161,9 @@ def _measure(labels: Any, lead: int, image: Any, scale: Array) -> pd.DataFrame:
     tables = []
     for frame in np.ndindex(labels.shape[:lead]):
         if (objects := np.asarray(labels[frame]).astype(np.int64)).max() > 0:
+            # scikit-image allocates by the highest label, which may be any number.
+            names, codes = np.unique(objects.clip(0), return_inverse=True)
+            objects = codes.reshape(objects.shape) + (names[0] > 0)
             own = None if image is None else np.asarray(image[frame])
             found = regionprops_table(objects, own, properties, spacing=np.abs(scale[lead:]))
             tables.append(pd.DataFrame(found))

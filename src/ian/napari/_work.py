@@ -90,8 +90,7 @@ class Work:
     def begin(self, choice: Choice) -> Analysis:
         """Read the layer for a new graph. This must happen on the thread that owns the layer."""
         self.follow()
-        read = Input.read(self.sheet, choice)
-        return Analysis(read, self.sheet.adata if (read.rows >= 0).all() else None)
+        return Analysis.of(self.sheet.layer, choice, self.sheet)
 
     def keep(self, analysis: Analysis) -> None:
         """Make a finished graph the layer's, and put its columns in the features."""

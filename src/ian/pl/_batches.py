@@ -9,6 +9,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._anndata import keys, load
+from .._anndata.accessors import takes_accessors
 from .._anndata.cells import read_samples
 from .._anndata.recipe import Recipe
 from ._canvas import finish, new_axes
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 _MOST = 30
 
 
+@takes_accessors
 def batches(
     adata: AnnData,
     groupby: str | None = None,

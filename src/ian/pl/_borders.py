@@ -10,6 +10,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._anndata import layout, load
+from .._anndata.accessors import takes_accessors
 from ..core.borders import CHANCE, GAP, GRADIENT, TOO_FEW
 from ._canvas import caption, finish, new_axes, palette, values_of
 
@@ -26,6 +27,7 @@ _LINES: dict[str, dict[str, Any]] = {
 _SLIGHT = 0.01
 
 
+@takes_accessors
 def borders(
     adata: AnnData,
     basis: str | None = None,

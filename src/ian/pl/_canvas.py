@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Mapping
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -24,6 +26,12 @@ def new_axes(ax: Axes | None, size: tuple[float, float] = (5.2, 4.4)) -> Axes:
     import matplotlib.pyplot as plt
 
     return plt.subplots(figsize=size, layout="constrained")[1] if ax is None else ax
+
+
+def scanpy_plots() -> Any:
+    """Return scanpy's plots for matplotlib, which its second preset does not offer as `sc.pl`."""
+    legacy = "scanpy.plotting.legacy"
+    return import_module(legacy if find_spec(legacy) else "scanpy.plotting")
 
 
 def values_of(adata: AnnData, color: str, **where: Any) -> pd.Series:
@@ -59,8 +67,8 @@ def _in_modality(part: AnnData, name: str, where: Mapping[str, Any]) -> pd.Serie
 def palette(adata: AnnData, key: str, count: int, chosen: Any = None) -> list[Any]:
     """Return the colours that scanpy has given, or would give, to the categories of a column."""
     import matplotlib.pyplot as plt
-    from scanpy.plotting import palettes
 
+    palettes = scanpy_plots().palettes
     if isinstance(chosen, str):
         return list(plt.get_cmap(chosen)(np.linspace(0, 1, count)))
     if isinstance(chosen, Mapping):

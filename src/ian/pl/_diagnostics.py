@@ -9,6 +9,7 @@ import numpy as np
 from anndata import AnnData
 
 from .._anndata import keys, load
+from .._anndata.accessors import takes_accessors
 from ..core.arrays import Array
 from ..core.validation import checks
 from ._canvas import caption, finish, new_axes, wrapped
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@takes_accessors
 def volume_ratios(
     adata: AnnData,
     *,
@@ -68,6 +70,7 @@ def histogram(ax: Axes, ratios: Array, threshold: float, bins: int) -> None:
     ax.legend(loc="upper right", fontsize="small", framealpha=1, edgecolor="none")
 
 
+@takes_accessors
 def convergence(
     adata: AnnData,
     *,

@@ -10,6 +10,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._anndata import load
+from .._anndata.accessors import takes_accessors
 from ..core.dimension import by_scale as slopes_by_scale
 from ..core.validation import checks
 from ..get import dimension_by_group
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@takes_accessors
 def dimension(
     adata: AnnData,
     basis: str | None = None,

@@ -8,12 +8,14 @@ import numpy as np
 from anndata import AnnData
 
 from .._anndata import keys, load
+from .._anndata.accessors import takes_accessors
 from ._canvas import caption, finish, new_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@takes_accessors
 def loops(
     adata: AnnData,
     key: str | None = None,

@@ -9,6 +9,7 @@ import numpy as np
 from anndata import AnnData
 
 from .._anndata import keys, layout, load
+from .._anndata.accessors import takes_accessors
 from ..core.arrays import Array
 from ..core.validation import checks
 from . import _ink
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 _BLUE, _FEW = "#3a76af", 10
 
 
+@takes_accessors
 def graph(
     adata: AnnData,
     basis: str | None = None,
@@ -109,6 +111,7 @@ def _lines(panel: Panel, pairs: Array, **style: Any) -> None:
         panel.ax.add_collection(lines, autolim=False)
 
 
+@takes_accessors
 def scales(
     adata: AnnData,
     basis: str | None = None,
@@ -160,6 +163,7 @@ def _circles(panel: Panel, sigma: Array) -> None:
     )
 
 
+@takes_accessors
 def geodesic(
     adata: AnnData,
     basis: str | None = None,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from itertools import product
+from itertools import combinations, product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from .._anndata import keys, layout
 from .._anndata.load import Stored
 from ..core.arrays import Array
 from ..core.validation import messages
-from ._canvas import finish, values_of
+from ._canvas import finish, scanpy_plots, values_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,7 +60,7 @@ class Panels:
         self._save, self._return_fig = (self._style.pop(k, None) for k in ("save", "return_fig"))
         self._solid = self._style.get("projection") == "3d"
         colors = [color] if color is None or isinstance(color, str) else list(color)
-        views = [self._view(basis, columns) for columns in self._columns()]
+        views = [self._view(basis, columns) for columns in self._columns(basis)]
         jobs = list(product(colors, views))
         axes = self._axes(ax, len(jobs))
         self._own_figure, self._views = ax is None, [view for _, view in jobs]
@@ -76,11 +76,14 @@ class Panels:
         flat = width <= 2 and source.metric == "euclidean"
         return flat and _is_input(stored, name) and style.get("scale_factor") is None
 
-    def _columns(self) -> list[Any]:
+    def _columns(self, basis: str | None) -> list[Any]:
         """Read scanpy's `components`, which count from 1, or its `dimensions`."""
         components, dimensions = (self._style.pop(k, None) for k in ("components", "dimensions"))
         if components is None:
             return [None] if dimensions is None else np.atleast_2d(dimensions).tolist()
+        if isinstance(components, str) and components == "all":
+            width = layout.width(self._stored.adata, basis, self._stored)
+            return [list(pair) for pair in combinations(range(width), 2 + self._solid)]
         pairs = [components] if isinstance(components, str) else list(components)
         pairs = [pairs] if isinstance(pairs[0], int | np.integer) else pairs
         return [[int(i) - 1 for i in (p.split(",") if isinstance(p, str) else p)] for p in pairs]
@@ -127,7 +130,6 @@ class Panels:
 
         `grey` is what the legend calls the cells that have no number.
         """
-        import scanpy as sc
         from matplotlib.cm import ScalarMappable
 
         adata, style = self._stand_in(columns or {}), self._style
@@ -154,7 +156,9 @@ class Panels:
             if panel.color is None:
                 own["na_color"] = plain
             adata.obsm["X_view"], before = panel.points, set(panel.ax.collections)
-            sc.pl.embedding(adata, "X_view", color=panel.color, ax=panel.ax, show=False, **own)
+            scanpy_plots().embedding(
+                adata, "X_view", color=panel.color, ax=panel.ax, show=False, **own
+            )
             for dots in (each for each in panel.ax.collections if each not in before):
                 dots.set(**{"zorder": 3, "rasterized": adata.n_obs > 5000} | later)
                 if dots.colorbar is not None:

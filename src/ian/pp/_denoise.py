@@ -7,6 +7,7 @@ from anndata import AnnData
 
 from .. import _runtime
 from .._anndata import keys, load, pca
+from .._anndata.accessors import takes_accessors
 from .._anndata.cells import read_clock, settle
 from .._anndata.changes import Changes, check_writable
 from .._anndata.lazy import readable
@@ -15,6 +16,7 @@ from .._anndata.source import Source
 from ..core.denoising import denoise_input
 
 
+@takes_accessors
 def denoise(
     adata: AnnData,
     n_pcs: int | None = None,

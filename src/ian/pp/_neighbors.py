@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from anndata import AnnData
 
+from .._anndata.accessors import takes_accessors
 from .._anndata.cells import read_cells
 from .._anndata.changes import check_writable
 from .._anndata.graph import write_graph
@@ -19,6 +20,7 @@ _NOT_NEEDED = {
 }
 
 
+@takes_accessors
 def neighbors(
     adata: AnnData,
     n_neighbors: int | None = None,
@@ -144,8 +146,9 @@ def neighbors(
         Dask arrays of CSR row blocks, which `write_zarr` streams to disk. With `batch_key`, the
         integrated coordinates are a Dask array too.
     random_state
-        Seeds the approximate search, which is used above 20,000 cells. The default is 0, and
-        `None` draws a fresh seed.
+        Seeds what is drawn at random: the approximate search above 20,000 cells, the cells that
+        join batches, the rows that stand for a moment of a recording, and the tools' samples of
+        cells. The default is 0, and `None` draws a fresh seed.
     callback
         Called with each :class:`ian.Step`. It may set the step's `threshold`.
     **scanpy_kwds

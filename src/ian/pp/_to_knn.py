@@ -6,12 +6,14 @@ from scipy.sparse import csr_matrix
 
 from .. import _runtime
 from .._anndata import keys, load, store
+from .._anndata.accessors import takes_accessors
 from .._anndata.changes import check_writable
 from ..core.manifold import fuzzy_weights, nearest_along
 from ..core.validation import checks
 from ..core.weights import loosened
 
 
+@takes_accessors
 def to_knn(
     adata: AnnData,
     n_neighbors: int = 15,

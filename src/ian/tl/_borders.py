@@ -11,6 +11,7 @@ from scipy.sparse import csr_matrix
 
 from .. import _runtime
 from .._anndata import keys, load, store
+from .._anndata.accessors import takes_accessors
 from .._anndata.changes import check_writable
 from .._anndata.recipe import as_columns
 from ..core.arrays import Array
@@ -25,6 +26,7 @@ _TECHNICAL = re.compile(
 _MOST = 2000
 
 
+@takes_accessors
 def borders(
     adata: AnnData,
     groupby: str = "leiden",

@@ -5,12 +5,14 @@ from typing import Literal
 import numpy as np
 from anndata import AnnData
 
+from .._anndata.accessors import takes_accessors
 from ..core import dimension
 from ..core.arrays import Array
 from ..core.validation import checks
 from ._tool import documented, tool
 
 
+@takes_accessors
 @documented
 def ncd(
     adata: AnnData,
@@ -94,6 +96,7 @@ def ncd(
         return run.write(values, summary, unresolved=found.unresolved, **parts)
 
 
+@takes_accessors
 @documented
 def mle(
     adata: AnnData,

@@ -5,10 +5,12 @@ from typing import Any, Literal
 from anndata import AnnData
 
 from .. import _runtime
+from .._anndata.accessors import takes_accessors
 from ..core import embeddings
 from ._tool import documented, tool
 
 
+@takes_accessors
 @documented
 def diffmap(
     adata: AnnData,
@@ -56,6 +58,7 @@ def diffmap(
         return run.write(points, options | record)
 
 
+@takes_accessors
 @documented
 def isomap(
     adata: AnnData,
@@ -100,6 +103,7 @@ def isomap(
         return run.write(points, record | {"n_landmarks": n_landmarks})
 
 
+@takes_accessors
 @documented
 def tsne(
     adata: AnnData,

@@ -5,11 +5,13 @@ from typing import Any, Literal
 import numpy as np
 from anndata import AnnData
 
+from .._anndata.accessors import takes_accessors
 from ..core import lengths
 from ._sources import find_sources
 from ._tool import documented, tool
 
 
+@takes_accessors
 @documented
 def geodesic(
     adata: AnnData,
@@ -65,6 +67,7 @@ def geodesic(
         return run.write(values, summary | record)
 
 
+@takes_accessors
 @documented
 def pseudotime(
     adata: AnnData,

@@ -9,6 +9,7 @@ from anndata import AnnData
 
 from .. import _runtime
 from .._anndata import keys, load, projection
+from .._anndata.accessors import takes_accessors
 from .._anndata.cells import read_samples
 from .._anndata.changes import Changes, check_writable
 from .._anndata.lazy import loaded, readable
@@ -17,6 +18,7 @@ from ..core.mapping import Placement, as_new_batches, place, wraps
 from ..core.validation import checks, messages
 
 
+@takes_accessors
 def ingest(
     query: AnnData,
     reference: AnnData,
@@ -36,7 +38,8 @@ def ingest(
     covers them. Its kernel weights then vote. The reference is not changed.
 
     If the reference's graph is of a PCA, the query's `X` (or the layer that the PCA was of) is
-    projected through that, so it must be normalised and scaled as the reference's was. Any other
+    projected through that, so it must be normalised as the reference's was. If only the reference
+    was scaled, by `scanpy.pp.scale`, its scaling is applied. A few genes may be absent. Any other
     representation is read from the same place in the query. Of several views, the query may lack
     some. If the graph is of regions, the query needs its own positions. There is a warning if most
     of the query lies off the reference.
@@ -49,7 +52,7 @@ def ingest(
         Cells with a graph from :func:`ian.pp.neighbors`.
     obs
         Columns of `reference.obs` to transfer. Floats are averaged, and others are voted on. Each
-        keeps its type, except that strings become categories.
+        keeps its type.
     period
         For columns that are angles, the length of one turn: `{"angle": 2 * np.pi}`, or 360 for
         degrees, or 24 for the hour. They are then averaged around the circle. One number serves for
@@ -152,7 +155,7 @@ def _periods(reference: AnnData, columns: list[str], period: Any) -> dict[str, f
 def _transfer(
     placement: Placement, reference: AnnData, column: str, period: float | None, changes: Changes
 ) -> None:
-    """Give the query a column of the reference's, of the same type, or categories for strings."""
+    """Give the query a column of the reference's, of the same type."""
     values = reference.obs[column]
     if period is not None and not pd.api.types.is_float_dtype(values):
         values = values.astype(float)
@@ -169,15 +172,11 @@ def _transfer(
         labels, confidence = placement.transfer(values)
         found = pd.Series(labels)
         changes.put("obs", f"{column}_confidence", confidence)
-    text = values.dtype == object or isinstance(values.dtype, pd.StringDtype)
-    changes.put("obs", column, found if text else found.astype(values.dtype))
+    changes.put("obs", column, found.astype(values.dtype))
     if (colours := reference.uns.get(f"{column}_colors")) is not None:
         changes.put("uns", f"{column}_colors", np.array(colours))
 
 
 def _listed(names: Any) -> list[str]:
-    """Read one name or several. Accessors, such as `A.obs["type"]`, hold theirs in `idx`."""
-    if names is None:
-        return []
-    several = [names] if isinstance(names, str) or hasattr(names, "idx") else names
-    return [getattr(name, "idx", name) for name in several]
+    """Read one name or several."""
+    return [] if names is None else [names] if isinstance(names, str) else list(names)

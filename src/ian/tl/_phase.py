@@ -6,12 +6,14 @@ import numpy as np
 from anndata import AnnData
 
 from .._anndata import keys
+from .._anndata.accessors import takes_accessors
 from .._anndata.positions import positions
 from ..core import loops
 from ..core.labels import Samples
 from ._tool import Tool, documented, tool
 
 
+@takes_accessors
 @documented
 def phase(
     adata: AnnData,

@@ -11,7 +11,7 @@ from scipy.sparse import csr_matrix
 from ..arrays import Array
 from ..denoising import Frame
 from ..execution import Progress
-from ..spaces import Coordinates, Space
+from ..spaces import Space
 from .covariates import followed
 from .cuts import Cut
 
@@ -20,8 +20,6 @@ GAP, GRADIENT, CHANCE, TOO_FEW = "gap", "gradient", "chance", "too few to tell"
 _FEWEST = 10
 #: A test takes this many cells, or more if the smaller group would be left with under `_ENOUGH`.
 _MOST, _ENOUGH = 4000, 200
-#: Wider coordinates are reduced to their principal components.
-_WIDEST = 64
 #: A valley this deep keeps two groups apart, even where they are too small to prove it.
 _DEEP = 0.6
 #: So does a cut that has this chance, before the correction for the number of pairs.
@@ -115,12 +113,10 @@ class _Tests:
     def __init__(
         self, space: Space, codes: Array, evidence: Array, pairs: int, alpha: float
     ) -> None:
-        if isinstance(space, Coordinates) and space.points.shape[1] <= _WIDEST:
-            self._points = space.points if space.in_memory else space.fetch(space.everyone())
-        else:
-            self._points = Frame.of(space, 0).points
+        self._points = Frame.of(space, 0).points
+        radii = np.einsum("ij,ij->i", self._points, self._points)
         # Neither the order of the cells nor a rotation changes this shuffle.
-        order = evidence[np.argsort(space.remoteness()[evidence], kind="stable")]
+        order = evidence[np.argsort(radii[evidence], kind="stable")]
         order = np.random.default_rng(0).permutation(order[codes[order] >= 0])
         sizes = np.bincount(codes[order], minlength=codes.max() + 1)
         self._members = np.split(order[np.argsort(codes[order], kind="stable")], np.cumsum(sizes))

@@ -11,7 +11,7 @@ from .exclusion import nearest_at_other_times
 from .far_field import FarField
 from .graph import AllPairs, CandidateGraph, CandidateLists, MemoryCandidates
 from .regime import CLEAN_DEGREE, Regime
-from .search import MemorySearch, Search
+from .search import MemorySearch, Search, check_searchable
 from .shortcuts import Barrier, Shortcuts, find_shortcuts
 from .sums import Volumes, strongest_in, volumes_in
 from .transformers import metric_of
@@ -31,6 +31,7 @@ __all__ = [
     "Shortcuts",
     "Volumes",
     "adaptive",
+    "check_searchable",
     "find_shortcuts",
     "metric_of",
     "nearest_at_other_times",

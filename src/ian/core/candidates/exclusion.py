@@ -4,15 +4,21 @@ Smoothing spreads noise over the rows around it, so the nearest rows are those o
 and a graph of them only follows time. The other visits to the same state show the manifold.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays import Array
 from ..clock import Clock
+from ..execution import parallel
 from ..lists import NeighborLists, join
 from ..spaces import Coordinates, Space, smallest_in_rows
 
 #: One row stands for this share of a window. More would only repeat their noise.
 _SPACING = 1 / 4
+#: The entries that are listed at a time for rows that crowd, and the length of list from which an
+#: approximate search saves nothing.
+_CROWD, _LONG = 2**18, 1000
 
 
 def nearest_at_other_times(
@@ -26,11 +32,12 @@ def nearest_at_other_times(
     turns = int(np.clip(min(_SPACING * clock.reach, space.n / (3 * k)), 1, None))
     rng, dealt = np.random.default_rng(seed), np.empty(space.n, int)
     dealt[clock.order] = rng.integers(turns, size=space.n)
-    ordered = clock.times[clock.order]
-    margin = clock.window + clock.step
-    within = np.searchsorted(ordered, ordered + margin) - np.searchsorted(ordered, ordered - margin)
-    spare = int(within.max()) // turns + 1
-    k = min(k, space.n // turns - spare)
+    ordered, margin = clock.times[clock.order], clock.window + clock.step
+    within = np.searchsorted(ordered, clock.times + margin)
+    spares = (within - np.searchsorted(ordered, clock.times - margin)) // turns + 1
+    k = min(k, space.n // turns - int(spares.max()))
+    # Only the rows that crowd on the clock need longer lists than is usual.
+    spares = spares.clip(usual := min(spares.max(), 2 * int(np.median(spares))))
     if k < 2:
         msg = (
             f"A window of {clock.window:g} takes in nearly all the rows. Pass a shorter "
@@ -40,17 +47,25 @@ def nearest_at_other_times(
     cells, squared = np.empty((space.n, k), np.int32), np.empty((space.n, k))
     for turn in np.unique(dealt):
         rows, targets = np.flatnonzero(dealt == turn), np.sort(clock.order[turn::turns])
-        near = _nearest(space, rows, targets, k + spare, exact)
-        found = targets[near.cells].reshape(len(rows), -1)
-        kept = np.argsort(clock.close(rows[:, None], found), axis=1, kind="stable")[:, :k]
-        cells[rows] = np.take_along_axis(found, kept, axis=1)
-        squared[rows] = np.take_along_axis(near.squared.reshape(found.shape), kept, axis=1)
+        nearest = _searcher(space, targets, exact)
+        for crowded in (False, True):
+            if not len(own := rows[(spares[rows] > usual) == crowded]):
+                continue
+            size = k + int(spares[own].max())
+            for span in parallel.spans(len(own), max(1, _CROWD // size) if crowded else space.n):
+                near = nearest(block := own[span], size)
+                found = targets[near.cells].reshape(len(block), -1)
+                kept = np.argsort(clock.close(block[:, None], found), axis=1, kind="stable")[:, :k]
+                cells[block] = np.take_along_axis(found, kept, axis=1)
+                squared[block] = np.take_along_axis(near.squared.reshape(found.shape), kept, axis=1)
     return NeighborLists.from_table(cells, squared)
 
 
-def _nearest(space: Space, rows: Array, targets: Array, k: int, exact: bool) -> NeighborLists:
+def _searcher(space: Space, targets: Array, exact: bool) -> Callable[[Array, int], NeighborLists]:
+    """Return a function that lists the `k` nearest `targets` of some rows."""
     if isinstance(space, Coordinates) and space.indexed:
-        return space.subset(targets).nearest_to(space.fetch(rows), k, exact=exact)
-    return join(
+        index, fetch = space.subset(targets), space.fetch
+        return lambda rows, k: index.nearest_to(fetch(rows), k, exact=exact or k > _LONG)
+    return lambda rows, k: join(
         space.map_rows(lambda _, __, found: smallest_in_rows(found, k), rows, columns=targets)
     )

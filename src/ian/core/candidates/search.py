@@ -88,6 +88,18 @@ class MemorySearch:
         return CandidateLists(space, near, near.union(), gaps=gaps)
 
 
+def check_searchable(space: Space, options: Options) -> None:
+    """Refuse a search that would take quadratic time on many cells, before any is made."""
+    quadratic = space.complete and not space.indexed and options.transformer is None
+    if quadratic and space.n > QUADRATIC_LIMIT:
+        msg = (
+            f"This metric has only a quadratic search, which is limited to {QUADRATIC_LIMIT:,} "
+            f"cells; there are {space.n:,}. Pass `transformer='pynndescent'`, or use a "
+            "Euclidean, cosine or correlation metric."
+        )
+        raise ValueError(msg)
+
+
 def _nearest(
     space: Space, k: int, regime: Regime, options: Options, clock: Clock | None
 ) -> NeighborLists:
@@ -100,13 +112,6 @@ def _nearest(
     )
     if options.transformer is not None:
         return search_with(options, space, k)
-    if not space.indexed and space.n > QUADRATIC_LIMIT:
-        msg = (
-            f"This metric has only a quadratic search, which is limited to {QUADRATIC_LIMIT:,} "
-            f"cells; there are {space.n:,}. Pass `transformer='pynndescent'`, or use a "
-            "Euclidean, cosine or correlation metric."
-        )
-        raise ValueError(msg)
     if clock is not None:
         return nearest_at_other_times(space, clock, k, exact, options.seed)
     return space.pool(k, exact=exact) if regime.noisy else space.nearest(k, exact=exact)

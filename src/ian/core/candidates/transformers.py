@@ -90,6 +90,7 @@ def _note_other_metric(space: Space, found: csr_matrix) -> None:
 
 
 def _with_pynndescent(seed: int, space: Space, k: int) -> NeighborLists:
+    from numba import config
     from pynndescent import NNDescent
 
     points = _points(space)
@@ -107,7 +108,7 @@ def _with_pynndescent(seed: int, space: Space, k: int) -> NeighborLists:
             "metric": name or "minkowski",
             "metric_kwds": {} if name else {"p": space.distance_data.p},
         }
-    jobs = parallel.thread_count()
+    jobs = min(parallel.thread_count(), config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
     table = NNDescent(points, n_neighbors=k + 1, random_state=seed, n_jobs=jobs, **metric)
     cells = table.neighbor_graph[0]
     if (cells < 0).any():

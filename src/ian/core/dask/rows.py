@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from operator import itemgetter
 from typing import Any, Self, TypeVar
+from uuid import uuid4
 
+import dask
 import dask.array as da
 import numpy as np
 from scipy.sparse import issparse
@@ -38,7 +40,13 @@ class DaskRows(Rows):
         anndata writes a dense array on the driver's threads, which cannot read the workers' blocks.
         """
         meta = np.empty((0, self.data.shape[1]), dtype)
-        results, plans = (self._planned(function, arguments) for _ in range(2))
+        results = self._planned(function, arguments)
+        # Writing optimises the plan, and Dask warns if that changes a task that it still knows. So
+        # the plan's own tasks are fused with those that read the blocks, under new keys.
+        renamed = self.data.map_blocks(
+            np.asarray, name=f"ian_rows-{uuid4().hex}", meta=self.data._meta
+        )
+        plans = type(self)(dask.optimize(renamed)[0], self.size)._planned(function, arguments)
         blocks, others = keep(
             [chunk(itemgetter(0), result) for result in results],
             [task(itemgetter(slice(1, None)), result) for result in results],

@@ -8,10 +8,12 @@ import numpy as np
 from ..arrays import Array
 from ..execution import parallel
 from ..spaces import MINKOWSKI, Coordinates, Space, classical_scaling
-from ..validation import memory
+from ..validation import checks, memory
 
 #: Wider data are first reduced to this many principal components.
 WIDEST = 64
+#: A cell is extreme if it lies this many times as far out as nearly all others.
+_EXTREME = 100
 
 
 @dataclass
@@ -29,6 +31,8 @@ class Frame:
     width: int
     #: Whether the input has further columns, in which the cells do not vary at all.
     exact: bool
+    #: The few cells that lay so far out that they were drawn in.
+    extreme: Array
 
     @classmethod
     def of(cls, space: Space, seed: int) -> Self:
@@ -39,6 +43,10 @@ class Frame:
             points, unit = space.fetch(space.everyone()), space.metric.scale
         else:
             points, unit, _ = classical_scaling(space, 1024)
+        if len(extreme := _drawn_in(points)):
+            # The unit was that of the extreme cells, in which the others underflow as float32.
+            points /= (factor := checks.power_of_two(np.abs(points).max()))
+            unit *= factor
         mean = points.mean(axis=0)
         points -= mean
         if (width := min(points.shape)) <= 8 * WIDEST and len(points) >= len(mean):
@@ -60,7 +68,7 @@ class Frame:
         if real < len(variances):
             width = real
         dropped = (squared - np.einsum("ij,ij->i", reduced, reduced)).clip(0) * (width > WIDEST)
-        return cls(space, reduced, unit, mean, axes, dropped, width, real < len(variances))
+        return cls(space, reduced, unit, mean, axes, dropped, width, real < len(variances), extreme)
 
     def restored(self, points: Array) -> Array:
         """Undo the reduction."""
@@ -70,5 +78,19 @@ class Frame:
         """Wrap moved points for measuring. Angles become chords, which add up along a path."""
         space = self.space
         if isinstance(space, Coordinates) and space.metric.kind == MINKOWSKI:
-            return Coordinates(self.restored(points), space.metric, space.rounding)
+            return Coordinates(
+                self.restored(points) * (self.unit / space.metric.scale),
+                space.metric,
+                space.rounding,
+            )
         return Coordinates.plain(points, self.unit)
+
+
+def _drawn_in(points: Array) -> Array:
+    """Draw in, in place, the few rows that would drown the variance of all others. Return those."""
+    middle = np.median(points[:: 1 + len(points) // 1000], axis=0)
+    sizes = parallel.over(lambda span: np.abs(points[span] - middle).max(axis=1), len(points), 8192)
+    limit = _EXTREME * np.quantile(sizes, 0.98, method="lower")
+    extreme = np.flatnonzero((sizes > limit) & (limit > 0))
+    points[extreme] = middle + (points[extreme] - middle) * (limit / sizes[extreme, None])
+    return extreme

@@ -49,6 +49,10 @@ def denoise_input(
         moves = space.metric.in_input_units(rows - before, table)
         lengths = np.linalg.norm(rows - before, axis=1).clip(1e-300)
         rows, noise = table + moves, noise * np.linalg.norm(moves, axis=1) / lengths
+    if len(frame.extreme) and isinstance(space, Coordinates) and not space.metric.angular:
+        rows[frame.extreme] = checks.as_table(data.compute() if is_dask(data) else data, label)[
+            frame.extreme
+        ]
     if flat.mean() > 0.1:
         messages.warn(
             f"No structure stands above the noise around {messages.cells(int(flat.sum()))}. They "

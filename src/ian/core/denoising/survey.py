@@ -112,6 +112,7 @@ class Survey:
             points, weights = project(surfaces, points)
         points, weights = points[owner], weights[owner]
         flat = weights @ (surfaces.kept > 0) <= 0.5
+        flat[frame.extreme] = True
         points[flat] = frame.points[flat]
         # Where there is no structure, all of a patch's variance is noise.
         variances = weights @ patches.spectra.sum(axis=1)

@@ -9,7 +9,7 @@ from ..execution import kernel
 from ..lists import NeighborLists, select
 from ..manifold import Manifold
 from ..spaces import CellGroups, DistanceData, measure
-from ..validation import checks
+from ..validation import checks, memory
 from .reach import extend, local_mean, measurable
 
 #: The cells in a ball.
@@ -25,6 +25,10 @@ def most_likely(manifold: Manifold, n_neighbors: int | None, neighborhood: str) 
     pattern = manifold.lengths
     if n_neighbors is not None:
         checks.whole_number("n_neighbors", n_neighbors, 2, manifold.n - 1)
+        job = f"An estimate from {n_neighbors:,} neighbours of each cell"
+        memory.require(
+            72.0 * manifold.n * n_neighbors, job, "Pass a smaller `n_neighbors`, or none."
+        )
         space = manifold.require_space("A fixed `n_neighbors`")
         space, owner = space.distinct(manifold.settings.seed)
         first = np.unique(owner, return_index=True)[1]

@@ -8,12 +8,15 @@ from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Array
 from ..lists import grouped
+from ..validation import memory
 
 
 def side_by_side(
     graph: csr_matrix, n_comps: int, embed: Callable[[csr_matrix, Array], Array]
 ) -> Array:
     """Embed each component alone, and line them up along the first axis, largest first."""
+    job = f"An embedding with {n_comps:,} coordinates"
+    memory.require(48.0 * graph.shape[0] * n_comps, job, "Ask for fewer with `n_comps`.")
     labels = connected_components(graph, connection="strong")[1]
     sizes = np.bincount(labels)
     members = grouped(labels)

@@ -7,7 +7,7 @@ from ..arrays import Array
 from ..execution import kernel, parallel
 from ..lists import NeighborLists
 from ..spaces import Space
-from ..validation import checks, messages
+from ..validation import checks, memory, messages
 
 
 def nearest_along(
@@ -22,6 +22,12 @@ def nearest_along(
     if k > n:
         msg = f"{k} neighbours were asked for, of only {n:,} cells. Lower `n_neighbors`."
         raise ValueError(msg)
+    rows = n if starts is None else starts.shape[0]
+    memory.require(
+        48.0 * rows * k,
+        f"Listing {k:,} neighbours for each cell",
+        "Ask for fewer with `n_neighbors`.",
+    )
     if starts is None:
         starts = csr_matrix((np.zeros(n), np.arange(n), np.arange(n + 1)), (n, n))
     cells, found = _search(lengths, starts, k)

@@ -58,7 +58,7 @@ def as_new_batches(
         )
         raise ValueError(msg)
     table, seed = _checked_table(space, data, label), manifold.settings.seed
-    codes, names = batches or Samples(np.zeros(len(table), np.int64), [str(label)])
+    codes, names = batches or Samples(np.zeros(len(table), np.int64), ["query"])
     if isinstance(space, Pairwise):
         joining = onto_reference(space.points, table, codes, seed)
         moved = joining.points

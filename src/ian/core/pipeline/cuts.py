@@ -54,6 +54,6 @@ def note_doubtful_cuts(count: int, lazy: bool) -> None:
         messages.warn(
             f"Pruning has cut the graph in {places} where the cells look "
             "continuous: at a chance gap, or a steep change of density. Embeddings, distances and "
-            "pseudotime will break there. If the cells belong together, pass "
-            f"`keep_connected=True`{instead}."
+            "pseudotime will break there. `ian.pl.graph(adata, pruned=True)` shows where. If the "
+            f"cells belong together, pass `keep_connected=True`{instead}."
         )

@@ -15,7 +15,7 @@ from ..labels import largest_first
 from ..lists import grouped
 from ..options import Options
 from ..spaces import Space, duplicates
-from ..validation import InputName, checks
+from ..validation import InputName, checks, messages
 from ..weights import TIE
 from .result import Result
 from .stages import fit
@@ -45,6 +45,11 @@ def fit_each(
     if not fitted:
         checks.enough_cells(
             min(len(members[0]), 2), InputName(f"each library of {label}"), " distinct"
+        )
+    if lone := sum(len(cells) == 1 for cells in small):
+        messages.warn(
+            f"No other cell shares the library of {messages.cells(lone)}. Such a cell has no "
+            "weights, which some tools refuse. Drop it, or give it another library's label."
         )
     fitted += [(_without_enough_cells(space.take(cells), fitted[0][0]), cells) for cells in small]
     return _joined([result for result, _ in fitted], [cells for _, cells in fitted])

@@ -14,8 +14,11 @@ from ..validation import memory
 DEGREE_LIMIT = 48
 #: The distance to this neighbour is a cell's spacing.
 _SPACED = 16
-#: Beyond three dimensions, cells whose spacing varies more than this are noisy clouds.
+#: Beyond three dimensions, cells whose spacing varies more than this are noisy clouds. On evenly
+#: filled shapes it is up to 0.13, and on real cells at least 0.25.
 _UNEVEN = 0.16
+#: Among so few cells, all pairs cost nothing, and keep the stages of a course together.
+_TINY = 200
 #: Up to this many cells, `auto` considers all pairs.
 FEW = 1200
 #: The share of the Gabriel edges that the wide regime's lists hold, as seen from one end.
@@ -65,7 +68,7 @@ def choose(space: Space, options: Options, clock: Clock | None = None) -> Regime
     # Under noise nearly all pass, which a short list shows sooner.
     passed, squared = sampled_edges(space, k=DEGREE_LIMIT + 16)
     degree = np.median(passed.sum(axis=1))
-    cloud = degree > CLEAN_DEGREE and unevenness(squared, space.power) > _UNEVEN
+    cloud = space.n > _TINY and degree > CLEAN_DEGREE and unevenness(squared, space.power) > _UNEVEN
     if not cloud and degree <= DEGREE_LIMIT:
         passed = sampled_edges(space)[0]
         degree = np.median(passed.sum(axis=1))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..backend import Backend, C, G
-from ..candidates import Search, small_groups
+from ..candidates import Search, check_searchable, small_groups
 from ..clock import Clock
 from ..execution import Progress
 from ..labels import largest_first
@@ -116,6 +116,7 @@ def _search(
     """
     while True:
         checks.enough_cells(space.n, label, " distinct")
+        check_searchable(space, options)
         progress.stage("regime")
         times = clock and clock.take(duplicates.representatives(owner))
         regime = regimes.choose(space, options, times)

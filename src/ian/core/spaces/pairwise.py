@@ -61,6 +61,8 @@ class Pairwise(Space):
     #: What a callable has answered so far, and each cell's number there.
     memo: Memo | None = None
     numbers: Array | None = None
+    #: Cells of different groups count as far apart.
+    groups: Array | None = None
 
     def __post_init__(self) -> None:
         self.rounding = np.zeros(len(self.points))
@@ -122,11 +124,17 @@ class Pairwise(Space):
             self,
             points=self.points[cells],
             numbers=None if self.numbers is None else self.numbers[cells],
+            groups=None if self.groups is None else self.groups[cells],
         )
+
+    def separated(self, groups: Array) -> Self:
+        """Put a great distance between the groups."""
+        return replace(self, groups=groups)
 
     def distinct(self, seed: int) -> tuple[Self, Array]:
         """Merge equal rows, and sort the rest."""
-        _, cells, owner = np.unique(self.points, axis=0, return_index=True, return_inverse=True)
+        rows = self.points if self.groups is None else np.column_stack([self.groups, self.points])
+        _, cells, owner = np.unique(rows, axis=0, return_index=True, return_inverse=True)
         return self.take(cells), owner.ravel()
 
     def between(self, rows: Array, columns: Array) -> Array:
@@ -141,6 +149,8 @@ class Pairwise(Space):
                 self.memo.between(metric, self.numbers[rows], self.numbers[columns])
             )
         squared = (found / self.unit) ** 2
+        if self.groups is not None:
+            squared += 256.0 * (self.groups[rows, None] != self.groups[columns])
         squared[rows[:, None] == columns] = 0
         return squared
 

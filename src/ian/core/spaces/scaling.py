@@ -26,6 +26,10 @@ def classical_scaling(space: Space, count: int) -> Scaled:
     """
     landmarks = space.sample(count)
     rows = space.rows(landmarks)
+    # Beside an extreme landmark, every other direction would pass for rounding.
+    typical = np.median(rows[:, landmarks], axis=1)
+    if (extreme := typical > 1e4 * np.quantile(typical, 0.9, method="lower")).any():
+        landmarks, rows = landmarks[~extreme], rows[~extreme]
     readings = []
     for squared, unit in ((rows, space.unit), (np.sqrt(rows), np.sqrt(space.unit))):
         among = squared[:, landmarks]

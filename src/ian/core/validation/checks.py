@@ -39,6 +39,21 @@ class InputName:
     def require_finite(self, table: Array) -> None:
         """Refuse the rows of a dense table that hold NaN or infinity."""
         self.refuse_not_finite(~np.asarray(np.isfinite(table).all(axis=1)))
+        self.refuse_huge(table)
+
+    def refuse_huge(self, table: Array) -> None:
+        """Refuse the rows beside which the squares of all other values would round to nothing."""
+        if (
+            table.dtype == np.float64
+            and table.size
+            and max(np.nanmax(table), -np.nanmin(table)) > 1e100
+        ):
+            sizes = np.fmax.reduce(np.abs(table), axis=1)
+            self.refuse(
+                sizes / 1e100 > np.quantile(sizes[sizes > 0], 0.5, method="lower"),
+                "a value that dwarfs all others",
+                "It may stand for infinity, as after `np.nan_to_num`. Drop or impute those cells.",
+            )
 
 
 def as_table(data: Any, label: InputName) -> Array:

@@ -1,5 +1,6 @@
 """Refusing a job that cannot fit, before it starts."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -9,7 +10,10 @@ def available() -> int:
     """Return the bytes that this process may still take, within any container or rlimit."""
     process = psutil.Process()
     used = process.memory_info()
-    room = [psutil.virtual_memory().available + psutil.swap_memory().free]
+    room = [psutil.virtual_memory().available]
+    # On Windows this raises if the performance counters are switched off.
+    with suppress(RuntimeError, OSError):
+        room[0] += psutil.swap_memory().free
     if hasattr(psutil, "RLIMIT_AS"):
         limit = process.rlimit(psutil.RLIMIT_AS)[0]
         if limit != psutil.RLIM_INFINITY:

@@ -15,7 +15,7 @@ from .ties import fragment_ties
 #: The most pairs that a cell keeps, beside its edges.
 _STRONGEST = 64
 #: Among noisy cells the edges are many already, and further pairs only slow UMAP and Leiden.
-_STRONGEST_IN_NOISE = 8
+_STRONGEST_IN_NOISE = 16
 
 
 class Weighing(NamedTuple):

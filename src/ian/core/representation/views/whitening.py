@@ -41,7 +41,8 @@ class View(NamedTuple):
         else:
             table = checks.as_table(data, label)
             present = ~np.isnan(table).all(axis=1)
-            bad = present & ~np.isfinite(table).all(axis=1)
+            if not (bad := present & ~np.isfinite(table).all(axis=1)).any() and present.any():
+                label.refuse_huge(table)
         label.refuse(
             bad,
             "NaN or infinity",
