@@ -57,7 +57,7 @@ class Cut(NamedTuple):
         apart = step @ step / width - others * (1 / len(first) + 1 / len(second))
         p_sharp = against_gaussian(along, marks) if apart > _CARVED**2 else 1.0
         p_gradient = min(p_sharp, p_long)
-        return cls(marks, along, across, p_gradient, *_valley(across, marks), cost)
+        return cls(marks, along, across, p_gradient, *_valley(across, marks), float(cost))
 
     @property
     def separation(self) -> float:

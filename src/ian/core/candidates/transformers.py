@@ -108,7 +108,7 @@ def _with_pynndescent(seed: int, space: Space, k: int) -> NeighborLists:
             "metric": name or "minkowski",
             "metric_kwds": {} if name else {"p": space.distance_data.p},
         }
-    jobs = min(parallel.thread_count(), config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    jobs = min(parallel.thread_count(), config.NUMBA_NUM_THREADS)
     table = NNDescent(points, n_neighbors=k + 1, random_state=seed, n_jobs=jobs, **metric)
     cells = table.neighbor_graph[0]
     if (cells < 0).any():
