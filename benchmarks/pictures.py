@@ -71,7 +71,7 @@ def method():
     ian.pl.geodesic(ray, ax=axes[3], size=24, **common)
     save("overview", 100)
     ian.pp.neighbors(spiral := ian.datasets.spiral())
-    for name in sorted(set(ian.pl.__all__) - {"batches"}):
+    for name in sorted(set(ian.pl.__all__) - {"batches", "borders", "loops"}):
         adata = spiral if name in ("convergence", "volume_ratios") else ray
         getattr(ian.pl, name)(adata, show=False, **({"pruned": True} if name == "graph" else {}))
         save(f"pl_{name}", 65)

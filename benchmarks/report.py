@@ -1,4 +1,4 @@
-"""Writing a benchmark's tables into the pages of the manual."""
+"""Writing a benchmark's tables into the manual, and the pages under `results`."""
 
 import platform
 import re
@@ -10,6 +10,7 @@ import psutil
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 PICTURES = DOCS / "pictures"
+RESULTS = DOCS.parent / "benchmarks" / "results"
 
 
 def write_table(name, frame, digits=3):
@@ -37,7 +38,11 @@ def write_text(name, text):
 
 def _find(name):
     place = re.compile(f"(<!-- table: {name} -->\n)(.*?)(<!-- end -->)", re.DOTALL)
-    (page,) = (page for page in DOCS.glob("*.md") if place.search(page.read_text()))
+    (page,) = (
+        page
+        for page in (*DOCS.glob("*.md"), *RESULTS.glob("*.md"))
+        if place.search(page.read_text())
+    )
     return page, place
 
 

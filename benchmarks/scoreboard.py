@@ -26,6 +26,28 @@ from report import write_table
 COMMITTED = Path(__file__).resolve().parent / "results" / "scoreboard.csv"
 SECTIONS = sections.load()
 SCORES = {name: section.SCORES for name, section in SECTIONS.items()}
+#: The rows of the manual's page of results.
+MAIN = {
+    "Clusters, best ARI": ("clusters", "best ARI, real"),
+    "States at the default resolution, ARI": ("borders", "ARI at the default resolution, real"),
+    "Types of 4 to 14 cells, F1": ("rare", "F1, thinned after PCA"),
+    "Tiny clusters that mean nothing (lower is better)": ("rare", "stray clusters, real"),
+    "Joined batches, best ARI": ("batches", "best ARI, real"),
+    "Samples that are mostly of a type of their own": (
+        "batches",
+        "best ARI, mostly private samples",
+    ),
+    "Sorted samples given as batches": ("batches", "best ARI, sorted samples"),
+    "Several views, best ARI": ("views", "best ARI, real"),
+    "Regions of a tissue, best ARI": ("regions", "best ARI, real"),
+    "`sc.tl.dpt` against the true time": ("trajectories", "dpt, real"),
+    "The same with doublets": ("trajectories", "dpt, real with doublets"),
+    "Labels of new cells that are right": ("new_cells", "right labels"),
+    "Error of the dimension, simulated (lower is better)": ("dimension", "error, noisy manifolds"),
+    "Angle of a recording's diffusion map": ("recordings", "diffusion angle, real"),
+    "Loops that are found, simulated": ("loops", "loops found, simulated"),
+    "Loops that are invented, simulated (lower is better)": ("loops", "loops invented, simulated"),
+}
 
 
 def measure(section, case, methods):
@@ -67,6 +89,18 @@ def write_pages():
     rows = read(COMMITTED)
     for name in rows["section"].unique():
         write_table(f"scores_{name}", comparison.side_by_side(rows, name, SCORES))
+    means, table = comparison.summary(rows, SCORES), {}
+    for title, (section, score) in MAIN.items():
+        part = means[(means["section"] == section) & (means["score"] == score)]
+        if (held_out := part["half"] == halves.HELD_OUT).any():
+            part = part[held_out]
+        ours, peers = part[part["method"] == "IAN"], part[part["method"].str[:3] != "IAN"]
+        table[title] = {
+            "sets": ours["sets"].item(),
+            "IAN": ours["mean"].item(),
+            "peers": "; ".join(f"{p.method} {p.mean:.3f}" for p in peers.itertuples()),
+        }
+    write_table("main", pd.DataFrame.from_dict(table, orient="index").rename_axis("score"))
 
 
 def judge(rows, path):

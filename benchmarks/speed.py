@@ -1,7 +1,7 @@
 """Time IAN beside `sc.pp.neighbors` on the same seeded data: `python benchmarks/speed.py`.
 
 Each large measurement has a process of its own, so that its peak memory is its own. Run nothing
-else meanwhile. It needs Linux, and for the comparison of searches `faiss-cpu` and `usearch`.
+else meanwhile. It needs Linux, and for the comparison of searches `faiss-cpu`.
 """
 
 import argparse
@@ -187,14 +187,12 @@ def growth():
     )
 
 
-def searches(k=60):
-    """Compare our search with the libraries', each set to find about as many true neighbours."""
+def searches(n, k=60):
+    """Compare our search with an HNSW index, set to find about as many true neighbours."""
     import faiss
-    from pynndescent import NNDescent
-    from usearch.index import Index
 
-    X, jobs = mixture(100_000), os.cpu_count()
-    truth = faiss.knn(X[::100], X, k + 1)[1]
+    X, step = mixture(n), n // 1000
+    jobs, truth = os.cpu_count(), faiss.knn(X[::step], X, k + 1)[1]
 
     def ours():
         with parallel.threads(jobs):
@@ -202,36 +200,18 @@ def searches(k=60):
             cells = np.argsort(place)[space.pool(k, exact=False).cells].reshape(-1, k)[place]
         return np.column_stack([np.arange(len(X)), cells])
 
-    def inverted():
-        index = faiss.index_factory(50, "IVF410,Flat")
-        index.train(X[::6])
-        index.add(X)
-        index.nprobe = 9
-        return index.search(X, k + 1)[1]
-
     def hnsw():
         (index := faiss.IndexHNSWFlat(50, 16)).add(X)
         index.hnsw.efSearch = k + 1
         return index.search(X, k + 1)[1]
 
-    def usearch():
-        index = Index(ndim=50, metric="l2sq", dtype="f32", expansion_add=40)
-        index.add(np.arange(len(X)), X)
-        return index.search(X, k + 1).keys
-
-    def descent():
-        return NNDescent(X, n_neighbors=k + 1, n_jobs=jobs, random_state=0).neighbor_graph[0]
-
-    names = ["ours", "faiss, IVF", "faiss, HNSW", "usearch", "pynndescent"]
-    NNDescent(X[:5000])
-    ours()
     rows = {}
-    for name, search in zip(names, (ours, inverted, hnsw, usearch, descent), strict=True):
-        start, found = time.perf_counter(), search()[::100]
+    for name, search in {"ours": ours, "faiss, HNSW": hnsw}.items():
+        start, found = time.perf_counter(), search()[::step]
         recall = np.mean(list(map(np.isin, truth, found)))
         rows[name] = {"s": time.perf_counter() - start, "recall": recall}
     write_table(
-        "speed_search", pd.DataFrame.from_dict(rows, orient="index").rename_axis("search"), 2
+        "speed_search", pd.DataFrame.from_dict(rows, orient="index").rename_axis(f"{n:,} × 50"), 2
     )
 
 
@@ -367,30 +347,13 @@ def with_a_clock():
     write_table("recordings_times", pd.DataFrame(rows).T.rename_axis("200,000 × 100"), 1)
 
 
-def fidelity():
-    """Compare the default graph with that of all pairs, where it takes a shortcut."""
-    rows = {}
-    for name, width in [(name, None) for name in REAL[:-1]] + [("head_direction", 5), (REAL[5], 8)]:
-        X = labelled.real(name).X[:, :width]
-        if (default := ian.IAN().fit(X)).regime_ == "wide":
-            exact = ian.IAN(mode="exact").fit(X)
-            both = exact.distances_.multiply(default.distances_ > 0).nnz
-            rows[name + f", first {width} columns" * bool(width)] = {
-                "edge Jaccard": both / (exact.distances_.nnz + default.distances_.nnz - both),
-                "iterations": default.n_iter_,
-                "with all pairs": exact.n_iter_,
-            }
-    write_table("speed_wide", pd.DataFrame.from_dict(rows, orient="index").rename_axis("data"))
-
-
 def main():
     parts = {
         "real": on_real_sets,
         "pipeline": pipelines,
         "growth": growth,
-        "fidelity": fidelity,
         "large": lambda: compare([c for c in CASES if labelled.SHARED.exists() or LARGE not in c]),
-        "search": searches,
+        "search": lambda: searches(arguments.cells),
         "first": first_calls,
         "tools": lambda: tools(arguments.cells),
         "batches": with_batches,
@@ -400,7 +363,7 @@ def main():
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
-    parser.add_argument("--cells", type=int, default=1_000_000, help="the size for `tools`")
+    parser.add_argument("--cells", type=int, default=1_000_000, help="for `tools` and `search`")
     parser.add_argument("--child", nargs="+", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
@@ -409,7 +372,7 @@ def main():
         name, *rest = arguments.child
         return print(json.dumps(globals()[name](*rest)))
     for name in arguments.only:
-        if name in ("real", "pipeline", "growth", "fidelity") and not labelled.SHARED.exists():
+        if name in ("real", "pipeline", "growth") and not labelled.SHARED.exists():
             print(f"skipping {name}: {labelled.SHARED} is absent")
         else:
             parts[name]()

@@ -132,9 +132,3 @@ def test_the_plots_work_under_scanpys_second_preset():
 def test_memory_is_known_where_swap_is_not():
     with mock.patch("psutil.swap_memory", side_effect=RuntimeError):
         assert memory.available() > 0
-
-
-@pytest.mark.parametrize(("even", "regime"), [(True, "exact"), (False, "adaptive")])
-def test_a_cloud_in_few_dimensions_is_noisy_and_an_even_solid_is_not(even, regime):
-    X = np.random.default_rng(0).random((600, 5)) if even else blobs(600, 5)[0]
-    assert fitted(X).uns["ian"]["regime"] == regime

@@ -127,7 +127,7 @@ def test_genes_whose_names_repeat():
 
 @says("Subset both to their shared genes")
 def test_a_query_that_lacks_genes():
-    yield ingest(query := newcomers()[:, :55].copy(), reference := fitted(study()))
+    yield ingest(query := newcomers()[:, :52].copy(), reference := fitted(study()))
     sc.pp.pca(reference := reference[:, query.var_names].copy(), 5)
     yield ingest(query, fitted(reference))
 

@@ -8,7 +8,7 @@ from helpers import cloud, fitted, pairs
 
 @pytest.mark.parametrize("min_weight", [1e-9, 0.005, 0.3])
 def test_is_the_formula_on_all_pairs(min_weight):
-    adata = fitted(X := cloud(300, 5))
+    adata = fitted(X := cloud(300, 5), mode="exact")
     scales = adata.obs["ian_scale"].to_numpy()
     truth = np.exp(-cdist(X, X, "sqeuclidean") / np.outer(scales, scales)) - np.eye(len(X))
     found = ian.get.kernel(adata, min_weight=min_weight).toarray()

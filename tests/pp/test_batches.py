@@ -309,6 +309,7 @@ def slides():
 
 
 @pytest.mark.filterwarnings("ignore:No path in the graph")
+@pytest.mark.filterwarnings("ignore:No other cell shares the library")
 @pytest.mark.parametrize("as_matrix", [False, True])
 def test_each_library_gets_the_graph_that_it_would_alone(as_matrix):
     X, slide = slides()

@@ -61,7 +61,7 @@ def test_every_slot_is_written():
 
 def test_weights_are_the_edges_and_each_cells_64_strongest():
     X = cloud(500, 7)
-    adata = fitted(X, keep_connected=True)
+    adata = fitted(X, mode="exact", keep_connected=True)
     scales = adata.obs["ian_scale"].to_numpy()
     kernel = np.exp(-cdist(X, X, "sqeuclidean") / np.outer(scales, scales)) - np.eye(len(X))
     keep = (kernel >= np.sort(kernel)[:, [-64]]) & (kernel >= 0.005)

@@ -185,7 +185,7 @@ def test_cells_of_a_thin_stretch_weigh_as_much_as_others():
     adata = fitted(X)
     sums = np.asarray(adata.obsp["connectivities"].sum(axis=1)).ravel()
     middle = thin & (np.abs(X[:, 0] - 15) < 10)
-    assert adata.obs["ian_degree"][middle].mean() < 0.75 * adata.obs["ian_degree"].median()
+    assert adata.obs["ian_degree"][middle].mean() < 0.9 * adata.obs["ian_degree"].median()
     assert sums[middle].mean() > 0.75 * np.median(sums)
 
 

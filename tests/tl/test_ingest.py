@@ -50,8 +50,11 @@ def test_genes_are_matched_by_name(split):
         ian.tl.ingest(each, reference, copy=True).obs["ian_novelty"] for each in (query, shuffled)
     ]
     np.testing.assert_allclose(*both, rtol=1e-4)
-    with pytest.raises(ValueError, match=r"lacks 2 of the 120 genes .*'0', '1'"):
-        ian.tl.ingest(query[:, 2:].copy(), reference)
+    with pytest.warns(UserWarning, match=r"stands in for 2 of the 120 genes .*'0', '1'"):
+        lacking = ian.tl.ingest(query[:, 2:].copy(), reference, copy=True)
+    assert lacking.obs["ian_novelty"].corr(both[0]) > 0.9
+    with pytest.raises(ValueError, match="lacks 20 of the 120 genes"):
+        ian.tl.ingest(query[:, 20:].copy(), reference)
 
 
 def test_refusals_leave_the_query_alone(split):
@@ -228,16 +231,13 @@ def test_identical_reference_cells_all_vote():
         pd.CategoricalDtype([1, 0, 7], True),
     ],
 )
-def test_a_column_keeps_its_type_but_strings_become_categories(plane, dtype):
+def test_a_column_keeps_its_type(plane, dtype):
     plane.obs["side"] = (
         pd.Series((plane.obsm["intrinsic"][:, 0] > 0).astype(int)).astype(dtype).array
     )
     far = np.abs(plane.obsm["intrinsic"][:, 0]) > 0.5
     ian.tl.ingest(query := ad.AnnData(plane.X[far]), plane, obs="side")
     expected = plane.obs["side"][far]
-    if dtype in (object, "string"):
-        assert query.obs["side"].dtype == "category"
-        expected = expected.astype(query.obs["side"].dtype)
     pd.testing.assert_series_equal(query.obs["side"], expected, check_index=False)
 
 

@@ -7,18 +7,26 @@ import ian
 from helpers import blobs, cloud, first_step, jaccard, knn_matrix, pairs
 
 
+@pytest.fixture
+def never_a_cloud(monkeypatch):
+    """Give uneven cells the paper's rules too: they are the hardest case for those."""
+    monkeypatch.setattr("ian.core.pipeline.regimes._UNEVEN", np.inf)
+
+
 def vote(weights, labels):
     return (weights @ np.eye(labels.max() + 1)[labels]).argmax(axis=1) == labels
 
 
-@pytest.mark.parametrize(("d", "expected"), [(2, "exact"), (5, "exact"), (30, "adaptive")])
+@pytest.mark.parametrize(
+    ("d", "expected"), [(2, "exact"), (3, "exact"), (5, "adaptive"), (30, "adaptive")]
+)
 def test_auto_follows_the_gabriel_degree(d, expected):
     assert ian.IAN().fit(cloud(500, d)).regime_ == expected
 
 
 @pytest.mark.parametrize("X", [make_swiss_roll(2500, random_state=0)[0], cloud(2000, 5)])
 @pytest.mark.quick_cases("X1")
-def test_the_wide_regime_gives_the_exact_graph(X):
+def test_the_wide_regime_gives_the_exact_graph(X, never_a_cloud):
     exact = ian.IAN(mode="exact").fit(X)
     wide = ian.IAN().fit(X)
     assert (exact.regime_, wide.regime_) == ("exact", "wide")
@@ -28,7 +36,7 @@ def test_the_wide_regime_gives_the_exact_graph(X):
     assert np.median(wide.scales_ / exact.scales_) == pytest.approx(wide.c_ / exact.c_, abs=0.02)
 
 
-def test_the_wide_regime_counts_the_cells_beyond_its_lists():
+def test_the_wide_regime_counts_the_cells_beyond_its_lists(never_a_cloud):
     X = np.random.default_rng(0).standard_t(3, (1500, 4))
     step = first_step(X)
     volumes = np.exp(-cdist(X, X, "sqeuclidean") / step.scales[:, None] ** 2).sum(axis=1)
@@ -41,7 +49,7 @@ def test_the_wide_regime_counts_the_cells_beyond_its_lists():
     np.testing.assert_allclose(step.volume_ratios, truth, rtol=0.03)
 
 
-def test_only_the_default_prunes_every_outlier_at_once():
+def test_only_the_default_prunes_every_outlier_at_once(never_a_cloud):
     X = np.random.default_rng(0).standard_t(3, (1500, 4))
     quick = first_step(X)
     assert set(np.flatnonzero(quick.volume_ratios > quick.threshold)) <= set(quick.pruned.ravel())
@@ -92,3 +100,13 @@ def test_denoising_spares_a_flat_spectrum_that_is_all_signal():
     assert (
         vote(ian.IAN().fit(X).connectivities_, labels).mean() >= vote(nearest, labels).mean() - 0.01
     )
+
+
+def test_an_evenly_filled_solid_keeps_the_papers_rules():
+    assert ian.IAN().fit(np.random.default_rng(0).random((600, 5))).regime_ == "exact"
+
+
+def test_one_more_column_changes_the_graph_little():
+    X = blobs(1500, 14)[0]
+    degrees = [np.median(ian.IAN().fit(X[:, :d]).distances_.getnnz(axis=1)) for d in range(4, 15)]
+    assert np.abs(np.diff(degrees)).max() <= 4
