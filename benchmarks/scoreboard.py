@@ -95,6 +95,8 @@ def write_pages():
         if (held_out := part["half"] == halves.HELD_OUT).any():
             part = part[held_out]
         ours, peers = part[part["method"] == "IAN"], part[part["method"].str[:3] != "IAN"]
+        if ours.empty:
+            continue
         table[title] = {
             "sets": ours["sets"].item(),
             "IAN": ours["mean"].item(),
