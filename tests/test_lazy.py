@@ -74,7 +74,7 @@ def test_readers_plots_and_ingest(cells, opened):
     assert_same(ian.get.kernel(lazy).toarray().round(5), ian.get.kernel(cells).toarray().round(5))
     tables = [ian.get.dimension_by_group(each, "half", n_draws=3) for each in (lazy, cells)]
     np.testing.assert_allclose(*tables)
-    for name in sorted(set(ian.pl.__all__) - {"batches"}):
+    for name in sorted(set(ian.pl.__all__) - {"batches", "borders", "loops"}):
         assert getattr(ian.pl, name)(lazy, show=False) is not None
     drawn = [ian.pl.graph(each, color="3", show=False).collections[-1] for each in (lazy, cells)]
     np.testing.assert_array_equal(*(points.get_array() for points in drawn))

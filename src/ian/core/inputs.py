@@ -17,6 +17,9 @@ from .validation import InputName, checks, memory
 
 #: The most cells for `mode="exact"`.
 EXACT_LIMIT = 100_000
+#: A cell more than this many times as far out as nearly all others is measured as if it lay here.
+#: In its unit, their distances would round to nothing in single precision.
+_FARTHEST = 1e12
 
 
 class Named(NamedTuple):
@@ -133,6 +136,9 @@ def as_space(data: Any, metric: Any, keywords: Mapping[str, Any] | None, label: 
     native = NativeMetric.of(metric, keywords, table)
     sizes = parallel.over(lambda span: native.inspect(table[span]), len(table), 16384)
     native.refuse_bad(sizes, label)
+    limit = _FARTHEST * np.quantile(sizes, 0.98, method="lower") if sizes.max() < 1e200 else 0
+    if not native.angular and 0 < limit < sizes.max():
+        table, sizes = table * (limit / sizes.clip(limit))[:, None], sizes.clip(None, limit)
     native = native.fitted(sizes, checks.precision(table))
     points = native.points(table)
     return Coordinates(points, native, native.rounding(points))
