@@ -19,7 +19,7 @@ napoleon_use_ivar = True
 napoleon_use_rtype = False
 strip_signature_backslash = True  # Or `scales_` loses its underscore.
 myst_enable_extensions = ["dollarmath"]
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 
 # The build runs every tutorial, and fails if one does.
 nb_execution_mode = "force"

@@ -182,7 +182,7 @@ def _present(views: Sequence[View]) -> Array:
             raise ValueError(msg)
     present = np.column_stack([view.present for view in views])
     names = InputName(f"Each of {', '.join(str(view.label) for view in views)}", first.label.cells)
-    names.refuse(~present.any(axis=1), "only NaN", "Drop those cells.")
+    names.refuse(np.asarray(~present.any(axis=1)), "only NaN", "Drop those cells.")
     return present
 
 

@@ -40,8 +40,11 @@ class View(NamedTuple):
             present = np.ones(len(bad), bool)
         else:
             table = checks.as_table(data, label)
-            present = ~np.isnan(table).all(axis=1)
-            if not (bad := present & ~np.isfinite(table).all(axis=1)).any() and present.any():
+            present = np.asarray(~np.isnan(table).all(axis=1))
+            if (
+                not (bad := present & ~np.asarray(np.isfinite(table).all(axis=1))).any()
+                and present.any()
+            ):
                 label.refuse_huge(table)
         label.refuse(
             bad,
