@@ -28,6 +28,8 @@ _CLEAR, _LATTICE = 1.6, 1.5
 _WIDE, _ALONE = 1.1, 1.8
 #: A fainter hole is a loop if most cells go round it, as on a tube, and not only those at its rim.
 _MOST = 0.72
+#: Averaging widens chance holes, so there a loop needs this much more.
+_CLUMPED = 1.1
 #: Most holes that pass by chance do so by less than this factor.
 _SURE = 1.1
 #: The holes that are looked at.
@@ -127,6 +129,7 @@ def _evidence(manifold: Manifold, points: Array, averaged: bool, curve: bool) ->
     holes = Holes.among(points, manifold.settings.seed)
     widths = holes.widths[:_HOLES]
     crowd = np.full(len(widths), _CLEAR * holes.persistence[3:].max(initial=_LATTICE))
+    crowd *= _CLUMPED if averaged else 1
     rival = holes.persistence[1:].max(initial=1) ** _ALONE
     if curve:
         # The ends of an open curve may bend toward each other, around a wide and faint hole.
