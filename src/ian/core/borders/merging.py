@@ -113,7 +113,7 @@ class _Tests:
     def __init__(
         self, space: Space, codes: Array, evidence: Array, pairs: int, alpha: float
     ) -> None:
-        self._points = Frame.of(space, 0).points
+        self._points = Frame.of(space, 0)[1]
         radii = np.einsum("ij,ij->i", self._points, self._points)
         # Neither the order of the cells nor a rotation changes this shuffle.
         order = evidence[np.argsort(radii[evidence], kind="stable")]

@@ -9,7 +9,7 @@ All lengths below are shares of the chord's.
 """
 
 from collections.abc import Iterator
-from itertools import combinations
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from ..arrays import Array
+from ..execution import parallel
 from .states import States
 
 #: The radius of the balls in which cells are counted. The way round avoids that of the midpoint.
@@ -90,7 +91,7 @@ def find_chords(states: States) -> list[Chord]:
     return chords
 
 
-def mixtures(to_ends: Array, squared: float, to_nearest: Array) -> tuple[Array, Array, Array]:
+def mixtures(to_ends: Array, squared: Array, to_nearest: Array) -> tuple[Array, Array, Array]:
     """Find the cells that a chord explains better than their nearest state outside it does.
 
     Also returns how far along it each lies from its midpoint, and by how much it is better.
@@ -111,34 +112,66 @@ def across(squared: Array, a: int, b: int) -> Array:
 def _bridges(states: States) -> Iterator[_Bridge]:
     """Yield each straight row of cells that lies away from all other states."""
     squared, labels, sizes = states.squared, states.labels, np.bincount(states.labels)
-    to_own = states.to_centres.min(axis=0)
-    spreads = np.bincount(labels, to_own) / sizes
+    pairs = np.column_stack(np.triu_indices(len(squared), 1))
+    lengths = squared[*pairs.T]
+    inside = squared[pairs].sum(axis=1) < (0.5 + 2 * _BALL**2) * lengths[:, None]
+    balls = (squared[pairs] < _BALL**2 * lengths[:, None, None]) * sizes
+    few = inside @ sizes <= balls.sum(axis=2).min(axis=1)
+    pairs, lengths, inside, balls = pairs[few], lengths[few], inside[few], balls[few]
+    chords, cells, along, gains = _on_chords(states, pairs, inside)
+
+    middle = abs(along) < _MIDDLE
+    starts = np.searchsorted(chords, np.arange(len(pairs) + 1))
+    total = partial(np.bincount, chords[middle], minlength=len(pairs))
+    counts, gains = total().clip(1), total(gains[middle])
+    shape = len(pairs), len(labels)
+    means = csr_matrix((middle / counts[chords], cells, starts), shape)
+
     noise = _log_noise(states.points)
     levels = np.bincount(labels, noise) / sizes
-    scatter = np.std(noise - levels[labels])
-    for ends in combinations(range(len(squared)), 2):
-        pair, length = list(ends), squared[ends]
-        inside = squared[pair].sum(axis=0) < (0.5 + 2 * _BALL**2) * length
-        balls = (squared[pair] < _BALL**2 * length) * sizes
-        if sizes @ inside > balls.sum(axis=1).min():
-            continue
-        to_nearest = to_own.copy()
-        if len(own := np.flatnonzero(inside[labels])):
-            to_nearest[own] = states.to_centres[:, own][~inside].min(axis=0)
-        cells, along, gains = mixtures(states.to_centres[pair], length, to_nearest)
-        if not (count := np.count_nonzero(middle := abs(along) < _MIDDLE)):
-            continue
-        # The middle's noise as a share of the ends', less two standard errors of doubt.
-        drop = noise[cells[middle]].mean() - np.mean(balls @ levels / balls.sum(axis=1))
-        ratio = np.exp(min(0, drop + 2 * scatter / np.sqrt(count)))
-        # Doublets spread all along a chord, where a true route thins out toward its middle.
-        gain = gains[middle].sum()
-        if gain < count * _GAIN * ratio**2 or count < len(cells) * _SPREAD * ratio**2:
-            continue
-        shares = 0.5 + along[middle].mean() * np.array([-1, 1])
-        bend = states.points[cells[middle]].mean(axis=0) - shares @ states.centres[pair]
-        if bend @ bend - spreads[pair].mean() / count < _BEND**2 * length:
-            yield _Bridge(ends, inside, cells, cells[middle], gain, max(1, _THICKER * ratio**6))
+    # The middle's noise as a share of the ends', less two standard errors of doubt.
+    drops = means @ noise - np.mean(balls @ levels / balls.sum(axis=2), axis=1)
+    ratios = np.exp((drops + 2 * np.std(noise - levels[labels]) / np.sqrt(counts)).clip(None, 0))
+    # Doublets spread all along a chord, where a true route thins out toward its middle.
+    spread = total() >= np.maximum(1, np.diff(starts) * _SPREAD * ratios**2)
+    spreads = np.bincount(labels, states.to_centres.min(axis=0)) / sizes
+    for c in np.flatnonzero(spread & (gains >= counts * _GAIN * ratios**2)):
+        pair, own = pairs[c], slice(starts[c], starts[c + 1])
+        central = cells[own][middle[own]]
+        shares = 0.5 + along[own][middle[own]].mean() * np.array([-1, 1])
+        bend = states.points[central].mean(axis=0) - shares @ states.centres[pair]
+        if bend @ bend - spreads[pair].mean() / counts[c] < _BEND**2 * lengths[c]:
+            thicker = max(1, _THICKER * ratios[c] ** 6)
+            yield _Bridge(tuple(pair.tolist()), inside[c], cells[own], central, gains[c], thicker)
+
+
+def _on_chords(states: States, pairs: Array, inside: Array) -> list[Array]:
+    """List the `mixtures` of many chords, in order: the chord of each, and then the same three."""
+    distances, lengths = states.to_centres, states.squared[*pairs.T]
+    ranked = np.argsort(distances.T, axis=1)
+    excess = distances - distances.min(axis=0)
+
+    def on_block(span: slice) -> list[Array]:
+        (a, b), length = pairs[span].T, lengths[span, None]
+        # A cell must be nearer to the chord than to its own state, unless that is inside.
+        first = excess[a]
+        possible = (first - excess[b] + length) ** 2 >= 4 * length * first
+        possible &= abs(first - excess[b]) < 2 * _ALONG * length
+        chords, cells = np.divmod(
+            np.flatnonzero(possible | inside[span].take(states.labels, axis=1)), len(ranked)
+        )
+        chords += span.start
+        nearest, left = np.empty(len(cells), int), np.arange(len(cells))
+        for by_rank in ranked.T:
+            nearest[left] = found = by_rank[cells[left]]
+            if not len(left := left[inside[chords[left], found]]):
+                break
+        to_ends = distances[pairs[chords].T, cells]
+        kept, *values = mixtures(to_ends, lengths[chords], distances[nearest, cells])
+        return [chords[kept], cells[kept], *values]
+
+    blocks = parallel.run(on_block, parallel.spans(len(pairs), 32))
+    return list(map(np.concatenate, zip(*blocks, strict=True)))
 
 
 def _log_noise(points: Array) -> Array:

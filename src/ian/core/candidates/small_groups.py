@@ -21,6 +21,7 @@ import numpy as np
 from scipy.special import fdtrc, gammaincc
 
 from ..arrays import Array
+from ..execution import product
 from ..spaces import CellGroups, DistanceData, Space, local_points
 
 #: Fewer cells cannot confirm each other's direction. More than 20 fill their own lists.
@@ -133,12 +134,13 @@ def _points(data: DistanceData, groups: CellGroups) -> Array:
 def _closedness(data: DistanceData, *fields: Array) -> Array:
     """For each m, return the share of the links that touch the first m cells and stay in them."""
     points = _points(data, groups := CellGroups(*fields))
-    scores, mean_knn_sqdist = (
-        points @ (-2 * points.transpose(0, 2, 1)),
-        groups.values.reshape(len(points), -1),
-    )
     # As `adaptive` ranks them, but for a constant in each row.
-    scores += (np.einsum("lci,lci->lc", points, points) - mean_knn_sqdist / 2)[:, None]
+    own = np.einsum("lci,lci->lc", points, points) - groups.values.reshape(len(points), -1) / 2
+    # Only the order counts, so single precision will do, in each list's own unit.
+    units = np.abs(own).max(axis=1, keepdims=True).clip(1e-300)
+    points = (points / np.sqrt(units)[..., None]).astype(np.float32)
+    scores = product(points, -2 * points.transpose(0, 2, 1))
+    scores += (own / units).astype(np.float32)[:, None]
     np.einsum("lcc->lc", scores)[...] = np.inf
     # Only links to the first few count, and sums are quicker with the long axis last.
     sizes = [m for m in range(SMALLEST, LARGEST + 2) if 3 * m <= points.shape[1] + 3]

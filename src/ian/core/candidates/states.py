@@ -60,7 +60,10 @@ def to_centres(points: Array, centres: Array) -> Array:
 
 def _links(near: NeighborLists, first: int, homes: Array, count: int) -> Array:
     links = np.zeros(count**2, bool)
-    for span in parallel.spans(near.n, 2**14):
+
+    def mark(span: slice) -> None:
         cells = np.arange(span.start, span.stop)
         links[count * homes[first + cells, None] + homes[near.first(cells, _LINKED)[0]]] = True
+
+    parallel.run(mark, parallel.spans(near.n, 2048))
     return links.reshape(count, count)

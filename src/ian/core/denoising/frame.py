@@ -18,10 +18,9 @@ _EXTREME = 100
 
 @dataclass
 class Frame:
-    """The cells on their principal axes."""
+    """The principal axes of the cells."""
 
     space: Space
-    points: Array
     #: The input's units in one of the points'.
     unit: float
     mean: Array
@@ -35,8 +34,8 @@ class Frame:
     extreme: Array
 
     @classmethod
-    def of(cls, space: Space, seed: int) -> Self:
-        """Take the space's own coordinates, or else recover some from its distances."""
+    def of(cls, space: Space, seed: int) -> tuple[Self, Array]:
+        """Return the frame, and the cells in it. Without coordinates, distances give some."""
         if isinstance(space, Coordinates):
             size = 48.0 * space.n * space.points.shape[1]
             memory.require(size, "Denoising", "Use fewer columns or cells, or `denoise=False`.")
@@ -68,7 +67,8 @@ class Frame:
         if real < len(variances):
             width = real
         dropped = (squared - np.einsum("ij,ij->i", reduced, reduced)).clip(0) * (width > WIDEST)
-        return cls(space, reduced, unit, mean, axes, dropped, width, real < len(variances), extreme)
+        frame = cls(space, unit, mean, axes, dropped, width, real < len(variances), extreme)
+        return frame, reduced
 
     def restored(self, points: Array) -> Array:
         """Undo the reduction."""

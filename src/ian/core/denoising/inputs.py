@@ -45,7 +45,7 @@ def denoise_input(
     rows, noise = frame.restored(found.points) * frame.unit, found.noise * frame.unit
     if isinstance(space, Coordinates) and (space.metric.angular or space.metric.linear is not None):
         table = checks.as_table(data.compute() if is_dask(data) else data, label)
-        before = frame.restored(frame.points) * frame.unit
+        before = frame.restored(survey.cells()) * frame.unit
         moves = space.metric.in_input_units(rows - before, table)
         lengths = np.linalg.norm(rows - before, axis=1).clip(1e-300)
         rows, noise = table + moves, noise * np.linalg.norm(moves, axis=1) / lengths

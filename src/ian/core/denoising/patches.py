@@ -108,6 +108,11 @@ class Grower:
         best.counts = np.fmin(best.counts, counts)
         return best
 
+    def release(self) -> None:
+        """Free the samples and the index, which the next patch would make again."""
+        self._samples.clear()
+        self.cloud.release()
+
     def _sizes(self) -> Iterator[int]:
         size = float(SMALLEST)
         while size == SMALLEST or size <= self._largest:

@@ -37,16 +37,20 @@ def heaviest(weights: csr_matrix) -> Array:
 def offsets(surfaces: Surfaces, p: int, points: Array) -> Array:
     """Return how far the points lie off the surface of one patch."""
     moved = np.empty_like(points)
-    _project(surfaces, points, np.full((len(points), 1), p), moved)
+    _project(surfaces, points, np.full((len(points), 1), p, np.int32), moved)
     return points - moved
 
 
 def nearest_patches(centres: Array, points: Array, k: int) -> tuple[Array, Array]:
     """Return each point's nearest centres, and their squared distances."""
     index, owner = Coordinates.plain(centres).distinct(0)
-    near = index.nearest_to(points, min(k, index.n))
-    first = np.unique(owner, return_index=True)[1]
-    return first[near.cells].reshape(len(points), -1), near.squared.reshape(len(points), -1)
+    first, k = np.unique(owner, return_index=True)[1], min(k, index.n)
+    near, squared = np.empty((len(points), k), np.int32), np.empty((len(points), k))
+    # A search copies its queries.
+    for span in parallel.spans(len(points), 2**15):
+        found = index.nearest_to(points[span], k)
+        near[span], squared[span] = first[found.cells].reshape(-1, k), found.squared.reshape(-1, k)
+    return near, squared
 
 
 @summing_kernel

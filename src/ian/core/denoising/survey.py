@@ -45,8 +45,8 @@ class Survey:
     """A first look at a space, from which denoising goes on."""
 
     def __init__(self, space: Space, seed: int, clock: Clock | None = None) -> None:
-        self.frame = Frame.of(space, seed)
-        self.cloud, self.owner = Coordinates.plain(self.frame.points).distinct(0)
+        self.frame, points = Frame.of(space, seed)
+        self.cloud, self.owner = Coordinates.plain(points).distinct(0)
         #: The distinct cells, and those of them that are evidence, which make up the `cloud`.
         self.points, self.read = self.cloud.points, self.cloud.everyone()
         if clock is not None:
@@ -56,6 +56,10 @@ class Survey:
         order = np.argsort(self.cloud.remoteness(), kind="stable")
         self.order = np.random.default_rng(seed).permutation(order)
         self._grower = Grower(self.cloud, self.order, self.cloud.n // 2)
+
+    def cells(self) -> Array:
+        """Return every cell in the frame, in the order of the space."""
+        return self.points[self.owner]
 
     @property
     def possible(self) -> bool:
@@ -98,6 +102,7 @@ class Survey:
     def covering(self, progress: Progress) -> tuple[Patches, Surfaces]:
         """Return patches that cover the cells, and their surfaces."""
         patches = cover(self._grower, self._probes, progress)
+        self._grower.release()
         surfaces = self.fitted(patches)
         kept = needed(patches, surfaces)
         return patches[kept], surfaces.take(kept)
@@ -113,10 +118,12 @@ class Survey:
         points, weights = points[owner], weights[owner]
         flat = weights @ (surfaces.kept > 0) <= 0.5
         flat[frame.extreme] = True
-        points[flat] = frame.points[flat]
+        points[flat] = self.points[owner[flat]]
         # Where there is no structure, all of a patch's variance is noise.
         variances = weights @ patches.spectra.sum(axis=1)
-        removed = np.where(flat, variances, ((frame.points - points) ** 2).sum(axis=1))
+        moves = self.cells()
+        moves -= points
+        removed = np.where(flat, variances, np.square(moves, out=moves).sum(axis=1))
         directions = (frame.width - weights @ surfaces.kept).clip(1)
         return Denoised(
             frame,

@@ -23,7 +23,7 @@ _VISITS = 8
 
 def by_row(noise: Noise, clock: Clock, seed: int, progress: Progress) -> Spectral:
     """Read the patches, and where their border with the noise is unsure, the averaged rows too."""
-    points = noise.survey.frame.points
+    points = noise.survey.cells()
     # What the rows of a patch still share can pass for structure where there is none.
     strict = Survey(Coordinates.plain(points), seed, replace(clock, window=2 * clock.window))
     if strict.possible and np.median(strict.probed.dimensions) == 0:

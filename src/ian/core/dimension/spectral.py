@@ -1,5 +1,6 @@
 """Dimension from the spectra of patches, checked against the distances between near cells."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +56,7 @@ def by_cell(survey: Survey, progress: Progress) -> Spectral:
     values = np.where(sure | (surfaces.dimensions == 0), surfaces.dimensions, votes)
     bent, beyond = np.zeros(len(values), bool), values > HIGHEST
     if (many := values > MANY).any():
-        by_distances = _by_distances(moved, patches, around[many])
+        by_distances = _by_distances(replace(survey.cloud, points=moved), patches, around[many])
         bent[many] = _AGREE * without_edge_loss(by_distances, len(moved)) < values[many]
         values[many] = np.where(
             (bent | beyond)[many], np.fmin(by_distances, values[many]), values[many]
@@ -94,13 +95,12 @@ def without_edge_loss(dimension: Array, n: int) -> Array:
     return found
 
 
-def _by_distances(points: Array, patches: Patches, groups: Array) -> Array:
+def _by_distances(cloud: Coordinates, patches: Patches, groups: Array) -> Array:
     """Return Levina and Bickel's estimate for each group of patches, from a few of their cells."""
-    cloud, owner = Coordinates.plain(points).distinct(0)
     # A patch lists its cells in the order of their distance from its centre, or in none.
     steps = (patches.members >= 0).sum(axis=1, keepdims=True) * np.arange(SMALLEST) // SMALLEST
-    read = owner[np.take_along_axis(patches.members, steps, axis=1)[groups]]
+    read = np.take_along_axis(patches.members, steps, axis=1)[groups]
     cells, places = np.unique(read, return_inverse=True)
-    logs = np.log(cloud.nearest(_NEAREST, cells).squared.reshape(len(cells), -1)) / 2
+    logs = np.log(cloud.nearest(_NEAREST, cells).squared.reshape(len(cells), -1).clip(1e-300)) / 2
     inverses = (logs[:, -1:] - logs[:, :-1]).mean(axis=1)
     return 1 / inverses[places.reshape(len(groups), -1)].mean(axis=1).clip(1e-9)

@@ -104,14 +104,14 @@ def _representations(manifold: Manifold, curve: csr_matrix | None) -> Iterator[t
     if space is None or not space.complete:
         yield scale_paths(manifold, min(6, manifold.n - 1), None), False
         return
-    frame = Frame.of(space, manifold.settings.seed)
-    yield frame.points, False
-    yield _averaged(manifold, frame.points), True
+    frame, points = Frame.of(space, manifold.settings.seed)
+    yield points, False
+    yield _averaged(manifold, points), True
     # Rates lie on one side of their origin, and there a row's length may be a mere gain.
     offset = frame.mean @ frame.axes
     height = np.sqrt(max(0, frame.mean @ frame.mean - offset @ offset))
-    if np.mean(frame.points @ offset + frame.mean @ frame.mean > 0) > 0.9:
-        rays = np.column_stack([frame.points + offset, np.full(manifold.n, height)])
+    if np.mean(points @ offset + frame.mean @ frame.mean > 0) > 0.9:
+        rays = np.column_stack([points + offset, np.full(manifold.n, height)])
         rays /= np.linalg.norm(rays, axis=1, keepdims=True).clip(1e-300)
         yield rays, False
         yield _averaged(manifold, rays), True

@@ -70,9 +70,8 @@ def _fit(cloud: Coordinates) -> Shrinkage:
     real = variances > 1e-10 * variances[-1]
     variances, axes = variances[real], axes[:, real]
     near = cloud.nearest(100, cells).cells.reshape(len(cells), -1)
-    points = (cloud.fetch(np.column_stack([cells, near]).ravel()) - middle) @ axes
-    points = points.reshape(len(cells), -1, len(variances))
-    shares = np.maximum(1 - np.median(variances) / variances, _predictable(points))
+    points = cloud.fetch(np.column_stack([cells, near]).ravel()).reshape(len(cells), -1, len(axes))
+    shares = np.maximum(1 - np.median(variances) / variances, _predictable(points, axes))
     return Shrinkage(axes * np.sqrt(shares.clip(_LEAST_SHARE)), sample[len(sample) // 2])
 
 
@@ -89,24 +88,24 @@ def _moments(points: Array, middle: Array, limit: float) -> Array:
     return np.sum(parallel.run(on_block, parallel.spans(len(points), 8192)), axis=0)[None]
 
 
-def _predictable(points: Array) -> Array:
-    """Return each component's R², given cells (`points[:, 0]`) and their neighbours."""
-    own = points[:, 0] - points[:, 0].mean(axis=0)
+def _predictable(points: Array, axes: Array) -> Array:
+    """Return the R² along each axis, given cells (`points[:, 0]`) and their neighbours."""
+    own = (points[:, 0] - points[:, 0].mean(axis=0)) @ axes
     k = min(10, points.shape[1] - 1)
-    guess = parallel.over(lambda span: _left_out_means(points[span], k), len(points), 16)
+    guess = own + parallel.over(lambda span: _left_out_means(points[span], axes, k), len(own), 16)
     guess -= guess.mean(axis=0)
     norms = np.linalg.norm(own, axis=0) * np.linalg.norm(guess, axis=0)
     return ((own * guess).sum(axis=0) / norms.clip(1e-300)).clip(0) ** 2
 
 
-def _left_out_means(points: Array, k: int) -> Array:
-    """Average each component over the `k` cells that are nearest without it."""
-    others = points[:, 1:]
+def _left_out_means(points: Array, axes: Array, k: int) -> Array:
+    """Average each component of the way to the `k` cells that are nearest without it."""
     # The neighbours go last, where NumPy selects quickest.
-    terms = np.ascontiguousarray((others - points[:, :1]).transpose(0, 2, 1)) ** 2
-    without = terms.sum(axis=1, keepdims=True) - terms
+    ways = axes.T @ (points[:, 1:] - points[:, :1]).transpose(0, 2, 1)
+    terms = ways**2
+    without = np.subtract(terms.sum(axis=1, keepdims=True), terms, out=terms)
     near = without <= np.sort(without)[:, :, k - 1, None]
-    return (others * near.transpose(0, 2, 1)).sum(axis=1) / near.sum(axis=2)
+    return np.einsum("lcn,lcn->lc", ways, near) / np.count_nonzero(near, axis=2)
 
 
 def _recover(space: Space) -> Coordinates | None:

@@ -3,7 +3,7 @@
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.sparse import csr_matrix, vstack
+from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Array
@@ -75,23 +75,18 @@ def spread(matrix: csr_matrix, owner: Array, link: float | None) -> csr_matrix:
     joined to copies, so their entries grow in proportion to their number.
     """
     copies = Copies.of(owner)
-    spans = parallel.spans(len(owner), parallel.share(len(owner), 2048))
-
-    def on_block(span: slice) -> csr_matrix:
-        return copies.rows(matrix[owner[span]], span.start, link)
-
-    if not copies.absent:
-        return vstack(parallel.run(on_block, spans), "csr")
     # The size of each row is known, so no block need be held beside the whole.
-    indptr = np.append(0, np.cumsum(np.diff(matrix.indptr)[owner]))
-    values, cells = np.empty_like(matrix.data), np.empty(matrix.nnz, np.int32)
+    indptr = np.append(0, np.cumsum(copies.row_sizes(matrix, link is not None)))
+    values, cells = np.empty(indptr[-1], matrix.dtype), np.empty(indptr[-1], np.int32)
 
     def place(span: slice) -> None:
-        rows, entries = on_block(span), slice(indptr[span.start], indptr[span.stop])
+        rows = copies.rows(matrix[owner[span]], span.start, link)
+        entries = slice(indptr[span.start], indptr[span.stop])
         values[entries], cells[entries] = rows.data, rows.indices
 
-    parallel.run(place, spans)
-    return csr_matrix((values, cells, indptr), matrix.shape)
+    size = parallel.share(len(owner), 2048 if matrix.nnz > len(owner) else 2**16)
+    parallel.run(place, parallel.spans(len(owner), size))
+    return csr_matrix((values, cells, indptr), (len(owner), len(owner)))
 
 
 class Copies(NamedTuple):
@@ -114,6 +109,16 @@ class Copies(NamedTuple):
     def absent(self) -> bool:
         """Whether every input cell is distinct."""
         return len(self.starts) > len(self.owner)
+
+    def row_sizes(self, matrix: csr_matrix, link: bool) -> Array:
+        """Count the entries that `rows` gives each input cell, of a symmetric matrix."""
+        further = np.diff(self.starts) - 1
+        copied = matrix[several := np.flatnonzero(further)]
+        added = np.repeat(further[several], np.diff(copied.indptr))
+        added = np.bincount(copied.indices, added, len(further)).astype(np.int64)
+        sizes = np.diff(matrix.indptr).astype(np.int64)[self.owner] + link
+        sizes[self.members[self.starts[:-1]]] += added + link * (further - 1)
+        return sizes
 
     def rows(self, rows: csr_matrix, first: int, link: float | None) -> csr_matrix:
         """Turn the rows of the distinct cells of the input cells from `first` on into their own."""

@@ -56,6 +56,6 @@ class MemoryAssembly:
         self._lengths.data *= unit
         self._candidates.release()
         self._lengths = duplicates.spread(self._lengths, owner, duplicates.LINK)
-        weights = kernel.symmetric(blocks)
-        weights = duplicates.spread(weights.maximum(ties) if ties.nnz else weights, owner, 1.0)
+        weights = kernel.symmetric(blocks, ties)
+        weights = duplicates.spread(weights, owner, 1.0)
         return [self._lengths, weights, duplicates.spread(self._pruned, owner, None)]

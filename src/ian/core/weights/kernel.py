@@ -102,13 +102,16 @@ def _join(
         joined[i + 1] = count
 
 
-def symmetric(blocks: list[csr_matrix]) -> csr_matrix:
-    """Give each pair the larger of its two weights. Empties `blocks`."""
+def symmetric(blocks: list[csr_matrix], ties: csr_matrix | None = None) -> csr_matrix:
+    """Give each pair the larger of its two weights, or that of its tie. Empties `blocks`."""
     starts = np.cumsum([0, *(block.shape[0] for block in blocks)])
     turned = [vstack(blocks, "csr").T.tocsr()]
 
     def on_block(b: int) -> None:
-        blocks[b] = blocks[b].maximum(turned[0][starts[b] : starts[b + 1]]).copy()
+        rows = blocks[b].maximum(turned[0][own := slice(starts[b], starts[b + 1])])
+        if ties is not None and ties.indptr[own.stop] > ties.indptr[own.start]:
+            rows = rows.maximum(ties[own])
+        blocks[b] = rows.copy()
 
     parallel.run(on_block, range(len(blocks)))
     turned.clear()
