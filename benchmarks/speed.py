@@ -64,6 +64,7 @@ CASES = {
     "mixture, 100,000 × 50": lambda: mixture(100_000),
     "mixture, 1,000,000 × 50": lambda: mixture(1_000_000),
     "Swiss roll, 100,000 × 3": lambda: make_swiss_roll(100_000, random_state=0)[0],
+    f"{LARGE}, 231,215 × 8": lambda: labelled.real(LARGE).X[::3].copy(),
     f"{LARGE}, 693,643 × 8": lambda: labelled.real(LARGE).X,
 }
 
@@ -177,7 +178,7 @@ def pipelines():
 def growth():
     """Time samples of one set, on both sides of each size at which the method changes."""
     X = np.random.default_rng(0).permutation(labelled.real(LARGE).X)
-    sizes, rows = (1200, 1300, 5000, 19_000, 21_000, 60_000, 70_000), {}
+    sizes, rows = (1200, 1300, 8000, 8400, 20_000, 60_000, 70_000), {}
     for width in (5, 8):
         rows[width] = {
             f"{n:,}": min(timed(ian.IAN().fit, X[:n, :width]) for _ in range(2)) for n in sizes

@@ -146,7 +146,7 @@ def neighbors(
         Dask arrays of CSR row blocks, which `write_zarr` streams to disk. With `batch_key`, the
         integrated coordinates are a Dask array too.
     random_state
-        Seeds what is drawn at random: the approximate search above 20,000 cells, the cells that
+        Seeds what is drawn at random: the approximate search above 8,192 cells, the cells that
         join batches, the rows that stand for a moment of a recording, and the tools' samples of
         cells. The default is 0, and `None` draws a fresh seed.
     callback

@@ -70,8 +70,9 @@ def _fit(cloud: Coordinates) -> Shrinkage:
     real = variances > 1e-10 * variances[-1]
     variances, axes = variances[real], axes[:, real]
     near = cloud.nearest(100, cells).cells.reshape(len(cells), -1)
-    points = cloud.fetch(np.column_stack([cells, near]).ravel()).reshape(len(cells), -1, len(axes))
-    shares = np.maximum(1 - np.median(variances) / variances, _predictable(points, axes))
+    read, places = np.unique(np.column_stack([cells, near]), return_inverse=True)
+    predictable = _predictable(cloud.fetch(read), places.reshape(len(cells), -1), axes)
+    shares = np.maximum(1 - np.median(variances) / variances, predictable)
     return Shrinkage(axes * np.sqrt(shares.clip(_LEAST_SHARE)), sample[len(sample) // 2])
 
 
@@ -88,11 +89,11 @@ def _moments(points: Array, middle: Array, limit: float) -> Array:
     return np.sum(parallel.run(on_block, parallel.spans(len(points), 8192)), axis=0)[None]
 
 
-def _predictable(points: Array, axes: Array) -> Array:
-    """Return the R² along each axis, given cells (`points[:, 0]`) and their neighbours."""
-    own = (points[:, 0] - points[:, 0].mean(axis=0)) @ axes
-    k = min(10, points.shape[1] - 1)
-    guess = own + parallel.over(lambda span: _left_out_means(points[span], axes, k), len(own), 16)
+def _predictable(points: Array, lists: Array, axes: Array) -> Array:
+    """Return the R² along each axis, given lists that are a cell and then its neighbours."""
+    own = points[lists[:, 0]]
+    own, k = (own - own.mean(axis=0)) @ axes, min(10, lists.shape[1] - 1)
+    guess = own + parallel.over(lambda s: _left_out_means(points[lists[s]], axes, k), len(own), 16)
     guess -= guess.mean(axis=0)
     norms = np.linalg.norm(own, axis=0) * np.linalg.norm(guess, axis=0)
     return ((own * guess).sum(axis=0) / norms.clip(1e-300)).clip(0) ** 2

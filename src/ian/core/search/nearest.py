@@ -17,8 +17,8 @@ from .partition import Partition
 #: The share of true neighbours that the approximate search is calibrated to find.
 RECALL = 0.96
 
-#: Up to this many cells, every search is exact.
-SMALL = 20_000
+#: Up to this many cells, every search is exact. scanpy's is approximate from here on too.
+SMALL = 8192
 
 #: The queries that are searched together.
 QUERIES = 512

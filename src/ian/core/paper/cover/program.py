@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...execution import helper, lean_finite_kernel
+from ...execution import helper, lean_finite_kernel, parallel
 from ..graph import KEPT
 
 #: The relative duality gap of the final scales, and that which is aimed for between iterations.
@@ -142,10 +142,14 @@ def _audit(program: Program, rows: Array, out: Array) -> None:
 
 def loaded_rows(program: Program) -> Array:
     """List the rows that have a multiplier, as (slot, a, b)."""
-    slots = np.flatnonzero(program.multipliers > 0).astype(program.twins.dtype)
-    slots = slots[program.removed_in.take(slots) == KEPT]
-    cells = program.cells
-    return np.column_stack([slots, cells.take(program.twins.take(slots)), cells.take(slots)])
+    cells, twins = program.cells, program.twins
+
+    def on_block(span: slice) -> Array:
+        slots = span.start + np.flatnonzero(program.multipliers[span] > 0)
+        slots = slots[program.removed_in.take(slots) == KEPT].astype(twins.dtype)
+        return np.column_stack([slots, cells.take(twins.take(slots)), cells.take(slots)])
+
+    return parallel.over(on_block, len(cells), 2**18)
 
 
 def tight_rows(program: Program, chosen: Array, place: Array, whole: bool, margin: float) -> Array:
