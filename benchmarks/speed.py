@@ -35,7 +35,7 @@ from ian.core.validation import InputName
 from report import machine, write_table, write_text
 from sections.views import wnn
 
-STAGES = ["duplicates", "regime", "search", "gabriel", "iterations", "kernel"]
+STAGES = ["duplicates", "regime", "representation", "search", "gabriel", "iterations", "kernel"]
 
 
 def mixture(n):
@@ -95,7 +95,7 @@ def measure(case, library):
         runs.append(run)
     row = dict(sorted(runs, key=lambda run: run["time"])[len(runs) // 2], memory=peak_mb())
     if library == "ian":
-        row["regime"] = adata.uns["ian"]["regime"]
+        row["chosen"] = adata.uns["ian"]["regime"]
         row["n_iter"] = len(adata.uns["ian"]["history"]["c"])
     if library == "ian" and case.startswith("Swiss"):
         turn = np.hypot(X[:, 0], X[:, 2])[np.array(adata.obsp["ian_connectivities"].nonzero())]
@@ -126,7 +126,7 @@ def compare(cases):
         for library in ("ian", "scanpy")
     )
     columns = {
-        "regime": ours["regime"],
+        "regime": ours["chosen"],
         "IAN, s": ours["time"],
         "scanpy, s": theirs["time"],
         "ratio": ours["time"] / theirs["time"],

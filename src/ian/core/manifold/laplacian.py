@@ -32,7 +32,10 @@ def solve(matrix: csr_matrix, right: Array, start: Array) -> Array:
 
         # The default weighting draws from NumPy's global generator.
         smooth = ("jacobi", {"weighting": "local"})
-        levels = pyamg.smoothed_aggregation_solver(matrix, smooth=smooth, max_coarse=300)
+        # Every entry counts as strong, as it does by default, but without a copy of the matrix.
+        levels = pyamg.smoothed_aggregation_solver(
+            matrix, strength=None, smooth=smooth, max_coarse=300
+        )
         found, unfinished = cg(
             matrix,
             right,
