@@ -11,7 +11,7 @@ from .surfaces import Surfaces
 
 def cover(grower: Grower, first: Patches, progress: Progress) -> Patches:
     """Add patches to those of the first cells in order, until every cell lies in several."""
-    cloud, order, patches = grower.cloud, grower.order, _distinct(first)
+    cloud, order, patches = grower.cloud, grower.order, first
     done = len(first)
     while done < cloud.n * OVERLAP / SMALLEST:
         # A cell starts a patch if it comes early enough for the size of the patches around it.
@@ -20,9 +20,9 @@ def cover(grower: Grower, first: Patches, progress: Progress) -> Patches:
         wanted = places * np.median(patches.sizes[near], axis=1) < OVERLAP * cloud.n
         if not wanted.any():
             break
-        patches = _distinct(patches, grower.grow(order[places[wanted]]))
+        patches = Patches.join([patches, grower.grow(order[places[wanted]])])
         done = places[-1] + 1
-        progress.advance("denoising", 0.4 * max(0, 1 - len(first) / len(patches)))
+        progress.advance("denoising", 0.4 * (1 - len(first) / len(patches)))
     # A small population may have been passed over. Its cells are the farthest from any patch.
     spare = np.ones(cloud.n, bool)
     for _ in range(2):
@@ -30,14 +30,8 @@ def cover(grower: Grower, first: Patches, progress: Progress) -> Patches:
         misfit = squared[:, 0] / patches.spectra.sum(axis=1).clip(1e-300)[near[:, 0]] * spare
         worst = np.argsort(-misfit, kind="stable")[: min(256, 8 + cloud.n // 100)]
         spare[worst] = False
-        patches = _distinct(patches, grower.grow(worst))
+        patches = Patches.join([patches, grower.grow(worst)])
     return patches
-
-
-def _distinct(*parts: Patches) -> Patches:
-    """Join patches. Two seeds may grow the same one, which must not count twice."""
-    patches = Patches.join(list(parts))
-    return patches[np.sort(np.unique(np.sort(patches.members), axis=0, return_index=True)[1])]
 
 
 def needed(patches: Patches, surfaces: Surfaces) -> Array:

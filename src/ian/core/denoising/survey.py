@@ -111,7 +111,9 @@ class Survey:
         """Cover the cells with patches, and project them."""
         frame, owner = self.frame, self.owner
         patches, surfaces = self.covering(progress)
-        points = self.points
+        # Two seeds may grow the same patch. Rounding would decide whether it counts twice.
+        once = np.sort(np.unique(np.sort(patches.members), axis=0, return_index=True)[1])
+        patches, surfaces, points = patches[once], surfaces.take(once), self.points
         for done in range(_PROJECTIONS):
             progress.advance("denoising", 0.5 + 0.5 * done / _PROJECTIONS)
             points, weights = project(surfaces, points)
